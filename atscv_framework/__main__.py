@@ -1,0 +1,5 @@
+"""`python -m atscv_framework` is the `atscv` command."""
+
+from .cli import main
+
+main()

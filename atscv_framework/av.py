@@ -1,0 +1,169 @@
+"""Turn whatever a user names as the AV into one shape."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .errors import ATSCVError, AVError, InputError, own_traceback, unknown
+from .modules import import_file, import_module
+from .motion import Observation
+from .parameters import check_options, construct, format_call, parse_call
+from .registry import Registry
+from .wrappers import Imperfections
+
+Act = Callable[[Observation], Any]
+_FORMS = "An AV is a registered name, file.py:name, module:name, a function of obs, or a class with act(obs)."
+
+
+@dataclass(frozen=True)
+class AVSpec:
+    """An AV as the user gave it: enough to load it again in another process."""
+
+    target: Any
+    params: dict[str, Any] = field(default_factory=dict)
+    wrap: dict[str, float] = field(default_factory=dict)
+    """Imperfections of sensors and actuators, by name."""
+
+
+class AV:
+    """A loaded AV, which gives every test a fresh controller.
+
+    A class is instantiated for each test, unless it sets `reusable = True`. That one, and an instance with
+    `reset`, serves all tests and is reset before each. An instance without `reset` is copied.
+    """
+
+    def __init__(self, name: str, target: Any, params: Mapping[str, Any], arguments: tuple[str, ...] = ()) -> None:
+        self.name = format_call(name, params)
+        self.target = target
+        """The function, class or instance."""
+        self.spec = AVSpec(target, dict(params))
+        self.imperfections: Imperfections | None = None
+        self.home: ModuleType | None = None
+        """The file or module that the user named it in."""
+        self.built_in = False
+        self._renew: Callable[[], Any] | None = None
+        self._used = False
+        self.model: Any = self._first_model(f"the AV {name}", dict(params), arguments)
+        """The current instance, or the function with its parameters."""
+        traits = target if isinstance(self.model, partial) and not hasattr(target, "act") else self.model
+        self.vectorized = bool(getattr(traits, "vectorized", False))
+        self.backend: str | None = getattr(traits, "backend", None) if _lacks_act(self.model) else None
+        """The backend that drives this AV itself, for one without `act`."""
+        self.resets = callable(getattr(self.model, "reset", None))
+        """Whether it takes each test's own generator, and so has to run one test at a time."""
+        if _lacks_act(self.model) and self.backend is None:
+            raise InputError(f"The AV {name} has no method act(obs). {_FORMS}")
+
+    def _first_model(self, what: str, params: dict[str, Any], arguments: tuple[str, ...]) -> Any:
+        target = self.target
+        if inspect.isclass(target):
+            if not getattr(target, "reusable", False):
+                self._renew = partial(target, *arguments, **params)
+            try:
+                return construct(what, target, arguments, params)
+            except ATSCVError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise AVError(f"Creating {what} failed.\n{own_traceback(error)}") from error
+        if hasattr(target, "act"):
+            if params:
+                raise InputError(f"{what} is an instance, so it takes no parameters. Name its class instead.")
+            if not hasattr(target, "reset"):
+                self._renew = partial(copy.deepcopy, target)
+                self._used = True
+            return target
+        if not callable(target):
+            raise InputError(f"{what} is of type {type(target).__name__}. {_FORMS}")
+        check_options(what, target, 1, params)
+        return partial(target, **params) if params else target
+
+    def start(self, rng: Callable[[], np.random.Generator]) -> Act:
+        """The controller for a new test. `rng` makes the test's generator if the AV wants one."""
+        if self._renew is not None and self._used:
+            self.close()
+            self.model = self._renew()
+        self._used = True
+        if self.resets:
+            self.model.reset(rng())
+        act: Act = getattr(self.model, "act", self.model)
+        return act
+
+    def close(self) -> None:
+        """Let an instance that the framework created release its resources."""
+        if inspect.isclass(self.target) and callable(getattr(self.model, "close", None)):
+            self.model.close()
+
+
+def _lacks_act(model: Any) -> bool:
+    return not hasattr(model, "act") and not callable(model)
+
+
+def as_spec(av: Any, params: Mapping[str, Any] | None = None) -> AVSpec:
+    """Any form of an AV as an `AVSpec`, with further parameters."""
+    spec = av if isinstance(av, AVSpec) else AVSpec(av)
+    if isinstance(spec.target, str):
+        target, inline = parse_call(spec.target)
+        spec = replace(spec, target=target, params={**inline, **spec.params})
+    return replace(spec, params={**spec.params, **(params or {})})
+
+
+def wrap(av: Any, **imperfections: float) -> AVSpec:
+    """Any AV with imperfect sensors and actuators, for use wherever an AV is expected.
+
+    The keywords are `gap_noise` (m), `speed_noise` (m/s), `dropout` (a probability), `latency` (s), `lag` (s)
+    and `jerk` (m/s³).
+    """
+    Imperfections.checked(imperfections)
+    spec = as_spec(av)
+    return replace(spec, wrap={**spec.wrap, **imperfections})
+
+
+def load_av(spec: AVSpec, registry: Registry) -> AV:
+    """Load an AV. Its `spec` then names files by their absolute path."""
+    if isinstance(spec.target, str):
+        av = _load_named(spec.target, spec.params, registry)
+    else:
+        av = AV(getattr(spec.target, "__name__", type(spec.target).__name__), spec.target, spec.params)
+    if spec.wrap:
+        if av.backend:
+            raise InputError(f"{av.name} senses and acts inside its simulator, where no wrapper can reach it.")
+        av.imperfections = Imperfections.checked(spec.wrap)
+        av.name = f"{av.name} with {', '.join(f'{key}={value:g}' for key, value in spec.wrap.items())}"
+    av.spec = replace(av.spec, wrap=spec.wrap)
+    return av
+
+
+def _load_named(text: str, params: dict[str, Any], registry: Registry) -> AV:
+    prefix, colon, rest = text.partition(":")
+    source, _, attribute = text.rpartition(":")
+    location = text
+    if (registered := prefix + colon) in registry.names("AV"):
+        av = AV(text, registry.get("AV", registered), params, (rest,) if colon else ())
+        av.built_in = registry.is_built_in("AV", registered)
+        location = registered + getattr(av.model, "location", rest) if colon else text
+    elif source:
+        is_file = source.endswith(".py")
+        module = import_file(Path(source)) if is_file else import_module(source)
+        av = AV(text, _attribute(module, source, attribute), params)
+        av.home = module
+        location = f"{module.__file__}:{attribute}" if is_file else text
+    elif text.endswith(".py"):
+        raise InputError(f"Name the function or class in the file too, as in {text}:my_av.")
+    else:
+        raise InputError(" ".join([str(unknown("AV", text, registry.names("AV"))), _FORMS, *registry.broken]))
+    av.spec = AVSpec(location, params)
+    return av
+
+
+def _attribute(module: Any, source: str, name: str) -> Any:
+    if not hasattr(module, name):
+        own = (key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__)
+        raise unknown(f"AV in {source}:", name, own)
+    return getattr(module, name)

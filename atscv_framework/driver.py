@@ -1,0 +1,162 @@
+"""Ask the AV for commands, and stop the run with a full account when it gives none."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .av import AV, Act
+from .columns import Bools, Floats, Ints
+from .errors import ATSCVError, AVError, describe, own_traceback
+from .motion import Observation
+from .parameters import is_number
+from .scenario import Scenario
+from .seeds import Stream, generator
+from .wrappers import Command
+
+
+class Hung(BaseException):
+    """Raised inside an AV that does not answer. It passes the AV's own `except Exception`."""
+
+
+_FAILURES = (Exception, SystemExit, Hung)
+
+
+class Driver:
+    """An AV bound to a run. Backends call it and nothing else of the AV, so all check it alike."""
+
+    def __init__(self, av: AV, scenario: Scenario, seed: int, role: str = "AV") -> None:
+        self.av = av
+        self.scenario = scenario
+        self.seed = seed
+        self.role = role
+        self.pending: object = None
+        """The request that the AV is working on, if any. The watchdog looks at it."""
+
+    @property
+    def together(self) -> bool:
+        """Whether `begin_many` may be used."""
+        imperfections = self.av.imperfections
+        return self.av.vectorized and not self.av.resets and not (imperfections and imperfections.random)
+
+    def rng(self, test: int) -> np.random.Generator:
+        """The test's own generator."""
+        return generator(self.seed, Stream.AV, test)
+
+    def begin(self, test: int) -> Callable[[Observation], float]:
+        """Start one test. The result maps an observation of floats to a checked, clipped command."""
+        return self._wrapped(self._one(test), test)
+
+    def begin_many(self, tests: Ints) -> Callable[[Observation, Bools], Floats]:
+        """Start tests of a vectorised AV. The result also takes a mask of those that are still running."""
+        return self._wrapped(self._many(tests), int(tests[0]))
+
+    def _wrapped(self, command: Command, test: int) -> Command:
+        if self.av.imperfections is None:
+            return command
+        return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
+
+    def _one(self, test: int) -> Command:
+        if self.av.vectorized:
+            many, live = self._many(np.array([test])), np.ones(1, bool)
+            return lambda obs: float(many(Observation(*np.array(obs)[:, None]), live)[0])
+        act = self._start(test)
+        least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
+
+        def command(obs: Observation) -> float:
+            self.pending = obs
+            try:
+                value = act(obs)
+            except _FAILURES as error:
+                raise self._raised(error, self._place(test, obs)) from error
+            finally:
+                self.pending = None
+            if type(value) is not float or not math.isfinite(value):
+                value = self._number(value, test, obs)
+            return least if value < least else most if value > most else value
+
+        return command
+
+    def _many(self, tests: Ints) -> Command:
+        act = self._start(int(tests[0]))
+        least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
+
+        def command(obs: Observation, live: Bools) -> Floats:
+            self.pending = obs
+            try:
+                returned = act(obs)
+            except _FAILURES as error:
+                raise self._raised(error, self._culprit(tests, obs, error)) from error
+            finally:
+                self.pending = None
+            values = _as_array(returned)
+            if values.shape != live.shape or values.dtype.kind not in "fiu":
+                what = f"an array of shape {values.shape}" if values.ndim else repr(returned)
+                raise self._refused(
+                    f"{what} ({values.dtype})" if values.ndim else what,
+                    self._place(int(tests[0]), _row(obs, 0)),
+                    f"an array of shape {live.shape}: one acceleration for each test",
+                )
+            if not math.isfinite(values.dot(values)):
+                for row in np.flatnonzero(live & ~np.isfinite(values))[:1]:
+                    self._number(float(values[row]), int(tests[row]), _row(obs, row))
+                values = np.where(live, values, 0.0)
+            return np.minimum(np.maximum(values, least, dtype=float), most)
+
+        return command
+
+    def _start(self, test: int) -> Act:
+        rng = self.pending = partial(self.rng, test)
+        try:
+            return self.av.start(rng)
+        except _FAILURES as error:
+            raise self._raised(error, f"at the start of test {test} (seed {self.seed})") from error
+        finally:
+            self.pending = None
+
+    def _number(self, value: Any, test: int, obs: Observation) -> float:
+        number = value[()] if isinstance(value, np.ndarray) else value
+        if is_number(number) and math.isfinite(number):
+            return float(number)
+        what = f"an array of shape {number.shape}" if isinstance(number, np.ndarray) else repr(value)[:200]
+        raise self._refused(what, self._place(test, obs), "one finite number")
+
+    def _culprit(self, tests: Ints, obs: Observation, error: BaseException) -> str:
+        """Find the test whose observation alone makes a vectorised AV raise the same error."""
+        for row, test in enumerate([] if isinstance(error, Hung) else tests.tolist()):
+            try:
+                self.av.start(partial(self.rng, test))(Observation(*(part[row : row + 1] for part in obs)))
+            except (Exception, SystemExit) as again:
+                if type(again) is type(error):
+                    return self._place(test, _row(obs, row))
+        return f"in a call for {len(tests)} tests, the first of them {self._place(int(tests[0]), _row(obs, 0))}"
+
+    def _place(self, test: int, obs: Observation) -> str:
+        seen = ", ".join(f"{name}={value:.6g}" for name, value in obs._asdict().items())
+        return f"in test {test} (seed {self.seed}), step {round(obs.time / obs.step)}, observation: {seen}"
+
+    def _raised(self, error: BaseException, place: str) -> AVError:
+        if isinstance(error, Hung):
+            return AVError(
+                f"The {self.role} {self.av.name} hit the time-out {place}.\n"
+                f"If it is just slow, raise --timeout. It was here:\n{own_traceback(error)}"
+            )
+        if isinstance(error, ATSCVError):
+            return AVError(f"The {self.role} {self.av.name} failed {place}.\n{error}")
+        return AVError(f"The {self.role} {self.av.name} raised {describe(error)} {place}.\n{own_traceback(error)}")
+
+    def _refused(self, what: str, place: str, wanted: str) -> AVError:
+        return AVError(f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².")
+
+
+def _row(obs: Observation, row: int | np.integer) -> Observation:
+    return Observation(*(float(part[row]) for part in obs))
+
+
+def _as_array(value: Any) -> np.ndarray:
+    try:
+        return np.asarray(value)
+    except (TypeError, ValueError):
+        return np.array(value, dtype=object)

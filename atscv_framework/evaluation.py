@@ -1,0 +1,171 @@
+"""`evaluate` and `resume`: a whole run, from a user's options to its result."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .av import AVSpec, as_spec, load_av
+from .campaign import Campaign, Progress
+from .conclusion import conclude
+from .errors import InputError, RunError
+from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner, start_runner
+from .experiment import Experiment
+from .records import Records
+from .registry import Registry
+from .result import Result
+from .scenario import Scenario, ScenarioLike, load_scenario
+from .settings import Goal
+from .traffic import Traffic
+
+if TYPE_CHECKING:
+    from .store.writer import RunWriter
+
+
+def evaluate(
+    av: Any = "idm",
+    scenario: ScenarioLike = "paper",
+    *,
+    method: str | None = None,
+    rhw: float | None = None,
+    confidence: float = 0.9,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    seed: int | None = None,
+    av_params: Mapping[str, Any] | None = None,
+    backend: str | None = None,
+    importance: str | None = None,
+    estimator: str | None = None,
+    interval: str = "calibrated",
+    max_rate: float | None = None,
+    impact_speed: float | None = None,
+    batch: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    out: str | os.PathLike[str] | None = None,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate an AV's crash rate. Prints nothing, and writes nothing unless `out` names a folder.
+
+    The run stops at the relative half-width `rhw` (0.1 by default) or at `max_tests`; with `tests`, after
+    exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
+    with an object that has `tests`, `expected` and `estimate`.
+    """
+    goal = Goal(Goal.rhw if rhw is None else rhw, confidence, tests, max_tests, max_rate, impact_speed)
+    resources = Resources(workers, scheduler, timeout)
+    choices = {"method": method, "importance": importance, "estimator": estimator, "interval": interval}
+    experiment = Experiment.load(
+        as_spec(av, av_params), scenario, plugins, **choices, backend=backend, seed=seed, batch=batch
+    )
+    with ExitStack() as stack:
+        stack.callback(experiment.av.close)
+        if out is None:
+            return _carry_out(
+                experiment, goal, stack.enter_context(closing(start_runner(experiment, resources))), progress
+            )
+        from .store import writer
+
+        folder = Path(out)
+        writer.refuse_occupied(folder)
+        manifest = writer.new_manifest(experiment, goal)
+        runner = stack.enter_context(closing(start_runner(experiment, resources)))
+        stack.enter_context(writer.locked(folder))
+        writer.refuse_occupied(folder)  # another process may have been quicker
+        return _carry_out(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    av: Any = None,
+    rhw: float | None = None,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Result:
+    """Continue a stored run, to its own goal or to a new one. The result is that of an uninterrupted run.
+
+    `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
+    """
+    from .fingerprint import fingerprint
+    from .store import writer
+    from .store.manifest import read_manifest
+    from .store.run import Run
+
+    resources, path = Resources(workers, scheduler, timeout), Path(folder)
+    read_manifest(path)  # no lock file in a folder that is no run
+    with ExitStack() as stack:
+        stack.enter_context(writer.locked(path))
+        run = Run(path)
+        manifest, stored = run.manifest, run.manifest.av
+        goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.past)
+        _refuse_changed_scenario(run.scenario)
+        if av is None and stored.target is None:
+            raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
+        registry = Registry(list(plugins) or manifest.plugin_files)
+        given = as_spec(stored.target if av is None else av)
+        spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
+        loaded = stack.enter_context(closing(load_av(spec, registry)))
+        if fingerprint(loaded) != stored.fingerprint:
+            raise InputError(
+                f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
+                "be mixed. Restore it, or start a new run."
+            )
+        experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
+        runner = stack.enter_context(closing(start_runner(experiment, resources)))
+        runner.incidents += manifest.incidents
+        store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)
+        past, run.past = run.past, None
+        return _carry_out(experiment, goal, runner, progress, store, past)
+
+
+def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, past: Records | None) -> Goal:
+    goal = old
+    if (rhw, tests, max_tests) != (None, None, None):
+        cap = old.max_tests if max_tests is None and tests is None else max_tests
+        goal = replace(old, rhw=old.rhw if rhw is None else rhw, tests=tests, max_tests=cap)
+    if past and goal.tests and goal.tests < past.tests:
+        raise InputError(f"The run already has {past.tests:,} tests. Ask for at least that many.")
+    return goal
+
+
+def _refuse_changed_scenario(stored: Scenario) -> None:
+    """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
+    if stored.source and Path(stored.source).exists() and load_scenario(Path(stored.source)) != stored:
+        raise InputError(
+            f"The scenario {stored.source}, or its table, has changed since the run was started. Restore it, or "
+            "start a new run."
+        )
+
+
+def _carry_out(
+    experiment: Experiment,
+    goal: Goal,
+    runner: Runner,
+    progress: Progress | None,
+    store: "RunWriter | None" = None,
+    past: Records | None = None,
+) -> Result:
+    campaign = Campaign(experiment, runner, store, past)
+    try:
+        estimate, stopped = campaign.run(goal, progress)
+        warnings = [*runner.incidents, *experiment.registry.broken]
+        name = store.manifest.av.name if store else experiment.av.name
+        result = conclude(experiment.analysis, name, campaign.records, estimate, goal, stopped, warnings)
+        if store:
+            store.update(result=result.to_dict(), incidents=runner.incidents)
+    except BaseException as error:
+        if store:
+            with suppress(RunError):  # the error in flight says more, and the manifest on disk is still valid
+                store.update(incidents=runner.incidents)
+            error.add_note(f"{campaign.tests:,} finished tests are kept. Continue with: atscv resume {store.folder}")
+        raise
+    return result

@@ -1,0 +1,100 @@
+"""The natural distribution of the initial state, as a map from the unit cube."""
+
+import numpy as np
+
+from ..columns import Floats
+from ..motion import State
+from . import kde, limits
+from .schema import Column, Distribution, Scenario
+
+
+class InitialStates:
+    """Uniform points give natural states, so Monte Carlo and quadrature share one map.
+
+    With a table, the first axis picks the row. Then come the distributions, then the smoothing kernel.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        initial = scenario.initial
+        variables = initial.variables
+        self.remarks = initial.remarks
+        self._crash_gap = scenario.crash_gap
+        self._constants = {name: v for name, v in variables.items() if isinstance(v, float)}
+        self._quantiles = {name: v.quantile() for name, v in variables.items() if isinstance(v, Distribution)}
+        self._columns = [name for name, v in variables.items() if isinstance(v, Column)]
+        self._kernel: Floats | None = None
+        self.rows = 0
+        """The rows of the table, if there is one."""
+        if initial.rows:
+            self._take_rows(initial.rows)
+            if initial.smooth:
+                self._kernel = kde.kernel_factor(self._table, self._weights, initial.bandwidth)
+        kernel_axes = len(self._columns) if initial.smooth else 0
+        self.dimension = max(1, bool(self.rows) + len(self._quantiles) + kernel_axes)
+
+    def _take_rows(self, rows: dict[str, list[float]]) -> None:
+        table = np.column_stack([rows[name] for name in self._columns])
+        weights = np.array(rows.get("weight", np.ones(len(table))))
+        table, weights = table[weights > 0], weights[weights > 0] / weights.max()
+        # Similar rows become neighbours on the first axis, and the file's order has no bearing on a result.
+        named = dict(zip(self._columns, table.T, strict=True))
+        closing = named.get("av_speed", 0) - named.get("bv_speed", 0) - named.get("relative_speed", 0)
+        order = np.lexsort([weights, *table.T, (closing + 5) / named.get("gap", np.ones(len(table)))])
+        self._table, self._weights = table[order], weights[order] / weights[order].sum()
+        self._cumulative = np.cumsum(self._weights)
+        self.rows = len(table)
+
+    def from_unit(self, points: Floats) -> State:
+        """The states at `points`, of shape (states, dimension), in [0, 1)."""
+        values = {name: np.full(len(points), value) for name, value in self._constants.items()}
+        for axis, (name, quantile) in enumerate(self._quantiles.items(), start=bool(self.rows)):
+            values[name] = quantile(points[:, axis])
+        if self.rows:
+            centres = self._table[np.minimum(np.searchsorted(self._cumulative, points[:, 0], "right"), self.rows - 1)]
+            columns = iter(centres.T)
+            if self._kernel is not None:
+                columns = kde.smoothed(
+                    centres,
+                    self._kernel,
+                    points[:, -len(self._columns) :],
+                    lambda axis: limits.bounds(self._columns[axis], values, self._crash_gap),
+                )
+            for name, column in zip(self._columns, columns, strict=True):
+                values[name] = column
+        return _state(values)
+
+    def enumerate(self) -> tuple[State, Floats] | None:
+        """All states with their probabilities, if they are finitely many."""
+        if self._quantiles or self._kernel is not None:
+            return None
+        if not self.rows:
+            return self.from_unit(np.zeros((1, 1))), np.ones(1)
+        return self._row_states(), self._weights
+
+    def _row_states(self) -> State:
+        """The rows, with any variable from a distribution at its median."""
+        middle = np.full(self.rows, 0.5)
+        values = {name: np.full(self.rows, value) for name, value in self._constants.items()}
+        values |= {name: quantile(middle) for name, quantile in self._quantiles.items()}
+        return _state(values | dict(zip(self._columns, self._table.T, strict=True)))
+
+    def share_beyond_rows(self, states: State, weights: Floats) -> float | None:
+        """For a smoothed table, the weighted share of `states` for which no row is both as close and as fast."""
+        if self._kernel is None or not weights.any():
+            return None
+        rows = self._row_states()
+        order = np.argsort(rows.gap)
+        fastest = np.concatenate([[-np.inf], np.maximum.accumulate(-rows.relative_speed[order])])
+        beyond = -states.relative_speed > fastest[np.searchsorted(rows.gap[order], states.gap, "right")]
+        return float(weights[beyond].sum() / weights.sum())
+
+
+def _state(values: dict[str, Floats]) -> State:
+    speed = values["bv_speed"]
+    return State(
+        speed,
+        values["lv_gap"] if "lv_gap" in values else np.full(len(speed), np.inf),
+        values["lv_relative_speed"] if "lv_gap" in values else np.zeros(len(speed)),
+        values["gap"],
+        speed - values["av_speed"] if "av_speed" in values else values["relative_speed"],
+    )

@@ -1,0 +1,53 @@
+"""What an initial state can physically be, and limits that lie well above real use."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+VARIABLES = ("bv_speed", "av_speed", "relative_speed", "gap", "lv_gap", "lv_relative_speed")
+MOST_SPEED = 100.0
+MOST_GAP = 10_000.0
+MOST_SECONDS = 600.0
+MOST_STEPS = 20_000
+MOST_ROWS = 1_000_000
+MOST_TABLE_BYTES = 256_000_000
+MOST_SCENARIO_BYTES = 1_000_000
+
+Range: TypeAlias = tuple[Any, Any]
+"""The least and the greatest value of a variable: floats, or arrays with one entry a row."""
+
+
+def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[str, Any, Any, str]]:
+    """For each rule: the variable, where the rule is broken, the offending value and the reason."""
+    for name, (low, high) in ranges.items():
+        if name.endswith("gap"):
+            least = crash_gap if name == "gap" else 0.0
+            yield name, low <= least, low, f"the cars touch or overlap: the gap must be above {least:g} m"
+            yield name, high > MOST_GAP, high, f"that is past the limit of {MOST_GAP:g} m"
+        else:
+            if "relative" not in name:
+                yield name, low < 0, low, "a speed cannot be negative"
+            most = np.where(np.abs(low) > np.abs(high), low, high)
+            yield name, np.abs(most) > MOST_SPEED, most, f"that is past the limit of {MOST_SPEED:g} m/s (is it km/h?)"
+    slowest = ranges["bv_speed"][0]
+    if "relative_speed" in ranges:
+        high = ranges["relative_speed"][1]
+        yield "relative_speed", slowest < high, high, "the AV's speed, bv_speed - relative_speed, is then negative"
+    if "lv_relative_speed" in ranges:
+        low = ranges["lv_relative_speed"][0]
+        yield "lv_relative_speed", slowest < -low, low, "LV's speed, bv_speed + lv_relative_speed, is then negative"
+
+
+def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
+    """The values that `name` may take beside the `others` that are drawn so far."""
+    if name.endswith("gap"):
+        return (crash_gap if name == "gap" else 0.0) + 1e-9, MOST_GAP
+    if name == "relative_speed":
+        return -MOST_SPEED, others["bv_speed"]
+    if name == "lv_relative_speed":
+        return -others["bv_speed"], MOST_SPEED
+    if name == "bv_speed":
+        needed = np.maximum(others.get("relative_speed", 0.0), -others.get("lv_relative_speed", 0.0))
+        return np.maximum(needed, 0.0), MOST_SPEED
+    return 0.0, MOST_SPEED

@@ -1,0 +1,218 @@
+"""The parameters of a scenario. Units are m, s, m/s and m/s²."""
+
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag, field_validator, model_validator
+
+from ..motion import decision_time
+from . import limits
+from .distributions import Quantile, quantile_function
+
+Number = Annotated[float, Strict()]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Distribution(Section):
+    """A `scipy.stats` distribution by name, cut off at `low` and `high`. Other keys are its parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Number] = Field(init=False)
+    distribution: str
+    low: Number | None = None
+    high: Number | None = None
+
+    def quantile(self) -> Quantile:
+        return quantile_function(self.distribution, self.model_extra or {}, self.low, self.high)
+
+    @model_validator(mode="after")
+    def _exists(self) -> Self:
+        self.quantile()
+        return self
+
+
+class Column(Section):
+    """A column of the table. `unit` is needed only if it is not m or m/s and the header does not give it."""
+
+    column: str
+    unit: str | None = None
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, Column) or (isinstance(value, dict) and not {"distribution", "low"} & value.keys()):
+        return "<column>"
+    return "<distribution>" if isinstance(value, dict | Distribution) else "<number>"
+
+
+Variable = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[Distribution, Tag("<distribution>")]
+    | Annotated[Column, Tag("<column>")],
+    Discriminator(_form),
+]
+
+
+class Initial(Section):
+    """The initial state: the paper's `(v_BV, R1, dR1, R2, dR2)`, with `av_speed` as another way to give dR2."""
+
+    bv_speed: Variable | None = None
+    lv_gap: Variable | None = None
+    lv_relative_speed: Variable | None = None
+    gap: Variable | None = None
+    relative_speed: Variable | None = None
+    av_speed: Variable | None = None
+    table: str | None = None
+    weight: str | None = None
+    """The column of row weights."""
+    smooth: bool = False
+    bandwidth: Number = Field(1.0, gt=0, le=100)
+    """A factor on Scott's rule."""
+    skip_impossible: bool = False
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    rows: dict[str, list[float]] | None = Field(None, repr=False)
+    """The table's values in SI units, by variable and `weight`. Loading a file fills it in."""
+    remarks: tuple[str, ...] = ()
+    """What the reader of the table left out. Every result repeats it."""
+
+    @property
+    def variables(self) -> dict[str, float | Distribution | Column]:
+        return {name: value for name in limits.VARIABLES if (value := getattr(self, name)) is not None}
+
+    def ranges(self) -> dict[str, limits.Range]:
+        """The range of each variable; for a column, its value in each row."""
+        ranges: dict[str, limits.Range] = {}
+        for name, variable in self.variables.items():
+            if isinstance(variable, Column):
+                values = np.array((self.rows or {}).get(name, []))
+                ranges[name] = values, values
+            elif isinstance(variable, Distribution):
+                low, high = variable.quantile()(np.array([1e-12, 1 - 1e-12]))
+                ranges[name] = low, high
+            else:
+                ranges[name] = variable, variable
+        return ranges
+
+
+class Model(Section):
+    """A registered model by name. Every other key is one of its parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    model: str
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Surrogate(Model):
+    weight: Number = Field(ge=0)
+
+
+class Scenario(Section):
+    """Everything about the traffic, and nothing about the AV. Its JSON form is self-contained."""
+
+    name: str
+    kind: Literal["overtaking", "cut-in"] = "overtaking"
+    step: Number = Field(0.1, ge=0.001, le=10)
+    approach_time: Number = Field(10.0, gt=0, le=limits.MOST_SECONDS)
+    following_time: Number = Field(10.0, gt=0, le=limits.MOST_SECONDS)
+    speed_limit: Number = Field(40.0, gt=0, le=limits.MOST_SPEED)
+    crash_gap: Number = Field(0.0, ge=0)
+    vehicle_length: Number = Field(5.0, gt=0, le=100)
+    min_acceleration: Number = Field(-10.0, lt=0, ge=-100)
+    max_acceleration: Number = Field(4.0, ge=0, le=100)
+    epsilon: Number = Field(0.1, gt=0, le=1)
+    cut_ins_per_hour: Number | None = Field(None, gt=0)
+    initial: Initial
+    car_following: Model = Field({"model": "idm"}, validate_default=True)  # type: ignore[assignment]
+    lane_change: Model = Field({"model": "mobil"}, validate_default=True)  # type: ignore[assignment]
+    surrogates: tuple[Surrogate, ...] = Field(  # type: ignore[assignment]
+        [{"model": name} for name in ("idm", "fvdm-1", "fvdm-2")], validate_default=True, min_length=1, max_length=64
+    )
+    source: str | None = None
+    """The file that it was read from."""
+
+    @field_validator("surrogates", mode="before")
+    @classmethod
+    def _equal_weights_by_default(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and all(isinstance(s, dict) and "weight" not in s for s in given):
+            return [{**surrogate, "weight": 1 / len(given)} for surrogate in given]
+        return given
+
+    @field_validator("surrogates")
+    @classmethod
+    def _weights_add_up(cls, surrogates: tuple[Surrogate, ...]) -> tuple[Surrogate, ...]:
+        if abs((total := sum(surrogate.weight for surrogate in surrogates)) - 1) > 0.002:
+            raise ValueError(f"the weights add up to {total:g}, not 1. Change them, or leave all of them out.")
+        return surrogates
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        for key, steps in (("approach_time", self.approach_steps), ("following_time", self.following_steps)):
+            if not 1 <= steps <= limits.MOST_STEPS:
+                raise ValueError(
+                    f"{key} / step is {steps:,} steps, but must be from 1 to {limits.MOST_STEPS:,}. Change either."
+                )
+        check_variables(self.initial, self.kind)
+        _check_rows(self.initial)
+        for name, broken, values, reason in limits.violations(self.initial.ranges(), self.crash_gap):
+            if np.any(broken):
+                value = np.broadcast_to(values, np.shape(broken)).flat[np.argmax(broken)]
+                drawn = isinstance(getattr(self.initial, name), Distribution)
+                fix = " Bound the distribution with low and high." if drawn else ""
+                raise ValueError(f"initial.{name} {'can be' if drawn else 'is'} {value:.4g}: {reason}.{fix}")
+        return self
+
+    @property
+    def approach_steps(self) -> int:
+        return round(self.approach_time / self.step)
+
+    @property
+    def following_steps(self) -> int:
+        return round(self.following_time / self.step)
+
+    @property
+    def decision_times(self) -> tuple[float, ...]:
+        """The time of each of the AV's decisions."""
+        return _decision_times(self.following_steps, self.step)
+
+
+def check_variables(initial: Initial, kind: str) -> None:
+    """Each variable that the kind of scenario needs must be given, and no other."""
+    given = initial.variables.keys()
+    if {"av_speed", "relative_speed"} <= given:
+        raise ValueError("initial.av_speed and initial.relative_speed say the same thing. Give one of them.")
+    needed = {"bv_speed", "gap", "av_speed" if "av_speed" in given else "relative_speed"}
+    if kind == "overtaking":
+        needed |= {"lv_gap", "lv_relative_speed"}
+    if missing := sorted(needed - given):
+        raise ValueError(f'initial needs: {", ".join(missing)}. Give them, or start from preset = "paper".')
+    if extra := sorted(given - needed):
+        raise ValueError(f'initial.{extra[0]} has no meaning for kind = "cut-in", which has no LV. Remove it.')
+
+
+def _check_rows(initial: Initial) -> None:
+    columns = [name for name, variable in initial.variables.items() if isinstance(variable, Column)]
+    rows = initial.rows or {}
+    if not columns:
+        if initial.table or initial.smooth or initial.weight or rows:
+            raise ValueError('no initial variable uses the table. Set one, as in gap = { column = "gap" }.')
+        return
+    if missing := [name for name in columns if not rows.get(name)]:
+        raise ValueError(f'initial.{missing[0]} is a column, so initial needs a table, as in table = "data.csv".')
+    sizes = {len(values) for values in rows.values()}
+    if len(sizes) > 1 or max(sizes) > limits.MOST_ROWS:
+        raise ValueError(f"initial.rows must hold columns of one length, at most {limits.MOST_ROWS:,}.")
+    weights = np.array(rows.get("weight", np.ones(max(sizes))))
+    if weights.min() < 0 or np.count_nonzero(weights) < (2 if initial.smooth else 1):
+        raise ValueError("initial needs a row of positive weight, two for smoothing, and none of negative weight.")
+
+
+@lru_cache(maxsize=8)
+def _decision_times(steps: int, step: float) -> tuple[float, ...]:
+    return tuple(decision_time(index, step) for index in range(steps))

@@ -1,0 +1,200 @@
+"""Read numeric columns from a table as people really save it. Nothing is guessed or dropped in silence."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ..columns import Floats
+from ..errors import InputError, unknown
+from . import cells, limits
+from .schema import Column
+from .text import read_text
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN = 200
+_SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average", "avg", "median", "summe"}
+
+Line = tuple[int, list[str]]
+
+
+@dataclass
+class Table:
+    """Values in SI units, NaN where a cell is unusable."""
+
+    header: list[str]
+    lines: list[int]
+    values: dict[str, Floats] = field(default_factory=dict)
+    problems: dict[int, str] = field(default_factory=dict)
+    """Why a row is unusable, by its index."""
+
+
+def read_table(path: Path, wanted: Mapping[str, Column], encoding: str | None, decimal: str | None) -> Table:
+    """Read the column of each variable in `wanted`. A variable's name tells whether it is a length or a speed."""
+    text, guessed = read_text(path, limits.MOST_TABLE_BYTES, encoding)
+    if text.count("\n") > 2 * limits.MOST_ROWS + _HEADER_WITHIN:
+        raise _too_long(path)
+    separator, header_line, header = _find_header(path, text, wanted, guessed)
+    places = {name: _place(path, header, column) for name, column in wanted.items()}
+    rows = _data_rows(path, text, separator, header_line, header, list(places.values()))
+    units = {name: _header_unit(header[places[name]], column) for name, column in wanted.items()}
+    below = _units_row(rows[0][1], places) if rows else None
+    if below is not None:
+        del rows[0]
+    if not rows:
+        raise InputError(f"{path} has a header in line {header_line} but no rows below it.")
+    table = Table(header, [line for line, _ in rows])
+    _check_shapes(table, rows, separator)
+    columns = {name: [cells.tidy(row[at]) if at < len(row) else "" for _, row in rows] for name, at in places.items()}
+    marks = set().union(*(cells.decimal_marks(column, "speed" in name) for name, column in columns.items()))
+    for name, column in columns.items():
+        stated = [unit for unit in (wanted[name].unit, units[name], (below or {}).get(name)) if unit]
+        table.values[name] = _convert(path, table, name, column, stated, marks, decimal)
+    return table
+
+
+def _too_long(path: Path) -> InputError:
+    return InputError(f"{path} has more than the limit of {limits.MOST_ROWS:,} rows. Use a random sample of them.")
+
+
+def _lines(text: str, separator: str, skip: int = 0) -> Iterator[Line]:
+    """Each record with the number of its first line."""
+    source = islice(io.StringIO(text), skip, None)
+    if separator == " ":
+        source = (line.strip().replace("\t", " ") + "\n" for line in source)  # type: ignore[assignment]
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    number = skip + 1
+    for row in reader:
+        yield number, row
+        number = skip + reader.line_num + 1
+
+
+def _matches(cell: str, column: Column) -> bool:
+    return cells.name_key(column.column) in (cells.name_key(cell), cells.split_header(cell)[0]) and bool(cell.strip())
+
+
+def _find_header(path: Path, text: str, wanted: Mapping[str, Column], guessed: bool) -> tuple[str, int, list[str]]:
+    """The separator and the first line that names all columns, with the number of that line's last line."""
+    starts = [0, *(match.end() for match in islice(re.finditer("\n", text), _HEADER_WITHIN))]
+    nearest: tuple[tuple[int, int], list[str]] = ((-1, 0), [])
+    for separator in _SEPARATORS:
+        for index, start in enumerate(starts):
+            try:  # each line afresh, so that a stray quote in a title does not swallow the header
+                row = next(_lines(text[start : start + 100_000], separator), (0, []))[1]
+            except csv.Error:
+                continue
+            found = sum(any(_matches(cell, column) for cell in row) for column in wanted.values())
+            if found == len(wanted):
+                return separator, index + 1 + sum(cell.count("\n") for cell in row), row
+            names = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row) if separator != " " else 0
+            if (found, names) > nearest[0]:
+                nearest = (found, names), row
+    header = [cell.strip()[:60] for cell in nearest[1] if cell.strip()][:40]
+    name, column = next((n, c) for n, c in wanted.items() if not any(_matches(cell, c) for cell in nearest[1]))
+    mapping = 'weight = "its name"' if name == "weight" else f'{name} = {{ column = "its name" }}'
+    hint = ' If its letters look wrong, set the code page, as in encoding = "cp1251".' if guessed else ""
+    problem = unknown("column", column.column, header) if header else "It is empty."
+    raise InputError(f"{path}: {problem} The table needs a header line; under [initial], set {mapping}.{hint}")
+
+
+def _place(path: Path, header: list[str], column: Column) -> int:
+    found = [at for at, cell in enumerate(header) if _matches(cell, column)]
+    exact = [at for at in found if header[at].strip() == column.column]
+    if len(found) > 1 and len(exact) != 1:
+        names = " and ".join(repr(header[at]) for at in found)
+        raise InputError(f"{path}: {names} could each be the column {column.column!r}. Rename or remove one.")
+    return (exact or found)[0]
+
+
+def _header_unit(cell: str, column: Column) -> str | None:
+    """A bracket that the user quoted as part of the name is a unit only if it is a known one."""
+    unit = cells.split_header(cell)[1]
+    known = any(unit in units for units in cells.FACTORS.values())
+    named = cells.name_key(cell) == cells.name_key(column.column)
+    return unit if known or not (column.unit or (named and unit and unit.isdigit())) else None
+
+
+def _data_rows(path: Path, text: str, separator: str, skip: int, header: list[str], used: list[int]) -> list[Line]:
+    rows: list[Line] = []
+    try:
+        for number, row in _lines(text, separator, skip):
+            filled = "".join(row).strip()
+            comment = filled.startswith("#") and (len(row) <= max(used) or filled.startswith("# "))
+            if filled.strip("-:=+| ") and not comment and row != header:
+                rows.append((number, row))
+            if len(rows) > limits.MOST_ROWS:
+                raise _too_long(path)
+    except csv.Error as error:
+        line = rows[-1][0] if rows else skip
+        raise InputError(f"{path}, after line {line}: {error}. Look for a quote that is not closed.") from None
+    for number, row in rows:
+        # A note may span lines. Lines that have the table's own shape are rows that a stray quote swallowed.
+        inner = [line for cell in row if "\n" in cell for line in cell.split("\n")[1:]]
+        if any(line.count(separator) >= len(header) - 1 and re.search(r"\d.*\d", line) for line in inner):
+            raise InputError(f"{path}, line {number}: a quote opens here and swallows later rows. Close or remove it.")
+    return rows
+
+
+def _units_row(row: list[str], places: Mapping[str, int]) -> dict[str, str] | None:
+    """The units, if this row holds them instead of values."""
+    units = {name: cells.unit_key(row[at]) for name, at in places.items() if name != "weight" and at < len(row)}
+    return units if units and all(unit in cells.FACTORS[_kind(name)] for name, unit in units.items()) else None
+
+
+def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:
+    width = max(at for at, cell in enumerate(table.header) if cell.strip()) + 1
+    last_is_filled = sum(len(row) >= width and bool(row[width - 1].strip()) for _, row in rows) > len(rows) / 2
+    for index, (_, row) in enumerate(rows):
+        if any(cell.strip() for cell in row[len(table.header) :]):
+            cause = " (decimal commas need quotes, or ; between the cells)" if separator == "," else ""
+            table.problems[index] = f"it has {len(row)} cells, but the header has {len(table.header)}{cause}"
+        elif len(row) < width and last_is_filled:
+            table.problems[index] = f"it has only {len(row)} of the header's {width} cells"
+        elif not _SUMMARIES.isdisjoint(cell.strip(" :").casefold() for cell in row):
+            table.problems[index] = "it looks like a total or an average, not a measurement"
+
+
+def _kind(name: str) -> str:
+    return "speed" if "speed" in name else "length"
+
+
+def _factor(path: Path, name: str, units: list[str]) -> float:
+    if name == "weight":
+        return 1.0
+    factors = cells.FACTORS[_kind(name)]
+    for unit in units:
+        if cells.unit_key(unit) not in factors:
+            usual = [names[0] for names in cells.UNITS[_kind(name)].values()]
+            raise InputError(f'{path}: {unknown(f"unit of {name}:", unit, usual)} Set it with unit = "…".')
+    found = {factors[cells.unit_key(unit)] for unit in units}
+    if len(found) > 1:
+        raise InputError(f"{path}: the unit of {name} is given as {' and as '.join(units)}. Keep the right one.")
+    return found.pop() if found else 1.0
+
+
+def _convert(
+    path: Path, table: Table, name: str, column: list[str], units: list[str], marks: set[str], decimal: str | None
+) -> Floats:
+    values, suffixes = np.full(len(column), np.nan), set()
+    for index, cell in enumerate(column):
+        try:
+            values[index], suffix = cells.parse_number(cell, marks, decimal)
+            suffixes.add(suffix)
+        except cells.AmbiguousNumber:
+            if index not in table.problems:
+                raise InputError(
+                    f"{path}, line {table.lines[index]}: {name} is {cell!r}, which could hold a decimal mark or a "
+                    'thousands separator. Under [initial], set decimal = "," or decimal = ".".'
+                ) from None
+        except ValueError:
+            table.problems.setdefault(index, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
+    written = sorted(suffix for suffix in suffixes if suffix)
+    if written and name == "weight" and len(suffixes) > 1:
+        raise InputError(f"{path}: some weights end in {written[0]!r}. Give all of them as plain numbers.")
+    bare = [] if units or not written or None not in suffixes else [cells.UNITS[_kind(name)][1.0][0]]
+    return values * _factor(path, name, [*units, *written, *bare])

@@ -1,0 +1,1 @@
+"""The run folder: a manifest and Parquet files of tests."""

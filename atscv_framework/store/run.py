@@ -1,0 +1,103 @@
+"""Read a stored run."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from ..analysis import Analysis
+from ..conclusion import conclude
+from ..errors import InputError
+from ..records import Records
+from ..registry import Registry
+from ..result import Result
+from ..scenario import Scenario
+from ..settings import Goal
+from ..traffic import Traffic
+from .manifest import read_manifest
+from .parts import list_parts
+
+
+class Run:
+    """A stored run. Reading one never runs the AV, nor any code that the folder names.
+
+    Public: `folder`, `scenario`, `records`, `result` and `estimate`.
+    """
+
+    def __init__(self, folder: Path, plugins: Iterable[object] = ()) -> None:
+        self.folder = folder
+        self.manifest = read_manifest(folder)
+        self.parts = list_parts(folder, self.manifest.tests)
+        self._plugins = list(plugins)
+        self.past = Records.concat([part.read() for part in self.parts]) if self.parts else None
+        """The tests, or None if there are none yet."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.manifest.scenario
+
+    @property
+    def records(self) -> Records:
+        """All tests, without their traces."""
+        if self.past is None:
+            raise InputError(f"{self.folder} holds no finished test yet. Continue it with `atscv resume`.")
+        return self.past
+
+    @cached_property
+    def result(self) -> Result:
+        """The result as the run reported it. For an interrupted run, that of the tests so far."""
+        stored = self.manifest.result
+        if stored is None:
+            return self.estimate()
+        restored = {
+            **stored,
+            "rhw": stored["rhw"] if stored["rhw"] is not None else math.inf,
+            "severity": _with_nan(stored["severity"], "above"),
+            "diagnostics": {
+                **stored["diagnostics"],
+                "surrogates": [_with_nan(fit) for fit in stored["diagnostics"]["surrogates"]],
+            },
+        }
+        return TypeAdapter(Result).validate_python(restored)
+
+    def estimate(self, estimator: str | None = None, **goal: Any) -> Result:
+        """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate` and `impact_speed`."""
+        manifest = self.manifest
+        changed: Goal = replace(manifest.goal, **{key: value for key, value in goal.items() if value is not None})
+        analysis = self.analysis(estimator)
+        found = analysis.estimate(self.records, changed.confidence)
+        stopped = manifest.result["stopped"] if manifest.result else "unfinished"
+        return conclude(analysis, manifest.av.name, self.records, found, changed, stopped, manifest.incidents)
+
+    def analysis(self, estimator: str | None = None) -> Analysis:
+        """The run's method, or its importance function with another estimator."""
+        design = self.manifest.design
+        if estimator not in (None, design.estimator):
+            design = replace(design, estimator=str(estimator), method=f"{design.importance}+{estimator}")
+        try:
+            registry, traffic = self._loaded
+            return Analysis(traffic, design, registry)
+        except InputError as error:
+            if self._plugins or not self.manifest.plugin_files:
+                raise
+            used = ", ".join(self.manifest.plugin_files)
+            raise InputError(f"{error} The run used the plugin files {used}; give them with --plugin.") from None
+
+    @cached_property
+    def _loaded(self) -> tuple[Registry, Traffic]:
+        registry = Registry(self._plugins)
+        return registry, Traffic(self.scenario, registry)
+
+
+def _with_nan(fields: dict[str, Any], optional: str = "") -> dict[str, Any]:
+    return {key: math.nan if value is None and key != optional else value for key, value in fields.items()}
+
+
+def open_run(folder: str | os.PathLike[str], *, plugins: Iterable[object] = ()) -> Run:
+    """Open and check a run folder. `plugins` are needed only to evaluate a run of a plugin's method again."""
+    return Run(Path(folder), plugins)

@@ -1,0 +1,193 @@
+"""Coverage, bias and cost of every method, over many seeds, against the exact rate."""
+
+import math
+import statistics
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from atscv_plugins.importance.nade import NADE
+
+from atscv_framework import exact, load_scenario
+from atscv_framework.av import as_spec, load_av
+from atscv_framework.calibration import Repeat, run_once, summarise
+from atscv_framework.experiment import Experiment
+from atscv_framework.plugin import Plan, Records, Register, Traffic, hookimpl
+from atscv_framework.registry import Registry
+from atscv_framework.settings import Goal, choose_design
+
+from .avs import PANEL, UNLIKE
+from .common import remembered, table
+
+AVS = {**PANEL, **UNLIKE}
+PRESETS = ("paper", "highway")
+_SEEDS_A_TASK = 20
+
+
+class SharedNADE(NADE):
+    """NADE's tests do not depend on the AV, so all AVs of one seed share the work of drawing them."""
+
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
+        seed, plans = self.traffic.remember(SharedNADE, lambda: ([None], dict[str, Plan]()))
+        if seed != [self.seed]:
+            seed[:] = [self.seed]
+            plans.clear()
+        if (key := str(rng.bit_generator.state)) not in plans:
+            plans[key] = super().draw(size, rng, past)
+        return plans[key]
+
+
+class _Plugin:
+    @hookimpl
+    def atscv_register_importance_functions(self, register: Register) -> None:
+        register("shared-nade", SharedNADE)
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    method: str
+    goal: Goal
+    interval: str = "calibrated"
+    panel_only: bool = False
+    batch: int | None = None
+
+    @property
+    def family(self) -> str:
+        """The variants of one family run together."""
+        return "guaranteed" if self.interval == "guaranteed" else self.method.replace("atscv", "nade")
+
+
+def variants(preset: str) -> list[Variant]:
+    """On highway the caps end runs that would take up to millions of tests. A capped run still counts."""
+    capped = Goal(max_tests=512) if preset == "highway" else Goal()
+    return [
+        Variant("adaptive", "adaptive", Goal()),
+        Variant("nade", "nade", capped),
+        Variant("atscv", "atscv", capped),
+        Variant("guaranteed", "adaptive", Goal(max_tests=48), "guaranteed", batch=24)
+        if preset == "highway"
+        else Variant("guaranteed", "adaptive", Goal(), "guaranteed"),
+        Variant("nade, 200 tests", "nade", Goal(tests=200), panel_only=True),
+        Variant("atscv, 200 tests", "atscv", Goal(tests=200), panel_only=True),
+        *([Variant("adaptive, 12 tests", "adaptive", Goal(tests=12), panel_only=True)] if preset == "paper" else []),
+    ]
+
+
+@cache
+def _loaded(preset: str) -> tuple[Registry, Traffic]:
+    registry = Registry([_Plugin()])
+    return registry, Traffic(load_scenario(preset), registry)
+
+
+def _experiment(preset: str, variant: Variant, av: str, seed: int) -> Experiment:
+    registry, traffic = _loaded(preset)
+    importance = "shared-nade" if variant.family == "nade" else None
+    design = choose_design(
+        registry,
+        method=variant.method,
+        importance=importance,
+        interval=variant.interval,
+        seed=seed,
+        batch=variant.batch,
+    )
+    return Experiment.of(registry, traffic, load_av(as_spec(AVS[av]), registry), design)
+
+
+def _cells(preset: str, family: str) -> list[tuple[Variant, str]]:
+    chosen = [variant for variant in variants(preset) if variant.family == family]
+    return [(variant, av) for variant in chosen for av in (PANEL if variant.panel_only else AVS)]
+
+
+def _runs(preset: str, family: str, first: int, last: int) -> list[list[dict[str, Any]]]:
+    """For each seed, one run of every cell."""
+
+    def compute() -> list[list[dict[str, Any]]]:
+        cells = _cells(preset, family)
+        return [
+            [asdict(run_once(_experiment(preset, variant, av, seed), variant.goal)) for variant, av in cells]
+            for seed in range(first, last)
+        ]
+
+    return list(remembered(f"runs {preset} {family} {first} {last}", compute))
+
+
+def truth(preset: str, av: str) -> dict[str, Any]:
+    # The two AVs whose rate converges slowly, or that run one test at a time, need more than the default.
+    most = {"late trigger": 20_000_000, "random reaction": 600_000}.get(av)
+    return dict(remembered(f"exact {preset} {av}", lambda: asdict(exact(AVS[av], preset, max_tests=most))))
+
+
+def measure(seeds: int, workers: int) -> dict[tuple[str, str, str], Any]:
+    """A `Calibration` for each preset, variant and AV."""
+    groups = [(preset, family) for preset in PRESETS for family in ("adaptive", "nade", "guaranteed")]
+    with ProcessPoolExecutor(workers) as pool:
+        truths = {(preset, av): pool.submit(truth, preset, av) for preset in PRESETS for av in AVS}
+        tasks = [
+            (group, pool.submit(_runs, *group, first, min(first + _SEEDS_A_TASK, seeds)))
+            for first in range(0, seeds, _SEEDS_A_TASK)
+            for group in groups
+        ]
+    found = {}
+    for preset, family in groups:
+        by_seed = [runs for group, task in tasks if group == (preset, family) for runs in task.result()]
+        for at, (variant, av) in enumerate(_cells(preset, family)):
+            rate, runs = truths[preset, av].result(), [Repeat(**runs[at]) for runs in by_seed]
+            experiment = _experiment(preset, variant, av, 0)
+            found[preset, variant.label, av] = summarise(
+                experiment, variant.goal, runs, rate["estimate"], rate["error"]
+            )
+    return found
+
+
+def report(seeds: int, workers: int) -> Iterator[str]:
+    cells = measure(seeds, workers)
+
+    def over_panel(preset: str, label: str) -> str:
+        return f"{statistics.geometric_mean(cells[preset, label, av].tests_median for av in PANEL):.0f}"
+
+    def cell(preset: str, label: str, av: str) -> str:
+        found = cells[preset, label, av]
+        warned = f", {found.warned:.0%} warn, {found.covered_or_warned:.2f} either" if found.warned >= 0.005 else ""
+        return f"{found.tests_median:.0f} ({found.coverage:.2f}{warned})"
+
+    labels = ["adaptive", "nade", "atscv", "guaranteed"]
+    for preset in PRESETS:
+        rows: list[list[object]] = []
+        for av in AVS:
+            own = cells[preset, "adaptive", av]
+            rate = f"{own.truth:.3e} ± {own.truth_error / own.truth:.1%}"
+            bias = f"{own.bias:+.1%} ± {own.bias_error:.1%}"
+            rows.append([av, rate, bias, *(cell(preset, label, av) for label in labels)])
+        rows.append(["**panel, geometric mean**", "", "", *(over_panel(preset, label) for label in labels)])
+        yield f"`{preset}`: median tests (coverage), seeds 0 to {seeds - 1}.\n"
+        yield table(["AV", "exact rate", "bias of adaptive", *labels], rows)
+
+    def gain(preset: str, av: str) -> float:
+        return float(cells[preset, "nade, 200 tests", av].rmse / cells[preset, "atscv, 200 tests", av].rmse) ** 2
+
+    def shown(ratio: float) -> str:
+        return f"{ratio:.1f}" if ratio < 1000 else f"1e{math.floor(math.log10(ratio))}"
+
+    rows = []
+    for av in PANEL:
+        biases = [f"{cells[p, f'{m}, 200 tests', av].bias:+.1%}" for p in PRESETS for m in ("nade", "atscv")]
+        within = cells["paper", "adaptive, 12 tests", av].within_rhw
+        rows.append(
+            [
+                av,
+                *(shown(gain(p, av)) for p in PRESETS),
+                " / ".join(biases[:2]),
+                " / ".join(biases[2:]),
+                f"{within:.1%}",
+            ]
+        )
+    pooled = statistics.mean(cells["paper", "adaptive, 12 tests", av].within_rhw for av in PANEL)
+    means = [shown(statistics.geometric_mean(gain(p, av) for av in PANEL)) for p in PRESETS]
+    rows.append(["**panel**", *means, "", "", f"{pooled:.1%}"])
+    yield "With a fixed number of tests. The gain is nade's mean squared error over atscv's, at 200 tests.\n"
+    header = ["AV", "gain, `paper`", "gain, `highway`", "bias nade / atscv, `paper`", "on `highway`"]
+    yield table([*header, "adaptive within 10% after 12 tests, `paper`"], rows)

@@ -1,0 +1,1 @@
+"""Backends: simulators that run planned tests."""

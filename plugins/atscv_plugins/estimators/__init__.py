@@ -1,0 +1,1 @@
+"""Estimators: records and known means in, an estimate out."""

@@ -1,0 +1,1 @@
+"""Importance functions: ways to draw tests."""

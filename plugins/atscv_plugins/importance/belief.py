@@ -1,0 +1,112 @@
+"""What the tests so far say about the AV: for any cut-in, the probability of a crash.
+
+It is fitted in two stages: a posterior over idealised drivers, then a local correction where they were wrong.
+A poor fit costs tests, never bias.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from atscv_framework.plugin import NO_CUT_IN, CutIn, Floats, Outcomes, Records, Scenario
+
+from .braking import Brakers, danger, library, margin_of, unavoidable
+from .correction import LocalCorrection, Singles
+
+_REMEMBERED = 300  # the latest tests that the fit uses, which bounds its time
+_DRAWN = 24
+_LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed
+
+
+@dataclass(frozen=True)
+class Forecast:
+    crash: Floats
+    """The probability of a crash."""
+    doubt: Floats
+    """The expected squared error of `crash`."""
+    danger: Floats
+    """Ranks the cut-ins for this AV."""
+    erratic: bool
+    """Whether the AV has crashed far harder than the drivers that fit its other tests."""
+
+
+def _observed(tested: Outcomes, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
+    """The room, closing speed and margin of each test."""
+    room, closing = np.maximum(tested.cut_in.gap - scenario.crash_gap, 1e-6), tested.cut_in.closing_speed
+    left = tested.min_gap - scenario.crash_gap
+    return room, closing, margin_of(tested.crashed, left, tested.impact_speed**2, room, closing)
+
+
+class Learner:
+    """Fits beliefs. It remembers nothing that could change one: only likelihoods that it has computed."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._library, self._log_prior = library(scenario)
+        self._log_likelihood = lru_cache(maxsize=8 * _REMEMBERED)(self._compute_log_likelihood)
+
+    def _compute_log_likelihood(self, room: float, closing: float, margin: float) -> Singles:
+        """Heavy-tailed: a matching margin counts much, a matching verdict some, and no test rules a driver out."""
+        own = self._library.margin(np.array(room), np.array(closing), self._scenario.following_time).ravel()
+        match = 1 / (1 + ((own - margin) / 0.03) ** 2)
+        # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
+        likelihood = 0.002 + ((own <= 0) == (margin <= 0)) * (0.05 + (4.0 if margin <= 0 else 1.0) * match)
+        return np.log(likelihood).astype(np.float32)
+
+    def fit(self, past: Records | None) -> "Belief":
+        log_posterior, tested = self._log_prior.astype(np.float32), None
+        if past is not None:
+            tested = past.outcomes.take(np.flatnonzero(past.plan.cut_in_step != NO_CUT_IN)[-_REMEMBERED:])
+            for test in np.transpose(_observed(tested, self._scenario)).tolist():
+                log_posterior += self._log_likelihood(*test)
+        cumulative = np.cumsum(np.exp(log_posterior - log_posterior.max()), dtype=float)
+        drawn = np.searchsorted(cumulative, (np.arange(_DRAWN) + 0.5) / _DRAWN * cumulative[-1])
+        rows, counts = np.unique(drawn, return_counts=True)
+        return Belief(self._scenario, self._library.take(rows), counts / _DRAWN, tested)
+
+
+class Belief:
+    """A few drivers from the posterior, with their `shares`, and what they got wrong in the tests."""
+
+    def __init__(self, scenario: Scenario, drivers: Brakers, shares: Floats, tested: Outcomes | None) -> None:
+        self._scenario, self._drivers, self._shares = scenario, drivers, shares
+        self._delay = float(shares @ drivers.delay.ravel()) + 0.1
+        self._brake = max(1 / float(shares @ (1 / drivers.brake.ravel())), 1.0)
+        self._trigger = float(np.quantile(drivers.trigger.ravel(), 0.9, weights=shares, method="inverted_cdf"))
+        # Before any test, the prior's few hopeless drivers would pull all tests to the common, mild cut-ins.
+        self._ignored = 0.0 if tested else 0.3
+        self._erratic = False
+        self._correction: LocalCorrection | None = None
+        if tested:
+            room, closing, margins = _observed(tested, scenario)
+            shortfall = shares @ drivers.margin(room, closing, scenario.following_time) - margins
+            self._erratic = bool((shortfall[tested.crashed] > _LAPSE).any())
+            errors = tested.crashed - self._by_drivers(tested.cut_in)
+            if np.abs(errors).max() > 0.5:
+                self._correction = LocalCorrection(self._features(tested.cut_in), errors)
+
+    def _by_drivers(self, cut_ins: CutIn) -> Floats:
+        room = cut_ins.gap - self._scenario.crash_gap
+        closed, _ = self._drivers.closes(room, cut_ins.closing_speed, self._scenario.following_time)
+        crash = np.clip((self._shares @ (closed >= room) - self._ignored) / (1 - self._ignored), 0.0, 1.0)
+        return np.where(unavoidable(cut_ins, self._scenario), 1.0, crash)
+
+    def _danger(self, cut_ins: CutIn, extra_delay: float = 0.0) -> Floats:
+        return danger(cut_ins, self._scenario, self._delay + extra_delay, self._brake, self._trigger)
+
+    def _features(self, cut_ins: CutIn) -> Floats:
+        threat = np.minimum(np.log(self._danger(cut_ins)), 1.5)
+        room = np.log(np.maximum(cut_ins.gap - self._scenario.crash_gap, 0.0) + 1)
+        return np.column_stack([threat, room, cut_ins.closing_speed / 6, cut_ins.av_speed / 30])
+
+    def forecast(self, cut_ins: CutIn) -> Forecast:
+        crash = self._by_drivers(cut_ins)
+        doubt = crash * (1 - crash)
+        if self._correction is not None:
+            shift, spread = self._correction.at(self._features(cut_ins))
+            sure = unavoidable(cut_ins, self._scenario)
+            crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
+            doubt = np.where(sure, 0.0, np.maximum(crash * (1 - crash), 0.5 * (spread - shift**2) + 0.03 * spread))
+        # An AV that fails now and then is endangered by a short time to collision, however good its brakes.
+        return Forecast(crash, doubt, self._danger(cut_ins, 1.0 if self._erratic else 0.0), self._erratic)

@@ -1,0 +1,30 @@
+"""Signs that the AV crashes where no surrogate does. NADE hardly samples there, so its interval misses it."""
+
+import numpy as np
+
+from atscv_framework.plugin import Records
+
+_HARDER = 0.25  # m/s; above what one step changes in the impact speed of equal drivers
+_NEAR_THE_EDGE = 0.75
+_REMEDY = (
+    "NADE hardly tests such cut-ins, so the true rate may lie far above this interval. Use the method adaptive, "
+    "or add a surrogate to the scenario that drives worse than the AV."
+)
+
+
+def blind_spot_warnings(records: Records) -> list[str]:
+    """One warning if the AV crashed where no surrogate did, or hit harder than all where they barely crash."""
+    extras, outcomes = records.plan.extras, records.outcomes
+    if not extras["unforeseen_probability"].any():
+        return []
+    foreseen = extras["surrogate_crash"].any(axis=1)
+    if missed := np.count_nonzero(records.crashed & ~foreseen):
+        return [f"In {missed:,} of the tests the AV crashed where no surrogate does. {_REMEDY}"]
+    worst = extras["surrogate_impact_speed"].max(axis=1)
+    at_the_edge = foreseen & (worst < _NEAR_THE_EDGE * outcomes.cut_in.closing_speed)
+    if harder := np.count_nonzero(at_the_edge & (outcomes.impact_speed > worst + _HARDER)):
+        return [
+            f"In {harder:,} of the tests the AV hit harder than every surrogate, so it probably also crashes where "
+            f"no surrogate does. {_REMEDY}"
+        ]
+    return []

@@ -1,0 +1,23 @@
+"""Natural traffic, untwisted."""
+
+import numpy as np
+
+from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, State
+
+_AT_ONCE = 8192  # approaches simulated together: few enough to stay in the processor's cache
+
+
+class Naturalistic(ImportanceFunction):
+    """The naturalistic driving environment (NDE): every test has weight 1."""
+
+    batch = 200
+    block = 8 * _AT_ONCE
+    max_tests = 100_000_000
+
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
+        states = [self.traffic.sample_initial(min(_AT_ONCE, size - at), rng) for at in range(0, size, _AT_ONCE)]
+        steps = [self.traffic.sample_cut_in_steps(part, rng) for part in states]
+        return Plan(State.concat(states), np.concatenate(steps), np.ones(size))
+
+    def known(self) -> dict[str, Floats]:
+        return {"largest_weight": np.ones(1)}

@@ -1,0 +1,40 @@
+"""Registers the built-in importance functions and estimators, and the methods that pair them."""
+
+from atscv_framework.plugin import Method, Register, hookimpl
+
+from .estimators.adaptive import adaptive
+from .estimators.atscv import atscv
+from .estimators.atscv_paper import atscv_paper
+from .estimators.guaranteed import guaranteed
+from .estimators.plain import nade, nde
+from .importance.adaptive import Adaptive
+from .importance.bounded import Bounded
+from .importance.nade import NADE
+from .importance.naturalistic import Naturalistic
+
+
+@hookimpl
+def atscv_register_importance_functions(register: Register) -> None:
+    register("naturalistic", Naturalistic)
+    register("nade", NADE)
+    register("adaptive", Adaptive)
+    register("bounded", Bounded)
+
+
+@hookimpl
+def atscv_register_estimators(register: Register) -> None:
+    register("nde", nde)
+    register("nade", nade)
+    register("atscv", atscv)
+    register("atscv-paper", atscv_paper)
+    register("adaptive", adaptive)
+    register("guaranteed", guaranteed)
+
+
+@hookimpl
+def atscv_register_methods(register: Register) -> None:
+    register("nde", Method("naturalistic", "nde", "Plain Monte Carlo.", ("naturalistic", "guaranteed")))
+    register("nade", Method("nade", "nade", "Importance sampling guided by the surrogates."))
+    register("atscv", Method("nade", "atscv", "NADE with sparse control variates."))
+    register("atscv-paper", Method("nade", "atscv-paper", "Algorithm 1 as printed; for study only."))
+    register("adaptive", Method("adaptive", "adaptive", "Learns the AV as it tests.", ("bounded", "guaranteed")))

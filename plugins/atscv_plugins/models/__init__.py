@@ -1,0 +1,33 @@
+"""Driver models: as AVs, as surrogates and as natural traffic."""
+
+from atscv_framework.plugin import Register, hookimpl
+
+from .car_following import FVDM1, FVDM2, IDM
+from .mobil import StochasticMOBIL
+from .reference import RSS, CarefulDriver, EmergencyBrake, LinearACC
+
+_FOLLOWERS = {"idm": IDM, "fvdm-1": FVDM1, "fvdm-2": FVDM2}
+_DRIVERS = {**_FOLLOWERS, "acc": LinearACC, "aeb": EmergencyBrake, "rss": RSS, "careful-driver": CarefulDriver}
+
+
+@hookimpl
+def atscv_register_avs(register: Register) -> None:
+    for name, model in _DRIVERS.items():
+        register(name, model)
+
+
+@hookimpl
+def atscv_register_surrogates(register: Register) -> None:
+    for name, model in _DRIVERS.items():
+        register(name, model)
+
+
+@hookimpl
+def atscv_register_car_following(register: Register) -> None:
+    for name, model in _FOLLOWERS.items():
+        register(name, model)
+
+
+@hookimpl
+def atscv_register_lane_changes(register: Register) -> None:
+    register("mobil", StochasticMOBIL)

@@ -1,0 +1,72 @@
+"""IDM and FVDM. Parameters are in m, s and m/s²."""
+
+import math
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from atscv_framework.plugin import Floats, Observation
+
+from .validation import CHECKED, NonNegative, Positive
+
+_SMALLEST_GAP = 0.001
+
+
+def _limited(acceleration: Floats, obs: Observation, max_brake: float, most: float, delay: float) -> Floats:
+    limited = np.minimum(np.maximum(acceleration, -max_brake), most)
+    return np.where(obs.time < delay - 1e-9, 0.0, limited) if delay else limited
+
+
+@dataclass(config=CHECKED)
+class IDM:
+    """Intelligent driver model."""
+
+    max_brake: NonNegative = 4.0
+    delay: NonNegative = 0.0
+    max_acceleration: Positive = 2.0
+    comfortable_brake: Positive = 3.0
+    standstill_gap: NonNegative = 2.0
+    time_headway: NonNegative = 1.0
+    desired_speed: Positive | None = None
+    """By default the speed limit."""
+
+    vectorized = True
+
+    def act(self, obs: Observation) -> Floats:
+        """`a = A [1 - (v/v0)^4 - (s*/gap)^2]` with `s* = s0 + max(0, v T - v rel / (2 sqrt(A b)))`."""
+        braking = 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
+        moving_gap = obs.speed * (self.time_headway - obs.relative_speed / braking)
+        crowding = (self.standstill_gap + np.maximum(moving_gap, 0.0)) / np.maximum(obs.gap, _SMALLEST_GAP)
+        pace = obs.speed / (self.desired_speed or obs.speed_limit)
+        pace *= pace
+        acceleration = self.max_acceleration * (1 - pace * pace - crowding * crowding)
+        return _limited(acceleration, obs, self.max_brake, self.max_acceleration, self.delay)
+
+
+@dataclass(config=CHECKED)
+class FVDM1:
+    """Full velocity difference model: sluggish, with weak brakes."""
+
+    kappa: NonNegative = 0.41
+    max_brake: NonNegative = 2.0
+    delay: NonNegative = 0.0
+    relative_speed_gain: NonNegative = 0.5
+    """The model's lambda, 1/s."""
+    max_acceleration: Positive = 2.0
+
+    vectorized = True
+
+    def act(self, obs: Observation) -> Floats:
+        """`a = kappa (V(gap) - v) + lambda rel`, with the optimal velocity V scaled to the speed limit."""
+        scale = obs.speed_limit / 15
+        optimal = scale * (6.75 + 7.91 * np.tanh(0.13 * obs.gap / scale - 1.57))
+        acceleration = self.kappa * (optimal - obs.speed) + self.relative_speed_gain * obs.relative_speed
+        return _limited(acceleration, obs, self.max_brake, self.max_acceleration, self.delay)
+
+
+@dataclass(config=CHECKED)
+class FVDM2(FVDM1):
+    """Full velocity difference model: alert, with strong brakes."""
+
+    kappa: NonNegative = 6.0
+    max_brake: NonNegative = 6.0

@@ -1,0 +1,123 @@
+"""Reference drivers, longitudinal only. The docs give their sources. None claims to comply with a regulation."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from atscv_framework.plugin import Bools, Floats, Observation
+
+from .validation import CHECKED, NonNegative, Positive
+
+GRAVITY = 9.81
+
+
+def _within(obs: Observation, time_to_collision: float) -> Bools:
+    return np.asarray(obs.gap <= -time_to_collision * obs.relative_speed)
+
+
+class _Reaction:
+    """For each test, the time since a danger was noticed."""
+
+    def __init__(self) -> None:
+        self._noticed: Floats | float = np.inf
+
+    def update(self, obs: Observation, danger: Bools, over: Bools) -> Floats:
+        """Negative while there is no danger. It lasts from the first `danger` until it is `over`."""
+        self._noticed = np.where(over, np.inf, np.where(danger, np.minimum(self._noticed, obs.time), self._noticed))
+        elapsed: Floats = obs.time - self._noticed + 1e-9
+        return elapsed
+
+
+@dataclass(config=CHECKED)
+class LinearACC:
+    """Adaptive cruise control with a constant time gap."""
+
+    gap_gain: NonNegative = 0.23
+    speed_gain: NonNegative = 0.07
+    cruise_gain: NonNegative = 0.4
+    time_gap: NonNegative = 1.1
+    standstill_gap: NonNegative = 5.0
+    max_brake: NonNegative = 6.0
+    max_acceleration: NonNegative = 2.0
+    set_speed: Positive | None = None
+    """By default the speed at the cut-in."""
+
+    vectorized = True
+
+    def __post_init__(self) -> None:
+        self._cruising: Floats | float | None = self.set_speed
+
+    def act(self, obs: Observation) -> Floats:
+        if self._cruising is None:
+            self._cruising = obs.speed
+        gap_error = obs.gap - self.standstill_gap - self.time_gap * obs.speed
+        following = self.gap_gain * gap_error + self.speed_gain * obs.relative_speed
+        wanted = np.minimum(following, self.cruise_gain * (self._cruising - obs.speed))
+        return np.maximum(np.minimum(wanted, self.max_acceleration), -self.max_brake)  # type: ignore[no-any-return]
+
+
+@dataclass(config=CHECKED)
+class EmergencyBrake:
+    """Keeps its speed until the time to collision is short, then brakes until the gap stops closing."""
+
+    trigger: NonNegative = 1.5
+    """Time to collision, s."""
+    delay: NonNegative = 0.2
+    max_brake: NonNegative = 8.0
+
+    vectorized = True
+
+    def __post_init__(self) -> None:
+        self._reaction = _Reaction()
+
+    def act(self, obs: Observation) -> Floats:
+        elapsed = self._reaction.update(obs, _within(obs, self.trigger), obs.relative_speed >= 0)
+        return np.where(elapsed >= self.delay, -self.max_brake, 0.0)
+
+
+@dataclass(config=CHECKED)
+class RSS:
+    """Responsibility-sensitive safety: brakes, after its response time, while closer than the safe distance."""
+
+    response_time: NonNegative = 0.75
+    max_brake: Positive = 6.0
+    leader_brake: Positive = 6.0
+    response_acceleration: NonNegative = 3.0
+    """The acceleration that the safe distance assumes during the response time."""
+
+    vectorized = True
+
+    def __post_init__(self) -> None:
+        self._reaction = _Reaction()
+
+    def safe_distance(self, speed: Floats, leader_speed: Floats) -> Floats:
+        after = speed + self.response_acceleration * self.response_time
+        own = (speed + after) / 2 * self.response_time + after**2 / (2 * self.max_brake)
+        return np.maximum(own - leader_speed**2 / (2 * self.leader_brake), 0.0)
+
+    def act(self, obs: Observation) -> Floats:
+        unsafe = obs.gap < self.safe_distance(obs.speed, obs.speed + obs.relative_speed)
+        return np.where(self._reaction.update(obs, unsafe, ~unsafe) >= self.response_time, -self.max_brake, 0.0)
+
+
+@dataclass(config=CHECKED)
+class CarefulDriver:
+    """The careful and competent human driver that is used with UN R157."""
+
+    trigger: NonNegative = 2.0
+    """Time to collision, s."""
+    reaction_time: NonNegative = 0.75
+    jerk: Positive = 12.65
+    max_brake: NonNegative = 0.774 * GRAVITY
+    coasting_brake: NonNegative = 0.4
+    """The deceleration with the foot off the accelerator, during the reaction time."""
+
+    vectorized = True
+
+    def __post_init__(self) -> None:
+        self._reaction = _Reaction()
+
+    def act(self, obs: Observation) -> Floats:
+        elapsed = self._reaction.update(obs, _within(obs, self.trigger), obs.relative_speed >= 0)
+        # The ramp's value in the middle of the step, so that the stopping distance hardly depends on the step.
+        ramp = self.jerk * np.maximum(elapsed + obs.step / 2 - self.reaction_time, 0.0)
+        return np.where(elapsed >= 0, -np.minimum(self.coasting_brake + ramp, self.max_brake), 0.0)

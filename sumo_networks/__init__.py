@@ -1,0 +1,1 @@
+"""Sources of the two-lane SUMO road and its view settings."""
