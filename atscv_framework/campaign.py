@@ -26,6 +26,7 @@ class Status:
     expected: int | None
     """The likely number of tests in all, if there is a basis for a guess."""
     estimate: Estimate | None
+    """The latest, if the run looks at its result as it goes."""
 
 
 Progress = Callable[[Status], None]
@@ -114,7 +115,11 @@ class Campaign:
 
         def tick(tests: int) -> None:
             if progress:
-                progress(Status(tests, goal.tests or _expected(estimate, looked, goal, most), estimate))
+                progress(
+                    Status(
+                        tests, goal.tests or _expected(estimate, looked, goal, most), None if goal.tests else estimate
+                    )
+                )
 
         looked = 0
         while True:

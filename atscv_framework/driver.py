@@ -59,7 +59,7 @@ class Driver:
         return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
 
     def _one(self, test: int) -> Command:
-        if self.av.vectorized:
+        if self.av.vectorized and not getattr(self.av.model, "takes_floats", False):
             many, live = self._many(np.array([test])), np.ones(1, bool)
             return lambda obs: float(many(Observation(*np.array(obs)[:, None]), live)[0])
         act = self._start(test)
@@ -73,8 +73,9 @@ class Driver:
                 raise self._raised(error, self._place(test, obs)) from error
             finally:
                 self.pending = None
-            if type(value) is not float or not math.isfinite(value):
-                value = self._number(value, test, obs)
+            value = (
+                float(value) if isinstance(value, float) and math.isfinite(value) else self._number(value, test, obs)
+            )
             return least if value < least else most if value > most else value
 
         return command

@@ -1,5 +1,6 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
+from . import processes
 from .columns import Bools, Floats, Ints, Ragged
 from .contracts import Accelerate, Backend, Estimate, ImportanceFunction, Known, LaneChange, Method
 from .driver import Driver
@@ -19,6 +20,7 @@ from .records import NO_CUT_IN, Decisions, Outcomes, Plan, Records
 from .sampling import REPLICATES, replicated_points
 from .scenario import Scenario
 from .seeds import Stream, generator
+from .sumo.simulation import Simulation
 from .traffic import Approach, Traffic, first_event
 
 __all__ = [
@@ -27,5 +29,5 @@ __all__ = [
     "Observation", "Outcomes", "Plan", "Ragged", "Records", "Register", "RunError", "Scenario", "State", "Stream",
     "Traffic", "clip_to_rates", "clopper_pearson", "first_event", "follow", "generator", "hookimpl", "in_chunks",
     "judge", "mean_interval", "no_crash_seen", "normal_quantile", "replicate_error", "replicated_points",
-    "unknown",
+    "unknown", "processes", "Simulation",
 ]  # fmt: skip

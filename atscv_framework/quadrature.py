@@ -51,6 +51,7 @@ def exact(
     tolerance: float = 0.002,
     max_tests: int | None = None,
     plugins: Iterable[object] = (),
+    progress: Callable[[int], None] | None = None,
 ) -> Exact:
     """The true crash rate of a deterministic AV. It takes far more AV tests than `evaluate`.
 
@@ -60,7 +61,7 @@ def exact(
     registry = Registry(plugins)
     traffic = Traffic(load_scenario(scenario), registry)
     with closing(load_av(as_spec(av, av_params), registry)) as loaded:
-        return integrate(traffic, loaded, tolerance, max_tests)
+        return integrate(traffic, loaded, tolerance, max_tests, progress)
 
 
 def integrate(

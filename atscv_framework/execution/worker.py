@@ -78,7 +78,8 @@ class Worker:
         incidents: list[str] = []
         while True:
             process = self._process
-            assert process.stdin and process.stdout
+            assert process.stdin
+            assert process.stdout
             try:
                 for message in [*([] if self._briefed else [self._recipe]), (function, argument)]:
                     pickle.dump(message, process.stdin)

@@ -30,7 +30,7 @@ class IDM:
     desired_speed: Positive | None = None
     """By default the speed limit."""
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def act(self, obs: Observation) -> Floats:
         """`a = A [1 - (v/v0)^4 - (s*/gap)^2]` with `s* = s0 + max(0, v T - v rel / (2 sqrt(A b)))`."""
@@ -54,7 +54,7 @@ class FVDM1:
     """The model's lambda, 1/s."""
     max_acceleration: Positive = 2.0
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def act(self, obs: Observation) -> Floats:
         """`a = kappa (V(gap) - v) + lambda rel`, with the optimal velocity V scaled to the speed limit."""

@@ -41,7 +41,7 @@ class LinearACC:
     set_speed: Positive | None = None
     """By default the speed at the cut-in."""
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
         self._cruising: Floats | float | None = self.set_speed
@@ -64,7 +64,7 @@ class EmergencyBrake:
     delay: NonNegative = 0.2
     max_brake: NonNegative = 8.0
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
         self._reaction = _Reaction()
@@ -84,7 +84,7 @@ class RSS:
     response_acceleration: NonNegative = 3.0
     """The acceleration that the safe distance assumes during the response time."""
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
         self._reaction = _Reaction()
@@ -111,7 +111,7 @@ class CarefulDriver:
     coasting_brake: NonNegative = 0.4
     """The deceleration with the foot off the accelerator, during the reaction time."""
 
-    vectorized = True
+    vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
         self._reaction = _Reaction()

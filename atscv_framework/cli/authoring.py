@@ -1,0 +1,109 @@
+"""Commands that help to bring one's own AV, plugin or scenario."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import av_spec, shared
+from .shell import aligned, emit, working
+
+if TYPE_CHECKING:
+    from ..registry import Entry
+
+
+@click.command()
+@shared("scenario av av-param wrap timeout plugin json")
+def check(
+    av: str, scenario: str, timeout: float | None, plugins: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
+    """Try an AV on a few cut-ins before a long run. Exits with 3 on an error."""
+    from .. import checkup
+    from ..execution.runners import Resources
+    from ..registry import Registry
+    from ..scenario import load_scenario
+
+    with working():
+        resources = Resources() if timeout is None else Resources(timeout=timeout)
+        found = checkup.check(av_spec(av, options), load_scenario(scenario), Registry(plugins), resources.timeout)
+    emit(as_json, found, f"{found.av}\n\n{aligned((f.level, f.topic, f.text) for f in found.findings)}")
+    if any(finding.level == "error" for finding in found.findings):
+        click.get_current_context().exit(3)
+
+
+@click.command()
+@click.argument("name", type=click.Path(path_type=Path))
+def init(name: Path) -> None:
+    """Write an installable plugin package with an AV and a test."""
+    from ..scaffold import write_package
+
+    av = write_package(name)
+    place = shlex.quote(str(name) if name.is_absolute() else f"./{name}")
+    click.echo(f"Wrote {name}. Next:\n\n  pip install -e {place}\n  atscv run --av {av}")
+
+
+@click.command()
+@click.argument("name", default="paper")
+def scenario(name: str) -> None:
+    """Print a scenario file to start from: paper, highway or cut-in."""
+    from ..scenario.template import template
+
+    click.echo(template(name), nl=False)
+
+
+def _described(entry: "Entry") -> dict[str, Any]:
+    import inspect
+
+    from ..parameters import defaults
+
+    target = entry.target
+    if entry.kind == "method":
+        summary, parameters = target.summary, {"importance": target.importance, "estimator": target.estimator}
+    else:
+        summary = (inspect.getdoc(target) or "").partition("\n")[0]
+        leading = {"importance function": 2, "backend": 2, "estimator": 3}.get(entry.kind)
+        if leading is None:
+            leading = int(entry.name.endswith(":") or not inspect.isclass(target))
+        found = defaults(target, leading) if callable(target) else {}
+        plain = int | float | str | None
+        parameters = {
+            key: "required" if value is inspect.Parameter.empty else value if isinstance(value, plain) else repr(value)
+            for key, value in found.items()
+        }
+    return {
+        "kind": entry.kind,
+        "name": entry.name,
+        "origin": entry.origin,
+        "summary": summary,
+        "parameters": parameters,
+    }
+
+
+@click.command("plugins")
+@shared("plugin json")
+def list_plugins(plugins: tuple[str, ...], as_json: bool) -> None:
+    """List all that the plugins offer, with origin and parameters."""
+    from ..errors import InputError
+    from ..registry import KINDS, Registry
+
+    with working():
+        registry = Registry(plugins)
+    entries, lines, clashes = [_described(entry) for entry in registry.entries], [], []
+    for kind in KINDS:
+        lines.append(click.style(f"{kind[0].upper()}{kind[1:]}s", bold=True))
+        for entry in (entry for entry in entries if entry["kind"] == kind):
+            parameters = ", ".join(f"{key}={value}" for key, value in entry["parameters"].items())
+            details = (entry["summary"], parameters, f"from {entry['origin']}")
+            lines += [f"  {entry['name']}", *(f"      {detail}" for detail in details if detail)]
+        for name in registry.names(kind):
+            try:
+                registry.get(kind, name)
+            except InputError as error:
+                clashes.append(str(error))
+    emit(as_json, {"plugins": entries, "problems": registry.broken + clashes}, "\n".join(lines), registry.broken)
+    if clashes:
+        raise InputError("\n".join(clashes))
+
+
+COMMANDS = (check, init, scenario, list_plugins)

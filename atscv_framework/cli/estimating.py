@@ -1,0 +1,115 @@
+"""Commands that give a crash rate."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import av_spec, given, run_folder, shared
+from .shell import aligned, emit, working
+
+if TYPE_CHECKING:
+    from ..campaign import Progress, Status
+    from ..result import Result
+
+
+def _progress(update: Callable[..., None]) -> "Progress":
+    def show(status: "Status") -> None:
+        found = status.estimate
+        note = "" if found is None else "no crash yet"
+        if note and found is not None and found.estimate > 0:
+            note = f"rate {found.estimate:.2e} ±{found.rhw:.0%}"
+        update(status.tests, status.expected, note)
+
+    return show
+
+
+def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
+    from .. import wording
+
+    lines = [click.style(wording.verdict(result), bold=True), "", aligned(wording.facts(result))]
+    if result.notes:
+        lines += ["", *result.notes]
+    if folder is not None:
+        lines += ["", f"The run is in {folder}. Next: atscv report, episodes, replay or export, with that folder."]
+    if result.gate:
+        lines += ["", wording.gate_sentence(result)]
+    emit(as_json, result, "\n".join(lines), result.warnings)
+    if result.gate and result.gate.verdict != "pass":
+        if as_json:
+            click.echo(wording.gate_sentence(result), err=True)
+        click.get_current_context().exit(1)
+
+
+@click.command()
+@shared("scenario av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
+@shared("max-rate impact-speed seed batch workers scheduler timeout plugin")
+@click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
+@shared("json")
+def run(av: str, as_json: bool, **options: Any) -> None:
+    """Estimate an AV's crash rate."""
+    from ..evaluation import evaluate
+
+    with working() as update:
+        result = evaluate(av_spec(av, options), **given(options), progress=_progress(update))
+    _show(result, as_json, options["out"])
+
+
+@click.command()
+@run_folder
+@click.option("--av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object.")
+@shared("rhw tests max-tests workers scheduler timeout plugin json")
+def resume(folder: Path, as_json: bool, **options: Any) -> None:
+    """Continue a stored run, to its own goal or a tighter one."""
+    from .. import evaluation
+
+    with working() as update:
+        result = evaluation.resume(folder, **given(options), progress=_progress(update))
+    _show(result, as_json, folder)
+
+
+@click.command()
+@run_folder
+@shared("estimator confidence max-rate impact-speed plugin json")
+def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Evaluate a stored run's tests again, without the AV."""
+    from ..store.run import open_run
+
+    with working():
+        result = open_run(folder, plugins=plugins).estimate(**options)
+    _show(result, as_json, None)
+
+
+@click.command()
+@shared("scenario")
+@click.option("--av", "avs", metavar="AV", multiple=True, help='Two or more. Give parameters as "idm(max_brake=6)".')
+@shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin json")
+def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Run several AVs on the same tests, and give their differences."""
+    from .. import comparison
+    from ..wording import percent, rate
+
+    with working("tests each") as update:
+        specs = [av_spec(av, {"wrap": wrap}) for av in avs]
+        found = comparison.compare(specs, **given(options), progress=_progress(update))
+    interval = f"{percent(found.confidence)} interval"
+    rates = [
+        (r.av, rate(r.estimate) if r.crashes else "no crash", f"{rate(r.low)} to {rate(r.high)}") for r in found.results
+    ]
+    differences = []
+    for each in found.differences:
+        safer = each.first if each.high < 0 else each.second if each.low > 0 else None
+        said = f"{safer} crashes less" if safer else "no clear difference"
+        differences.append(
+            (f"{each.first} minus {each.second}", rate(each.estimate), f"{rate(each.low)} to {rate(each.high)}", said)
+        )
+    parts = [
+        aligned([("AV", "crash rate", interval), *rates]),
+        aligned([("Difference", "estimate", f"paired {interval}", ""), *differences]),
+        f"The same {found.tests:,} tests for each AV. Seed {found.seed}.",
+    ]
+    emit(as_json, found, "\n\n".join(parts), found.warnings)
+
+
+COMMANDS = (run, compare, resume, estimate)

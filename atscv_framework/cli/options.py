@@ -1,0 +1,90 @@
+"""Options that several commands share. Each has the name of the Python argument that it fills."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from ..av import AVSpec
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise ValueError(f"{text!r} is not a whole number.") from None
+        return int(float(text))
+
+
+_AV_FORMS = "A registered name, file.py:name, module:name, exec:COMMAND, fmu:FILE or sumo:MODEL."
+_OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "scenario": ("NAME|FILE", "A preset (paper, highway) or a TOML file.", {"default": "paper"}),
+    "av": ("AV", f"The AV under test. {_AV_FORMS}", {"default": "idm"}),
+    "av-param": ("KEY=VALUE", "A parameter of the AV. Repeatable.", {"multiple": True}),
+    "wrap": (
+        "KEY=VALUE",
+        "An imperfection: gap_noise, speed_noise, dropout, latency, lag or jerk.",
+        {"multiple": True},
+    ),
+    "method": ("NAME", "adaptive (the default), nde, nade, atscv, atscv-paper or a plugin's.", {}),
+    "importance": ("NAME", "An importance function in place of the method's.", {}),
+    "estimator": ("NAME", "An estimator in place of the method's.", {}),
+    "interval": ("KIND", "calibrated, or guaranteed for any AV and stopping rule.", {"default": "calibrated"}),
+    "backend": ("NAME", "native (the default), sumo or sumo-traci.", {}),
+    "rhw": (
+        "X",
+        "Stop when the interval is within ±X times the estimate. By default 0.1, or a stored run's own.",
+        {"type": float},
+    ),
+    "confidence": ("X", "The interval's confidence. By default 0.9, or a stored run's own.", {"type": float}),
+    "tests": ("N", "Run exactly N tests instead.", {"type": count}),
+    "max-tests": ("N", "Stop at N tests at the latest.", {"type": count}),
+    "max-rate": ("X", "Safety gate: exit 1 unless the upper bound is below X.", {"type": float}),
+    "impact-speed": ("V", "Also give the rate of crashes above V m/s.", {"type": float}),
+    "seed": ("N", "The same seed gives the same result. By default a new one.", {"type": count}),
+    "batch": ("N", "The fewest tests between two looks. Raise it to keep many workers busy.", {"type": count}),
+    "workers": ("N", "Worker processes on this machine.", {"type": count}),
+    "scheduler": ("ADDRESS", "Run the tests on this Dask scheduler's workers.", {}),
+    "timeout": ("S", "Seconds that a Python AV may take for one decision. By default 60.", {"type": float}),
+    "plugin": ("FILE", "Load hooks from a Python file. Repeatable.", {"multiple": True}),
+    "json": ("", "Print one JSON object, and nothing else, on standard output.", {"is_flag": True}),
+}
+_ARGUMENTS = {"plugin": "plugins", "json": "as_json"}
+
+run_folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+
+
+def shared(names: str) -> Callable[[F], F]:
+    """Add the options that `names` lists."""
+
+    def decorate(command: F) -> F:
+        for name in reversed(names.split()):
+            metavar, text, settings = _OPTIONS[name]
+            declared = (f"--{name}", _ARGUMENTS.get(name, name.replace("-", "_")))
+            shown = "default" in settings
+            command = click.option(*declared, metavar=metavar or None, help=text, show_default=shown, **settings)(
+                command
+            )
+        return command
+
+    return decorate
+
+
+def av_spec(av: str, options: dict[str, Any]) -> "AVSpec":
+    """The AV with --av-param and --wrap, which are taken out of `options`."""
+    from ..av import as_spec, wrap
+    from ..parameters import parse_pairs
+
+    spec = as_spec(av, parse_pairs(options.pop("av_param", ())))
+    return wrap(spec, **parse_pairs(options.pop("wrap", ())))
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were set, so that the Python API's defaults hold for the rest."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,125 @@
+"""How a command behaves as a process: errors, signals, exit codes, and what may reach standard output."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import click
+
+from ..errors import ATSCVError
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP, which unwinds a run as Ctrl-C does."""
+
+
+def _terminate(number: int, _frame: object) -> None:
+    raise _Terminated(number)
+
+
+class Main(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+                if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
+                    signal.signal(number, _terminate)
+                    ctx.call_on_close(lambda number=number: signal.signal(number, signal.SIG_DFL))
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")
+        try:
+            return super().invoke(ctx)
+        except ATSCVError as error:
+            _leave(ctx, f"Error: {error}", error, error.exit_code)
+        except KeyboardInterrupt as error:
+            _leave(ctx, "Interrupted.", error, 128 + (error.args[0] if isinstance(error, _Terminated) else 2))
+        except MemoryError as error:
+            _leave(ctx, "Error: out of memory. Use fewer tests or a longer step.", error, 3)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            _leave(ctx, f"Error: {error}. Check the path, its permissions and the free space.", error, 3)
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception as error:  # a bug of ours, which must not look like a failed gate
+            sys.excepthook(type(error), error, error.__traceback__)
+            ctx.exit(3)
+
+
+def _leave(ctx: click.Context, message: str, error: BaseException, code: int) -> None:
+    click.echo("\n".join([message, *getattr(error, "__notes__", ())]), err=True)
+    ctx.exit(code)
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Also at the level of the file descriptor, for native code in an AV."""
+    import ctypes
+
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if sys.__stdout__:
+            sys.__stdout__.flush()
+        if sys.platform != "win32":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def working(unit: str = "tests") -> Iterator[Callable[..., None]]:
+    """Keep standard output for the result, and give `update(done, total, note)` for a progress bar on a terminal."""
+    with _output_to_stderr():
+        if not sys.stderr.isatty():
+            yield lambda *_: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            progress.SpinnerColumn(),
+            progress.BarColumn(bar_width=24),
+            progress.TextColumn("{task.completed:,.0f} " + unit),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+        )
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("", total=None)
+
+            def update(done: int, total: int | None = None, note: str = "") -> None:
+                bar.update(task, completed=done, total=total and max(total, done + 1), description=note)
+
+            yield update
+
+
+def emit(as_json: bool, fields: Any, text: str, warnings: Iterable[str] = ()) -> None:
+    """A command's answer: `fields` as one JSON object, or the text. Warnings go to standard error."""
+    if as_json:
+        from dataclasses import asdict
+
+        from ..result import jsonable
+
+        click.echo(json.dumps(jsonable(fields if isinstance(fields, dict) else asdict(fields)), allow_nan=False))
+    else:
+        click.echo(text)
+    for warning in warnings:
+        click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {warning}", err=True)
+
+
+def aligned(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as indented columns."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)

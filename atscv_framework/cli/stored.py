@@ -1,0 +1,134 @@
+"""Commands that show a stored run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ..errors import InputError
+from .options import run_folder, shared
+from .shell import aligned, emit, working
+
+if TYPE_CHECKING:
+    from ..episodes import Episode
+    from ..store.run import Run
+
+_PATH = click.Path(path_type=Path)
+_FORMATS = ("openscenario", "sumo", "csv")
+_by = click.option(
+    "--by",
+    type=click.Choice(["share", "impact", "ttc", "gap"]),
+    help="Rank crashes by share of the rate or impact speed, or near misses by least time to collision or gap.",
+)
+
+
+def _open(folder: Path, plugins: tuple[str, ...] = ()) -> "Run":
+    from ..store.run import open_run
+
+    return open_run(folder, plugins=plugins)
+
+
+def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None) -> list["Episode"]:
+    from ..episodes import load_episode, most_critical
+
+    return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
+
+
+@click.command()
+@run_folder
+@_by
+@click.option("--top", metavar="N", type=click.IntRange(1), default=10, show_default=True, help="How many to list.")
+@shared("json")
+def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
+    """Rank a stored run's crashes and near misses."""
+    from dataclasses import asdict
+
+    from ..episodes import list_episodes
+
+    found = list_episodes(_open(folder), by, top)
+    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", "gap m", "closing m/s", "AV m/s")]
+    for e in found:
+        crash, miss = (f"{e.share:.1%}", f"{e.impact_speed:.2f}"), (f"{e.min_ttc:.2f}", f"{e.min_gap:.2f}")
+        outcome = ("crash", *crash, "", "") if e.crashed else ("near miss", "", "", *miss)
+        rows.append((str(e.episode), *outcome, f"{e.gap:.2f}", f"{e.closing_speed:.2f}", f"{e.av_speed:.1f}"))
+    text = f"{aligned(rows)}\n\nThe last three columns hold at the cut-in. Watch one: atscv replay DIR --episode N"
+    emit(as_json, {"episodes": [asdict(e) for e in found]}, text if found else "The run has no such episode.")
+
+
+@click.command()
+@run_folder
+@click.option("--episode", metavar="N", type=int, help="Its number in `atscv episodes`. By default the most critical.")
+@_by
+@click.option("--gui", is_flag=True, help="Watch it. The window stays open. The default unless recording.")
+@click.option("--gif", metavar="FILE", type=click.Path(path_type=Path, dir_okay=False), help="Record a GIF.")
+@click.option("--frames", metavar="DIR", type=_PATH, help="Record PNG frames into a new or empty folder.")
+@click.option("--speed", metavar="X", type=float, default=0.5, show_default=True, help="Times real time.")
+def replay(
+    folder: Path, episode: int | None, by: str | None, gui: bool, gif: Path | None, frames: Path | None, speed: float
+) -> None:
+    """Show an episode in sumo-gui, or record it."""
+    from ..settings import number
+    from ..sumo import replay as player
+
+    run, speed = _open(folder), number("speed", speed, 0.01, 1000)
+    if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
+        raise InputError(f"{frames} is not empty. Choose a new folder for the frames.")
+    chosen = _chosen(run, () if episode is None else (episode,), 1, by)
+    if not chosen:
+        raise InputError(f"{folder} has no such episode to show. Run more tests, or choose another ranking.")
+    watch = gui or not (gif or frames)
+
+    def at_the_end() -> None:
+        outcome = f"a crash at {chosen[0].impact_speed:.1f} m/s" if chosen[0].crashed else "no crash"
+        saved = "".join(f" Wrote {path}." for path in (gif, frames) if path)
+        click.echo(f"Episode {chosen[0].test}: {outcome}.{saved}" + " Close the window to end." * watch)
+
+    player.replay(chosen[0], run.scenario, speed, watch, gif, frames, at_the_end)
+
+
+@click.command()
+@run_folder
+@click.option(
+    "--out", metavar="FILE", type=click.Path(path_type=Path, dir_okay=False), help="By default DIR/report.html."
+)
+@shared("plugin")
+def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
+    """Write a stored run as one self-contained HTML page."""
+    from ..report.page import render
+    from ..store.files import write_atomically
+
+    out = out or folder / "report.html"
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} does not end in .html. Name the report so, and no other file can be overwritten.")
+    with working():
+        page = render(_open(folder, plugins))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(out, page.encode(errors="replace"))
+    click.echo(f"Wrote {out}")
+
+
+@click.command()
+@run_folder
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(_FORMATS),
+    multiple=True,
+    help="Repeatable. By default all that are installed.",
+)
+@click.option("--episode", "numbers", metavar="N", type=int, multiple=True, help="Repeatable. By default the top ones.")
+@_by
+@click.option("--top", metavar="N", type=click.IntRange(1), default=5, show_default=True, help="How many episodes.")
+@click.option("--out", metavar="DIR", type=click.Path(path_type=Path, file_okay=False), help="By default DIR/export.")
+def export(
+    folder: Path, formats: tuple[str, ...], numbers: tuple[int, ...], by: str | None, top: int, out: Path | None
+) -> None:
+    """Write episodes as OpenSCENARIO, SUMO or CSV files."""
+    from .. import export as exporting
+
+    run = _open(folder)
+    written, skipped = exporting.export(run, _chosen(run, numbers, top, by), formats, out or folder / "export")
+    emit(False, None, "\n".join(map(str, written)), skipped)
+
+
+COMMANDS = (episodes, replay, report, export)

@@ -1,0 +1,89 @@
+"""Commands that study the methods themselves."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import av_spec, count, given, shared
+from .shell import aligned, emit, working
+
+
+@click.command()
+@shared("scenario av av-param wrap")
+@click.option("--tolerance", metavar="X", type=float, help="The relative error to aim at. By default 0.002.")
+@shared("max-tests plugin json")
+def exact(av: str, as_json: bool, **options: Any) -> None:
+    """The true rate of a deterministic AV, by quadrature."""
+    from .. import quadrature
+
+    with working() as update:
+        found = quadrature.exact(av_spec(av, options), **given(options), progress=update)
+    value = f"{found.estimate:.4e}" if found.estimate else "no crash found"
+    rows = [
+        ("Crash rate", value),
+        ("Numerical error", f"{found.error:.1e} (99% confidence)" if found.error else "none: every case was run"),
+        ("Probability of a cut-in", f"{found.cut_in_probability:.4e}"),
+        ("AV tests used", f"{found.tests:,}"),
+    ]
+    emit(as_json, found, f"{found.av} in the scenario {found.scenario}\n\n{aligned(rows)}", found.warnings)
+
+
+@click.command()
+@shared("scenario av av-param wrap method importance estimator interval rhw confidence tests max-tests")
+@click.option("--repeats", metavar="N", type=count, default=200, show_default=True, help="Runs, each with its seed.")
+@click.option("--truth", metavar="X", type=float, help="The true rate, if known. By default from `atscv exact`.")
+@shared("seed batch workers plugin json")
+def calibrate(av: str, as_json: bool, **options: Any) -> None:
+    """Measure a method's bias, coverage and cost against the exact rate."""
+    from .. import calibration
+    from ..wording import percent
+
+    with working("runs") as update:
+        spec, total = av_spec(av, options), options["repeats"]
+        found = calibration.calibrate(spec, **given(options), progress=lambda done: update(done, total))
+    short = " This is too low." if found.coverage_high < found.confidence else ""
+    coverage = f"{found.coverage:.1%} ({found.coverage_low:.1%} to {found.coverage_high:.1%})"
+    rows = [
+        ("Exact rate", f"{found.truth:.4e} ± {found.truth_error:.1e}"),
+        ("Coverage", f"{coverage}; promised: {percent(found.confidence)}.{short}"),
+        ("Bias", f"{found.bias:+.2%} ± {found.bias_error:.2%}"),
+        ("True error", f"{found.rmse:.2%} root mean square; {found.within_rhw:.1%} of runs within the target RHW"),
+        (
+            "Tests",
+            f"median {found.tests_median:,.0f}; 10% to 90%: {found.tests_p10:,.0f} to {found.tests_p90:,.0f}; most {found.tests_max:,}",
+        ),
+        ("Reached the target", f"{found.converged:.1%} of runs"),
+        ("Warned", f"{found.warned:.1%} of runs; covered or warned: {found.covered_or_warned:.1%}"),
+    ]
+    title = f"{found.method} for {found.av} in {found.scenario}: {found.repeats} runs from seed {found.seed}"
+    emit(as_json, found, f"{title}. Ranges are 95% intervals.\n\n{aligned(rows)}", found.warnings)
+
+
+@click.command()
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    default="atscv-study",
+    show_default=True,
+    help="The folder for the figures and the table.",
+)
+@click.option("--repeats", metavar="N", type=count, default=100, show_default=True, help="Runs of each method.")
+@click.option("--seed", metavar="N", type=count, default=0, show_default=True, help="The first run's seed.")
+@shared("workers json")
+def reproduce(out: Path, repeats: int, seed: int, workers: int | None, as_json: bool) -> None:
+    """Repeat the paper's study: its five figures, and its numbers beside ours."""
+    from .. import study
+    from ..errors import InputError
+    from ..settings import whole
+
+    if out.is_file():
+        raise InputError(f"{out} is a file. Choose a folder with --out.")
+    repeats, workers = whole("repeats", repeats, 2), whole("workers", 1 if workers is None else workers, 1)
+    with working("runs") as update:
+        found = study.reproduce(out, repeats, seed, workers, lambda done: update(done, repeats * len(study.METHODS)))
+    emit(as_json, found, f"{found.text}\nWrote into {out}: {', '.join(found.files)}")
+
+
+COMMANDS = (exact, calibrate, reproduce)

@@ -1,0 +1,138 @@
+"""Several AVs on the same tests. What a test does to both cancels from their difference."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .av import as_spec, load_av
+from .campaign import Campaign, Progress, Status, Stop, cap, draw_batch
+from .columns import Ints
+from .conclusion import conclude
+from .contracts import Estimate
+from .errors import InputError
+from .execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
+from .experiment import Experiment
+from .intervals import mean_interval
+from .registry import Registry
+from .result import Result
+from .scenario import ScenarioLike, load_scenario
+from .settings import Goal, choose_design
+from .traffic import Traffic
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The rate of `first` minus that of `second`."""
+
+    first: str
+    second: str
+    estimate: float
+    low: float
+    high: float
+    rhw: float
+    """Half the interval's length over the larger of the two rates."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: list[Result]
+    differences: list[Difference]
+    tests: int
+    """For each AV."""
+    converged: bool
+    confidence: float
+    seed: int
+    warnings: list[str]
+
+
+def paired_difference(first: Estimate, second: Estimate, counts: Ints, confidence: float) -> tuple[float, float, float]:
+    """The difference of two estimates from the same tests, and its interval."""
+    assert first.adjusted is not None
+    assert second.adjusted is not None
+    shares = (first if first.estimate > 0 else second).shares
+    assert shares is not None
+    (first_down, first_up), (second_down, second_up) = (
+        # An estimator that names no surprise is allowed one as large as its largest term.
+        each.surprise or (float(np.abs(terms).max() / counts.sum()),) * 2
+        for each, terms in ((first, first.adjusted), (second, second.adjusted))
+    )
+    surprise = max(first_down, second_up), max(first_up, second_down)
+    known_error = max(first.known_error, second.known_error)  # both come from the same scenes
+    _, low, high = mean_interval(first.adjusted - second.adjusted, shares, counts, surprise, known_error, confidence)
+    return first.estimate - second.estimate, max(low, -1.0), min(high, 1.0)
+
+
+def compare(
+    avs: Sequence[Any],
+    scenario: ScenarioLike = "paper",
+    *,
+    method: str | None = None,
+    rhw: float = 0.1,
+    confidence: float = 0.9,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    seed: int | None = None,
+    backend: str | None = None,
+    batch: int | None = None,
+    workers: int = 1,
+    timeout: float = DEFAULT_TIMEOUT,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run two or more AVs on the same tests, until every difference is known to `rhw` times the larger rate."""
+    if not isinstance(avs, list | tuple) or len(avs) < 2:
+        raise InputError('A comparison needs two or more AVs, as in --av idm --av "idm(max_brake=6)".')
+    goal, resources = Goal(rhw, confidence, tests, max_tests), Resources(workers, None, timeout)
+    registry = Registry(plugins)
+    design = choose_design(registry, method=method, backend=backend, seed=seed, batch=batch)
+    traffic = Traffic(load_scenario(scenario), registry)
+    with ExitStack() as stack:
+        loaded = [stack.enter_context(closing(load_av(as_spec(av), registry))) for av in avs]
+        names = [av.name for av in loaded]
+        names = [f"{name} #{at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
+        experiments = [Experiment.of(registry, traffic, av, design) for av in loaded]
+        runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
+        campaigns = [Campaign(each, runner) for each, runner in zip(experiments, runners, strict=True)]
+        estimates, differences, stopped = _run(campaigns, names, goal, progress)
+        results = [
+            conclude(campaign.experiment.analysis, name, campaign.records, estimate, goal, "tests", runner.incidents)
+            for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
+        ]
+    warnings = [f"{result.av}: {warning}" for result in results for warning in result.warnings] + registry.broken
+    if stopped == "cap":
+        warnings.append(f"The target RHW of {goal.rhw:g} was not reached. Allow more tests with --max-tests.")
+    converged = all(difference.rhw <= goal.rhw for difference in differences)
+    return Comparison(results, differences, campaigns[0].tests, converged, goal.confidence, design.seed, warnings)
+
+
+def _run(
+    campaigns: list[Campaign], names: list[str], goal: Goal, progress: Progress | None
+) -> tuple[list[Estimate], list[Difference], Stop]:
+    lead, most = campaigns[0], cap(campaigns[0].experiment, goal)
+    while True:
+        stop = min(lead.batch()[1], most)
+        for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):
+            campaign.extend(stop, plan)
+        if progress:
+            progress(Status(stop, goal.tests, None))
+        if goal.tests and stop < most:
+            continue
+        estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
+        counts = lead.experiment.analysis.rows(lead.records).count
+        differences = []
+        for a, b in combinations(range(len(campaigns)), 2):
+            value, low, high = paired_difference(estimates[a], estimates[b], counts, goal.confidence)
+            scale = max(estimates[a].estimate, estimates[b].estimate)
+            differences.append(
+                Difference(names[a], names[b], value, low, high, (high - low) / (2 * scale) if scale else np.inf)
+            )
+        if goal.tests:
+            return estimates, differences, "tests"
+        if all(each.settled for each in estimates) and all(each.rhw <= goal.rhw for each in differences):
+            return estimates, differences, "target"
+        if stop >= most:
+            return estimates, differences, "cap"

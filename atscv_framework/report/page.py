@@ -1,0 +1,97 @@
+"""One self-contained page. It has no script and loads nothing, and every name from a user is escaped."""
+
+import base64
+import io
+import json
+import shlex
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from .. import plots, wording
+from ..episodes import Episode, most_critical
+from ..palette import ROLE_COLOURS
+from ..store.manifest import Manifest
+from ..store.run import Run
+
+_EPISODES = 3
+_SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
+
+
+def _image(figure: Figure) -> str:
+    data = io.BytesIO()
+    figure.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
+
+
+def _animation(episode: Episode, length: float) -> dict[str, Any]:
+    """Key frames in metres, seen from a camera that moves with the AV."""
+    last = len(episode.time) - 1
+    moments = np.unique([*range(0, last, max(1, last // 120)), max(episode.cut_in - 1, 0), episode.cut_in, last])
+    seconds = episode.time[last] * _SLOWDOWN + _HOLD_SECONDS
+    times = np.append(episode.time[moments] * _SLOWDOWN / seconds, 1.0)
+    moments = np.append(moments, last)
+    camera = episode.position["AV"][moments] - 2 * length
+    widest = max(float((x - episode.position["AV"])[: episode.cut_in + 1].max()) for x in episode.position.values())
+
+    def path(x: np.ndarray, y: np.ndarray) -> str:
+        return ";".join(f"{a:.2f} {b:.2f}" for a, b in zip(x, y, strict=True))
+
+    cars = {
+        role: path(x[moments] - camera, 5.25 - 3.5 * episode.in_left_lane(role)[moments])
+        for role, x in episode.position.items()
+    }
+    return {
+        "width": float(np.clip(widest + 4 * length, 70, 160)),
+        "seconds": f"{seconds:.2f}",
+        "times": ";".join(f"{time:.5f}" for time in times),
+        "cars": cars,
+        "dashes": ";".join(f"{x:.2f}" for x in camera),
+        "end": f"{times[-2]:.5f}",
+    }
+
+
+def repeat_command(manifest: Manifest) -> str:
+    """The command that gives this run again."""
+    design, goal, av = manifest.design, manifest.goal, manifest.av
+    options: list[tuple[str, Any]] = [("scenario", manifest.scenario.source or manifest.scenario.name)]
+    options += [("plugin", path) for path in manifest.plugin_files]
+    options += [("av", av.target or f"FILE.py:{av.name.partition('(')[0].partition(' with ')[0]}")]
+    options += [("av-param", f"{k}={v if isinstance(v, str) else json.dumps(v)}") for k, v in av.params.items()]
+    options += [("wrap", f"{key}={value}") for key, value in av.wrap.items()]
+    options += [("importance", design.importance), ("estimator", design.estimator), ("backend", design.backend)]
+    options += [("batch", design.batch), ("seed", design.seed)]
+    options += [(name.replace("_", "-"), value) for name, value in vars(goal).items()]
+    return shlex.join(
+        ["atscv", "run", *(w for key, value in options if value is not None for w in (f"--{key}", str(value)))]
+    )
+
+
+def render(run: Run) -> str:
+    result, manifest = run.result, run.manifest
+    chosen = {
+        e.test: e
+        for by, most in ((None, _EPISODES - 1), ("impact", 1), ("ttc", 1))
+        for e in most_critical(run, most, by)
+    }
+    episodes = [
+        {"path": e, "plot": _image(plots.episode(run, e.test)), **_animation(e, run.scenario.vehicle_length)}
+        for e in chosen.values()
+    ]
+    scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}})
+    environment = Environment(loader=PackageLoader("atscv_framework"), autoescape=True, undefined=StrictUndefined)
+    return environment.get_template("report.html").render(
+        result=result,
+        manifest=manifest,
+        verdict=wording.verdict(result),
+        gate=wording.gate_sentence(result) if result.gate else None,
+        facts=wording.facts(result),
+        figures={name: _image(getattr(plots, name)(run)) for name in plots.__all__ if name != "episode"},
+        episodes=episodes,
+        colours=ROLE_COLOURS,
+        length=run.scenario.vehicle_length,
+        command=repeat_command(manifest),
+        scenario=json.dumps(scenario, indent=1, ensure_ascii=False),
+    )

@@ -1,0 +1,193 @@
+"""One running SUMO, through libsumo or TraCI, that leaves no process and no file behind."""
+
+import contextlib
+import socket
+import subprocess
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, ClassVar
+from xml.etree import ElementTree
+
+from .. import processes
+from ..errors import InputError, RunError
+from ..scenario import Scenario
+from . import road
+from .install import find_program, refuse_missing_library
+
+EXACT_CONTROL = {
+    "step-method.ballistic": "true",
+    "collision.action": "warn",
+    "collision.mingap-factor": "0",
+    "insertion-checks": "none",
+    "time-to-teleport": "-1",
+    "xml-validation": "never",
+    "no-step-log": "true",
+}
+"""With these, a commanded speed moves a car exactly as the native backend does."""
+_START_SECONDS = 60
+_PORT_ATTEMPTS = 4
+_SUMO_ERRORS = ("TraCIException", "FatalTraCIError")
+
+
+def vehicle_types(scenario: Scenario, types: Mapping[str, Mapping[str, object]]) -> ElementTree.Element:
+    """A route file with the one route and a vType for each role."""
+    routes = ElementTree.Element("routes")
+    for role, attributes in types.items():
+        common = {"id": role, "length": scenario.vehicle_length, "maxSpeed": 1e5, "speedFactor": 1, "speedDev": 0}
+        ElementTree.SubElement(routes, "vType", {key: str(value) for key, value in {**common, **attributes}.items()})
+    ElementTree.SubElement(routes, "route", id=road.EDGE, edges=road.EDGE)
+    return routes
+
+
+class Simulation:
+    """SUMO on the two-lane road, with a vType for each role in `types`. `api` has TraCI's domains.
+
+    `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where that is installed.
+    """
+
+    EDGE, AV_LANE, BV_LANE, START = road.EDGE, road.AV_LANE, road.BV_LANE, road.START
+    _libsumo_user: ClassVar["Simulation | None"] = None
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        types: Mapping[str, Mapping[str, object]],
+        program: str | None = None,
+        options: Sequence[str] = (),
+    ) -> None:
+        self._cleanup = contextlib.ExitStack()
+        self.process: subprocess.Popen[bytes] | None = None
+        self.api: Any = None
+        try:
+            self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="atscv-sumo-")))
+            road.build_road(self.folder, road.road_length(scenario), scenario.speed_limit)
+            road.write_xml(self.folder / "types.rou.xml", vehicle_types(scenario, types))
+            (self.folder / "view.xml").write_bytes(road.source("view.xml"))
+            self._options = ["-n", road.NETWORK, "-r", "types.rou.xml", "--step-length", repr(scenario.step)]
+            self._options += ["--no-warnings", *options, *(f"--{key}={value}" for key, value in EXACT_CONTROL.items())]
+            with self.reporting():
+                if program is None and find_spec("libsumo"):
+                    self._import_libsumo()
+                else:
+                    self._start_process(program or "sumo")
+                self.ensure_loaded()
+                if abs(self.api.simulation.getDeltaT() - scenario.step) > 1e-12:
+                    raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
+        except BaseException:
+            self.close()
+            raise
+
+    def _import_libsumo(self) -> None:
+        try:
+            import libsumo
+        except ImportError as error:
+            refuse_missing_library(str(error))
+            raise InputError(f"libsumo does not load: {error}. Reinstall it, or use --backend sumo-traci.") from None
+        if libsumo.isLoaded() and Simulation._libsumo_user is None:
+            raise InputError("libsumo already runs a simulation in this process. Use the backend sumo-traci.")
+        self.api = libsumo
+        self._cleanup.callback(self._close_libsumo)
+
+    def _close_libsumo(self) -> None:
+        if Simulation._libsumo_user is self:
+            Simulation._libsumo_user = None
+            with contextlib.suppress(Exception):
+                self.api.close()
+
+    def ensure_loaded(self) -> None:
+        """libsumo holds one simulation a process. Take it back if another object has used it since."""
+        if self.process is None and Simulation._libsumo_user is not self:
+            self.reload(0)
+
+    def reload(self, seed: int) -> None:
+        """Start afresh. Only this resets the noise of SUMO's random models."""
+        options = [*self._options, "--seed", str(seed)]
+        if self.process is not None:
+            self.api.load(options)
+            return
+        Simulation._libsumo_user = self
+        with contextlib.chdir(self.folder):
+            self.api.load(options)
+
+    def _start_process(self, program: str) -> None:
+        self._log = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        for _ in range(_PORT_ATTEMPTS):
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", 0))
+                port = probe.getsockname()[1]
+            token = uuid.uuid4().hex
+            command = [find_program(program), *self._options, "--remote-port", str(port), "--output-prefix", token]
+            self.process = processes.spawn(
+                command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log
+            )
+            self._cleanup.callback(processes.end, self.process)
+            self.api = self._connect(self.process, port)
+            if self.api is not None:
+                self._cleanup.callback(self._hang_up, self.api)
+                if self.api.simulation.getOption("output-prefix") == token:
+                    return
+            elif "already in use" not in processes.tail(self._log):
+                break
+            processes.end(self.process)  # another SUMO was quicker to take the port
+        raise self._failure("it did not start")
+
+    @staticmethod
+    def _connect(process: subprocess.Popen[bytes], port: int) -> Any:
+        import traci
+
+        deadline = time.monotonic() + _START_SECONDS
+        while process.poll() is None and time.monotonic() < deadline:
+            try:
+                return traci.connect(port, numRetries=0, host="127.0.0.1")
+            except Exception as error:
+                if type(error).__name__ not in _SUMO_ERRORS:
+                    raise
+                time.sleep(0.02)
+        return None
+
+    @staticmethod
+    def _hang_up(connection: Any) -> None:
+        """Not TraCI's own close, which would wait for a SUMO that may be stuck."""
+        if (channel := getattr(connection, "_socket", None)) is not None:
+            channel.close()
+
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn SUMO's failures into errors with its own message."""
+        try:
+            yield
+        except Exception as error:
+            # By name, because importing libsumo replaces traci's classes with its own.
+            if type(error).__name__ in _SUMO_ERRORS or (self.process and isinstance(error, ConnectionError)):
+                raise self._failure(str(error)) from None
+            raise
+
+    def _failure(self, cause: str) -> RunError:
+        if self.process is None:
+            return RunError(f"SUMO failed: {cause}")
+        processes.end(self.process, patience=1)
+        said = processes.tail(self._log)
+        refuse_missing_library(said)
+        return RunError(f"SUMO {processes.how_it_ended(self.process)} ({cause}). It said: {said or 'nothing'}")
+
+    def insert(self, cars: Sequence[tuple[str, int, float, float]]) -> None:
+        """Replace all cars by these, each a role, lane, front position and speed, under our full control."""
+        vehicle = self.api.vehicle
+        for role in vehicle.getIDList():
+            vehicle.remove(role)
+        for role, lane, position, _ in cars:
+            vehicle.add(role, self.EDGE, role, departLane=str(lane), departPos=repr(position), departSpeed="0")
+        self.api.simulationStep()  # insertion takes a step without movement
+        for role, _, _, speed in cars:
+            vehicle.setSpeedMode(role, 0)
+            vehicle.setLaneChangeMode(role, 0)
+            # Not as departSpeed, which above the limit would raise the car's own desired speed.
+            vehicle.setPreviousSpeed(role, speed, 0.0)
+            vehicle.setSpeed(role, speed)
+
+    def close(self) -> None:
+        self._cleanup.close()

@@ -1,0 +1,96 @@
+"""A result in words, the same in the terminal, the report and a failed test."""
+
+import math
+
+from .result import Result
+
+_STOPPED = {
+    "target": "stopped at the target precision",
+    "tests": "as asked",
+    "cap": "stopped at the cap",
+    "gate": "stopped when the gate was decided",
+    "out of reach": "stopped because the target is out of reach",
+    "unfinished": "interrupted",
+}
+
+
+def rate(value: float) -> str:
+    """Three significant digits, as in 4.94e-3."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    digits, exponent = f"{value:.2e}".split("e")
+    return f"{digits}e{int(exponent)}" if int(exponent) < -1 else f"{value:.3g}"
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:g}%"
+
+
+def verdict(result: Result) -> str:
+    """The whole result in one sentence."""
+    where, sure = f"the scenario {result.scenario}", f"with {percent(result.confidence)} confidence"
+    if not result.crashes or result.estimate <= 0:
+        seen = "did not crash in" if not result.crashes else "has no clear rate after"
+        return f"{result.av} {seen} {result.tests:,} tests of {where}; {sure}, its rate is below {rate(result.high)}."
+    once = 1 / result.estimate
+    return (
+        f"{result.av} crashes in about 1 of {float(f'{once:.3g}'):,.{0 if once >= 10 else 1}f} encounters of {where}; "
+        f"{sure}, the rate lies between {rate(result.low)} and {rate(result.high)}."
+    )
+
+
+def gate_sentence(result: Result) -> str:
+    assert result.gate is not None
+    limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)
+    if result.gate.verdict == "pass":
+        return f"Safety gate passed: the upper bound {high} is below {limit}."
+    if result.gate.verdict == "too high":
+        return f"Safety gate failed, rate too high: even the lower bound {low} is above {limit}."
+    if result.high < result.gate.max_rate:
+        return f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but see the warning."
+    return (
+        f"Safety gate failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
+    )
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """Labelled lines with the figures."""
+    kind = "guaranteed" if result.guaranteed else "confidence"
+    if result.crashes:
+        lines = [
+            ("Crash rate", f"{rate(result.estimate)} per encounter"),
+            (
+                "Interval",
+                f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}, ±{result.rhw:.1%})",
+            ),
+        ]
+    else:
+        lines = [
+            ("Crash rate", f"no crash seen; upper bound {rate(result.high)} ({percent(result.confidence)} {kind})")
+        ]
+    if result.crashes_per_hour:
+        estimate, low, high = map(rate, result.crashes_per_hour)
+        lines.append(("Crashes per hour", f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
+    lines.append(("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed; {_STOPPED[result.stopped]}"))
+    if result.nde_tests and not result.method.startswith(("nde", "naturalistic")):
+        times = result.nde_tests / result.tests
+        factor = f", {times:,.0f} times as many" if times >= 2 else ""
+        lines.append(("Plain Monte Carlo", f"would need about {result.nde_tests:,} tests for this precision{factor}"))
+    severity, diagnostics = result.severity, result.diagnostics
+    if result.crashes:
+        lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
+    if above := severity.above:
+        found = f"{rate(above.estimate)} ({rate(above.low)} to {rate(above.high)})"
+        lines.append(
+            (
+                f"Rate above {above.impact_speed:g} m/s",
+                found if above.crashes else f"none seen; below {rate(above.high)}",
+            )
+        )
+    if result.crashes:
+        size, share = diagnostics.effective_sample_size, diagnostics.largest_share
+        lines.append(("Weights", f"effective sample size {size:,.1f}; largest share of one test {share:.1%}"))
+    if fits := [f"{fit.name} {fit.agreement:.0%}" for fit in diagnostics.surrogates if not math.isnan(fit.agreement)]:
+        lines.append(("Surrogates agree", ", ".join(fits)))
+    lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
+    return lines

@@ -1,0 +1,179 @@
+"""The SUMO backend: every test from its first step to its last in SUMO."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from atscv_framework.plugin import (
+    NO_CUT_IN,
+    Backend,
+    Driver,
+    Ints,
+    Observation,
+    Outcomes,
+    Plan,
+    Ragged,
+    Register,
+    RunError,
+    Simulation,
+    Traffic,
+    hookimpl,
+    in_chunks,
+    judge,
+)
+
+from .sumo_models import SumoModel
+
+_AT_ONCE = 256
+_SUMO_OVERLAP = 0.001  # m; SUMO reports no collision for less
+_ROUNDING = 1e-6
+_ALL_CHECKS = 31
+
+
+class Sumo(Backend):
+    """Co-simulation with SUMO, through libsumo if that is installed and otherwise TraCI."""
+
+    program: str | None = None
+
+    def __init__(self, traffic: Traffic, driver: Driver) -> None:
+        super().__init__(traffic, driver)
+        scenario, model = traffic.scenario, driver.av.model
+        self._sumo_drives = isinstance(model, SumoModel)
+        av: dict[str, Any] = model.vehicle_type(scenario) if self._sumo_drives else {"minGap": 1.0}
+        # SUMO reports a collision below minGap times this factor, which makes its threshold the scenario's.
+        av["minGap"] = max(av["minGap"], 1e-6)
+        av["collisionMinGapFactor"] = scenario.crash_gap / av["minGap"]
+        self._simulation = Simulation(scenario, {"AV": av, "BV": {}, "LV": {}}, self.program)
+
+    def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
+        return in_chunks(self._episodes(plan, tests, trace))
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def _episodes(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
+        with self._simulation.reporting():
+            self._simulation.ensure_loaded()
+            for first in range(0, len(plan), _AT_ONCE):
+                part = plan.take(slice(first, first + _AT_ONCE))
+                initial = part.initial
+                starts = np.column_stack([initial.gap, initial.lv_gap, initial.av_speed, initial.lv_speed]).tolist()
+                rows = zip(
+                    tests[first:].tolist(), starts, self._bv_speeds(part), part.cut_in_step.tolist(), strict=False
+                )
+                for test, start, bv_speeds, cut_in_step in rows:
+                    self._place(test, bv_speeds[0], *start)
+                    approach = self._approach(bv_speeds, cut_in_step, start[2])
+                    if cut_in_step == NO_CUT_IN:
+                        yield Outcomes.uneventful(1, trace)
+                        continue
+                    outcome = self._following(test, trace)
+                    if outcome.trace is not None and approach:
+                        before = Ragged(np.array([len(approach)]), np.array(approach))
+                        outcome = replace(outcome, trace=before.followed_by(outcome.trace))
+                    yield outcome
+
+    def _bv_speeds(self, plan: Plan) -> list[list[float]]:
+        """What BV's car-following model commands in the approach. The AV has no bearing on it."""
+        states, ahead = [plan.initial], plan.initial.gap >= -_ROUNDING
+        while self.traffic.has_approach and len(states) <= self.traffic.scenario.approach_steps and ahead.any():
+            states.append(self.traffic.advance(states[-1]))
+            ahead &= states[-1].gap >= -_ROUNDING
+        speeds: list[list[float]] = np.transpose([state.bv_speed for state in states]).tolist()
+        return speeds
+
+    def _place(self, test: int, bv_speed: float, gap: float, lv_gap: float, av_speed: float, lv_speed: float) -> None:
+        simulation, length = self._simulation, self.traffic.scenario.vehicle_length
+        if self._sumo_drives:
+            simulation.reload(int(self.driver.rng(test).integers(2**31)))
+        bv = simulation.START + gap + length
+        cars = [("AV", simulation.AV_LANE, simulation.START, av_speed)]
+        if self.traffic.has_approach:
+            cars += [
+                ("BV", simulation.BV_LANE, bv, bv_speed),
+                ("LV", simulation.BV_LANE, bv + lv_gap + length, lv_speed),
+            ]
+        else:
+            cars.append(("BV", simulation.AV_LANE, bv, bv_speed))
+        simulation.insert(cars)
+
+    def _approach(self, bv_speeds: list[float], cut_in_step: int, av_speed: float) -> list[tuple[float, float, float]]:
+        """Drive until BV has cut in, the AV has passed or the time is up. Gives the trace of the decisions."""
+        api, length = self._simulation.api, self.traffic.scenario.vehicle_length
+        position, set_speed, step = api.vehicle.getLanePosition, api.vehicle.setSpeed, api.simulationStep
+        trace = []
+        for index, speed in enumerate(bv_speeds[1:]):
+            gap = position("BV") - length - position("AV")
+            if gap < -_ROUNDING:
+                break
+            trace.append((gap, av_speed, bv_speeds[index]))
+            if index == cut_in_step:
+                api.vehicle.changeLane("BV", self._simulation.AV_LANE, 0)  # takes effect after this step's movement
+                step()
+                if api.vehicle.getLaneIndex("BV") != self._simulation.AV_LANE:
+                    raise RunError("SUMO did not carry out the cut-in. Try another version of SUMO.")
+                return trace
+            set_speed("BV", speed)
+            step()
+        if self.traffic.has_approach and cut_in_step != NO_CUT_IN:
+            raise RunError("The importance function planned a cut-in after the AV has passed BV.")
+        return trace
+
+    def _following(self, test: int, trace: bool) -> Outcomes:
+        api, scenario = self._simulation.api, self.traffic.scenario
+        vehicle, step, collisions = api.vehicle, api.simulationStep, api.simulation.getCollidingVehiclesNumber
+        position, get_speed, set_speed = vehicle.getLanePosition, vehicle.getSpeed, vehicle.setSpeed
+        length, crash_gap, dt, limit = scenario.vehicle_length, scenario.crash_gap, scenario.step, scenario.speed_limit
+        gap, speed, bv_speed = position("BV") - length - position("AV"), get_speed("AV"), get_speed("BV")
+        gaps, speeds, acceleration, command = [gap], [speed], 0.0, None
+        if self._sumo_drives:
+            vehicle.setSpeedMode("AV", _ALL_CHECKS)
+            set_speed("AV", -1)  # hands the AV over to SUMO
+        elif gap > crash_gap:
+            command = self.driver.begin(test)
+        for now in scenario.decision_times:
+            if gap <= crash_gap:
+                break
+            if collisions():
+                self._cross_check(test, gap)
+            if command is not None:
+                acceleration = command(Observation(now, speed, gap, bv_speed - speed, limit, acceleration, dt))
+                set_speed("AV", max(speed + acceleration * dt, 0.0))
+            step()
+            gap, speed = position("BV") - length - position("AV"), get_speed("AV")
+            gaps.append(gap)
+            speeds.append(speed)
+        self._cross_check(test, gap)
+        return judge(np.array(gaps)[:, None], np.array(speeds)[:, None], np.array([bv_speed]), crash_gap, trace)
+
+    def _cross_check(self, test: int, gap: float) -> None:
+        """The verdict from SUMO's positions must agree with SUMO's own collision report."""
+        scenario = self.traffic.scenario
+        collisions = self._simulation.api.simulation.getCollisions()
+        reported = any({each.collider, each.victim} == {"AV", "BV"} for each in collisions)
+        # SUMO cannot see a touch of under a millimetre, nor an AV that jumps past BV within one long step.
+        visible = -2 * scenario.vehicle_length + 2 * _SUMO_OVERLAP < gap < scenario.crash_gap - 2 * _SUMO_OVERLAP
+        if (visible and not reported) or (reported and gap > scenario.crash_gap):
+            raise RunError(
+                f"In test {test} the gap is {gap:.4f} m, but SUMO reports {'a' if reported else 'no'} collision. "
+                "The verdict cannot be trusted. Use the native backend, or another version of SUMO."
+            )
+
+
+class SumoTraCI(Sumo):
+    """Co-simulation with SUMO in a process of its own, over TraCI."""
+
+    program = "sumo"
+
+
+@hookimpl
+def atscv_register_backends(register: Register) -> None:
+    register("sumo", Sumo)
+    register("sumo-traci", SumoTraCI)
+
+
+@hookimpl
+def atscv_register_avs(register: Register) -> None:
+    register("sumo:", SumoModel)

@@ -1,0 +1,79 @@
+"""Any program as the AV. docs/own-av.md has the protocol."""
+
+import hashlib
+import math
+import os
+import shlex
+import shutil
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from atscv_framework.plugin import InputError, Observation
+
+from .channel import Channel
+
+PROTOCOL = 1
+
+
+def digest(paths: Iterable[str]) -> str:
+    parts = []
+    for path in paths:
+        with open(path, "rb") as file:
+            parts.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return " ".join(parts)
+
+
+class Remote:
+    """An AV behind a `Channel`. One process serves all tests, and is told when a new one begins."""
+
+    reusable = True
+
+    def __init__(self, command: list[str], timeout: float, params: dict[str, Any]) -> None:
+        if not 0 < timeout < 1e6:
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+        self._command, self._timeout, self._params = command, timeout, params
+        self._channel: Channel | None = None
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._channel = self._channel or Channel(self._command, self._timeout)
+        seed = int(rng.integers(2**31))
+        self._channel.ask({"type": "reset", "protocol": PROTOCOL, "seed": seed, "params": self._params})
+
+    def act(self, obs: Observation) -> float:
+        assert self._channel is not None
+        reply = self._channel.ask({"type": "act", **obs._asdict()})
+        value = reply.get("acceleration")
+        if not isinstance(value, int | float) or isinstance(value, bool) or not math.isfinite(value):
+            raise self._channel.failure(f'answered {str(reply)[:200]}, without a finite number as "acceleration"')
+        return float(value)
+
+    def close(self) -> None:
+        if self._channel is not None:
+            self._channel.close()
+            self._channel = None
+
+
+class Program(Remote):
+    """A program that speaks JSON Lines: exec:COMMAND, started without a shell. It receives the other parameters."""
+
+    def __init__(self, command: str, /, timeout: float = 10.0, **params: Any) -> None:
+        try:
+            words = [command] if os.path.isfile(command) else shlex.split(command, posix=os.name != "nt")
+        except ValueError as error:
+            raise InputError(f"Cannot split the command {command!r} into words: {error}.") from None
+        if not words:
+            raise InputError("Name the program after the colon, as in exec:./my_av.")
+        program = shutil.which(words[0]) or shutil.which(os.path.join(".", words[0]))
+        if program is None:
+            fix = "Make it executable with chmod +x" if os.path.isfile(words[0]) else "Check the path"
+            raise InputError(f"There is no program {words[0]!r} to run. {fix}.")
+        # Absolute paths, so that the run can be continued from another folder.
+        words = [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
+        super().__init__(words, timeout, params)
+        self.location = shlex.join(words)
+
+    def fingerprint(self) -> str:
+        files = [word for word in self._command if os.path.isfile(word)]
+        return f"{digest(files)} {[word for word in self._command if word not in files]}"
