@@ -128,8 +128,8 @@ def _plausibility(commands: dict[str, Floats], scenario: Scenario) -> Iterator[F
         yield Finding("warning", "units", text)
     elif everything.min() < scenario.min_acceleration - 1e-6 or everything.max() > scenario.max_acceleration + 1e-6:
         text = (
-            f"Its commands reach from {everything.min():.3g} to {everything.max():.3g} or beyond. They must be in m/s², "
-            f"and a run clips them to [{scenario.min_acceleration:g}, {scenario.max_acceleration:g}]."
+            f"Its commands reach from {everything.min():.3g} to {everything.max():.3g} or beyond. They must be in "
+            f"m/s², and a run clips them to [{scenario.min_acceleration:g}, {scenario.max_acceleration:g}]."
         )
         yield Finding("warning", "units", text)
     elif hardest < -1.05:

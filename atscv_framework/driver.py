@@ -104,7 +104,8 @@ class Driver:
                 for row in np.flatnonzero(live & ~np.isfinite(values))[:1]:
                     self._number(float(values[row]), int(tests[row]), _row(obs, row))
                 values = np.where(live, values, 0.0)
-            return np.minimum(np.maximum(values, least, dtype=float), most)
+            clipped: Floats = np.minimum(np.maximum(values, least, dtype=float), most)
+            return clipped
 
         return command
 

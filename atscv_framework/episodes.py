@@ -92,7 +92,7 @@ def find_episode(run: Run, test: int) -> Episode | None:
     if trace is None or not len(trace.values):
         return None
     gap, av_speed, bv_speed = trace.values.T
-    time = np.arange(len(gap)) * scenario.step
+    time = np.arange(len(gap), dtype=float) * scenario.step
     av = np.concatenate([[0.0], np.cumsum((av_speed[1:] + av_speed[:-1]) / 2 * scenario.step)])
     position, speed = {"AV": av, "BV": av + gap + scenario.vehicle_length}, {"AV": av_speed, "BV": bv_speed}
     cut_in = 0
@@ -118,7 +118,7 @@ def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
     """The top of a ranking, among the episodes whose paths were kept."""
     if not (run.records.plan.cut_in_step != NO_CUT_IN).any():
         return []
-    episodes = []
+    episodes: list[Episode] = []
     for listed in list_episodes(run, by, most + KEPT_FIRST):
         if len(episodes) < most and (episode := find_episode(run, listed.episode)):
             episodes.append(episode)

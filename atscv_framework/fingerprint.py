@@ -19,12 +19,14 @@ _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "
 
 
 def fingerprint(av: AV) -> str:
-    """Covers the parameters and wrappers, and whatever the AV's own method `fingerprint()` returns.
+    """Covers the name, parameters and wrappers, and whatever the AV's own method `fingerprint()` returns.
 
     Without that method it covers the code: for a named AV its file and the user's modules that it imports,
     for a Python object its code and the values that it refers to. Data files that an AV reads are not covered.
     """
     parts: list[Any] = [sorted(av.spec.params.items()), sorted(av.spec.wrap.items())]
+    if isinstance(av.spec.target, str) and not hasattr(av.model, "location"):
+        parts.append(av.spec.target.rpartition(":")[2])  # its name, but not its file's, which may move
     if callable(own := getattr(av.model, "fingerprint", None)):
         parts.append(own())
     elif not isinstance(av.spec.target, str):

@@ -106,7 +106,7 @@ def judge(gaps: Floats, speeds: Floats, bv_speed: Floats, crash_gap: float, trac
     """
     columns = np.arange(gaps.shape[1])
     hit = gaps <= crash_gap
-    crashed = hit.any(axis=0)
+    crashed = np.asarray(hit.any(axis=0))
     last = np.where(crashed, hit.argmax(axis=0), len(gaps) - 1)
     closing = speeds - bv_speed
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -79,7 +79,9 @@ def draw_results(axes: Axes, records: Records, adjusted: Floats, labels: tuple[s
     shown = slice(0, _MOST_POINTS)
     size = 16 if len(records) < 300 else 6
     axes.scatter(records.test[shown], records.weighted[shown], size, BLUE, alpha=0.6, linewidths=0, label=labels[0])
-    axes.scatter(records.test[shown], adjusted[shown], size, RED, "x", alpha=0.8, linewidths=0.9, label=labels[1])
+    axes.scatter(
+        records.test[shown], adjusted[shown], size, RED, marker="x", alpha=0.8, linewidths=0.9, label=labels[1]
+    )
     axes.set(xlabel="test" + f" (the first {_MOST_POINTS:,})" * (len(records) > _MOST_POINTS), ylabel="weighted result")
     axes.ticklabel_format(axis="y", scilimits=(-2, 3))
     axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.55, 1))

@@ -17,7 +17,7 @@ def spread_points(size: int, dimension: int, rng: np.random.Generator) -> Floats
     for _ in range(40):  # the generalised golden ratio of the axes after the first, which is a regular grid
         root = (1 + root) ** (1 / max(dimension, 2))
     strides = np.concatenate([[1 / size], root ** -np.arange(1.0, dimension)])
-    return (rng.random(dimension) + np.arange(size)[:, None] * strides) % 1.0
+    return np.asarray((rng.random(dimension) + np.arange(size)[:, None] * strides) % 1.0, float)
 
 
 def replicated_points(size: int, dimension: int, rng: np.random.Generator) -> Floats:

@@ -143,5 +143,6 @@ nade against nde, the others against nade. The true error is the root mean squar
 - **The paper's idea holds.** Its equation, with the true means (atscv), has a true error of {atscv.rmse:.1%} after
   {atscv.tests_median:.0f} tests. This AV is also a surrogate, which is the best case. The run goes on that long
   because a few tests without a surprise do not show that there is none.
-- **Adapting the tests too** (adaptive) takes {adaptive.tests_median:.0f} tests, with a coverage of {adaptive.coverage:.2f}.
+- **Adapting the tests too** (adaptive) takes {adaptive.tests_median:.0f} tests, with a
+  coverage of {adaptive.coverage:.2f}.
 """

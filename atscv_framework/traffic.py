@@ -146,7 +146,8 @@ class Traffic:
         if not self.has_approach:
             return Approach(initial, np.ones((len(initial), 1)), initial.gap[:, None], initial.bv_speed[:, None])
         state, ahead = initial, np.ones(len(initial), bool)
-        hazards, gaps, speeds = [], [], []
+        hazards: list[Floats] = []
+        gaps, speeds = [], []
         for _ in range(self.scenario.approach_steps):
             ahead &= state.gap >= 0
             if hazards and not ahead.any():

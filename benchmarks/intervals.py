@@ -31,7 +31,7 @@ class SharedNADE(NADE):
     """NADE's tests do not depend on the AV, so all AVs of one seed share the work of drawing them."""
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
-        seed, plans = self.traffic.remember(SharedNADE, lambda: ([None], dict[str, Plan]()))
+        seed, plans = self.traffic.remember(SharedNADE, lambda: ([-1], dict[str, Plan]()))
         if seed != [self.seed]:
             seed[:] = [self.seed]
             plans.clear()

@@ -42,6 +42,7 @@ def calibrate(av: str, as_json: bool, **options: Any) -> None:
     with working("runs") as update:
         spec, total = av_spec(av, options), options["repeats"]
         found = calibration.calibrate(spec, **given(options), progress=lambda done: update(done, total))
+    spread = f"{found.tests_p10:,.0f} to {found.tests_p90:,.0f}"
     short = " This is too low." if found.coverage_high < found.confidence else ""
     coverage = f"{found.coverage:.1%} ({found.coverage_low:.1%} to {found.coverage_high:.1%})"
     rows = [
@@ -51,7 +52,7 @@ def calibrate(av: str, as_json: bool, **options: Any) -> None:
         ("True error", f"{found.rmse:.2%} root mean square; {found.within_rhw:.1%} of runs within the target RHW"),
         (
             "Tests",
-            f"median {found.tests_median:,.0f}; 10% to 90%: {found.tests_p10:,.0f} to {found.tests_p90:,.0f}; most {found.tests_max:,}",
+            f"median {found.tests_median:,.0f}; 10% to 90%: {spread}; most {found.tests_max:,}",
         ),
         ("Reached the target", f"{found.converged:.1%} of runs"),
         ("Warned", f"{found.warned:.1%} of runs; covered or warned: {found.covered_or_warned:.1%}"),

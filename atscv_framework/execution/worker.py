@@ -162,6 +162,7 @@ def serve() -> None:
         recipe = inbox.get()
         while recipe is not None and (request := inbox.get()) is not None:
             busy.set()
+            reply: tuple[Any, ATSCVError | None]
             try:
                 bench = bench or recipe.bench()
                 reply = request[0](bench, request[1]), None

@@ -129,9 +129,9 @@ class Scenario(Section):
     epsilon: Number = Field(0.1, gt=0, le=1)
     cut_ins_per_hour: Number | None = Field(None, gt=0)
     initial: Initial
-    car_following: Model = Field({"model": "idm"}, validate_default=True)  # type: ignore[assignment]
-    lane_change: Model = Field({"model": "mobil"}, validate_default=True)  # type: ignore[assignment]
-    surrogates: tuple[Surrogate, ...] = Field(  # type: ignore[assignment]
+    car_following: Model = Field({"model": "idm"}, validate_default=True)
+    lane_change: Model = Field({"model": "mobil"}, validate_default=True)
+    surrogates: tuple[Surrogate, ...] = Field(
         [{"model": name} for name in ("idm", "fvdm-1", "fvdm-2")], validate_default=True, min_length=1, max_length=64
     )
     source: str | None = None

@@ -197,4 +197,4 @@ def _convert(
     if written and name == "weight" and len(suffixes) > 1:
         raise InputError(f"{path}: some weights end in {written[0]!r}. Give all of them as plain numbers.")
     bare = [] if units or not written or None not in suffixes else [cells.UNITS[_kind(name)][1.0][0]]
-    return values * _factor(path, name, [*units, *written, *bare])
+    return np.asarray(values * _factor(path, name, [*units, *written, *bare]), float)

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..analysis import Analysis
+from ..campaign import Stop
 from ..conclusion import conclude
 from ..errors import InputError
 from ..records import Records
@@ -71,7 +72,7 @@ class Run:
         changed: Goal = replace(manifest.goal, **{key: value for key, value in goal.items() if value is not None})
         analysis = self.analysis(estimator)
         found = analysis.estimate(self.records, changed.confidence)
-        stopped = manifest.result["stopped"] if manifest.result else "unfinished"
+        stopped: Stop = manifest.result["stopped"] if manifest.result else "unfinished"
         return conclude(analysis, manifest.av.name, self.records, found, changed, stopped, manifest.incidents)
 
     def analysis(self, estimator: str | None = None) -> Analysis:

@@ -63,12 +63,13 @@ class _Stage:
 
     def show(self, moment: int) -> None:
         episode, unit = self._episode, self._width / 50
-        top, bottom = 1.2 * unit, -2 * road.LANE_WIDTH - 1.2 * unit
+        top, bottom = -0.5 * unit, -2 * road.LANE_WIDTH - 2.8 * unit  # SUMO writes a label above its place
         for role in episode.position:
             lane, x = int(episode.in_left_lane(role)[moment]), self._x(role, moment)
             self._api.vehicle.moveTo(role, f"{road.EDGE}_{lane}", x)
             self._label(role, role, x - self._length / 2, top if lane else bottom)
-        text = f"t = {episode.time[moment]:.1f} s   gap {episode.gap[moment]:.1f} m   AV {episode.speed['AV'][moment]:.1f} m/s"
+        gap, speed = episode.gap[moment], episode.speed["AV"][moment]
+        text = f"t = {episode.time[moment]:.1f} s    gap {gap:.1f} m    AV {speed:.1f} m/s"
         if moment >= episode.cut_in:
             x = self._x("BV", episode.cut_in) - self._length
             self._mark("line", [(x - 0.12, 0), (x + 0.12, 0), (x + 0.12, -7), (x - 0.12, -7)], _AMBER, 5)
@@ -81,8 +82,8 @@ class _Stage:
                 star = zip((x + radii * np.cos(angles)).tolist(), (y + radii * np.sin(angles)).tolist(), strict=True)
                 self._mark("crash", list(star), _RED, 500)
         left = self._x("AV", moment) - 2.5 * self._length
-        middle, half_height = -road.LANE_WIDTH + 0.8 * unit, self._width * _PICTURE[1] / _PICTURE[0] / 2
-        self._label("caption", text, left + self._width / 2, middle + half_height - 1.3 * unit)
+        middle, half_height = -road.LANE_WIDTH + 0.5 * unit, self._width * _PICTURE[1] / _PICTURE[0] / 2
+        self._label("caption", text, left + self._width / 2, middle + half_height - 2.8 * unit)
         self._api.gui.setBoundary(_VIEW, left, middle - half_height, left + self._width, middle + half_height)
 
 
@@ -126,6 +127,9 @@ def replay(
             with simulation.reporting():
                 stage = _Stage(simulation, episode, scenario)
                 connected = True
+                if recording:  # the first picture resizes the view, which moves the camera
+                    simulation.api.gui.screenshot(_VIEW, "trial.bmp", *_PICTURE)
+                    simulation.api.simulationStep()
                 for index, moment in enumerate(moments):
                     stage.show(moment)
                     if recording:  # the picture is taken during the next step, in which no car moves

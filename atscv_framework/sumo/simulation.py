@@ -59,6 +59,8 @@ class Simulation:
         program: str | None = None,
         options: Sequence[str] = (),
     ) -> None:
+        if abs(round(scenario.step, 3) - scenario.step) > 1e-12:
+            raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
         self._cleanup = contextlib.ExitStack()
         self.process: subprocess.Popen[bytes] | None = None
         self.api: Any = None
@@ -75,15 +77,15 @@ class Simulation:
                 else:
                     self._start_process(program or "sumo")
                 self.ensure_loaded()
-                if abs(self.api.simulation.getDeltaT() - scenario.step) > 1e-12:
-                    raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
         except BaseException:
             self.close()
             raise
 
     def _import_libsumo(self) -> None:
         try:
-            import libsumo
+            # It prints a warning about any pyarrow but its own, although its wheel keeps that one apart.
+            with contextlib.redirect_stdout(None):
+                import libsumo
         except ImportError as error:
             refuse_missing_library(str(error))
             raise InputError(f"libsumo does not load: {error}. Reinstall it, or use --backend sumo-traci.") from None

@@ -80,7 +80,7 @@ def systematic(q: Floats, order: Ints, size: int, rng: np.random.Generator) -> I
     """Evenly spaced draws along `order`, shuffled. Each on its own follows `q` exactly."""
     cumulative = np.cumsum(q[order])
     points = (rng.permutation(size) + rng.random()) / size * cumulative[-1]
-    return order[np.minimum(np.searchsorted(cumulative, points, "right"), len(order) - 1)]
+    return np.asarray(order[np.minimum(np.searchsorted(cumulative, points, "right"), len(order) - 1)], np.int64)
 
 
 def emphasis(test: float) -> float:

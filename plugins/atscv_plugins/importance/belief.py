@@ -52,7 +52,7 @@ class Learner:
         match = 1 / (1 + ((own - margin) / 0.03) ** 2)
         # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
         likelihood = 0.002 + ((own <= 0) == (margin <= 0)) * (0.05 + (4.0 if margin <= 0 else 1.0) * match)
-        return np.log(likelihood).astype(np.float32)
+        return np.asarray(np.log(likelihood), np.float32)
 
     def fit(self, past: Records | None) -> "Belief":
         log_posterior, tested = self._log_prior.astype(np.float32), None

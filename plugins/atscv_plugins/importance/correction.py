@@ -51,4 +51,4 @@ def _local_means(squared_distances: Singles, width: float, values: Singles) -> F
     kernel *= kernel
     kernel *= kernel
     sums = (kernel @ np.column_stack([values, np.ones(len(values), np.float32)])).astype(float)
-    return sums[:, :-1] / (sums[:, -1:] + _PRIOR_TESTS)
+    return np.asarray(sums[:, :-1] / (sums[:, -1:] + _PRIOR_TESTS), float)

@@ -31,7 +31,7 @@ class Pool:
 
     def replicate_sums(self, values: Floats) -> Floats:
         """Each replicate's estimate of the natural mean of `values`."""
-        return np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES)
+        return np.asarray(np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES), float)
 
 
 def _tail_focus(traffic: Traffic, rng: np.random.Generator) -> Floats:

@@ -52,7 +52,8 @@ class LinearACC:
         gap_error = obs.gap - self.standstill_gap - self.time_gap * obs.speed
         following = self.gap_gain * gap_error + self.speed_gain * obs.relative_speed
         wanted = np.minimum(following, self.cruise_gain * (self._cruising - obs.speed))
-        return np.maximum(np.minimum(wanted, self.max_acceleration), -self.max_brake)  # type: ignore[no-any-return]
+        limited: Floats = np.maximum(np.minimum(wanted, self.max_acceleration), -self.max_brake)
+        return limited
 
 
 @dataclass(config=CHECKED)

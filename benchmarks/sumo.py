@@ -1,0 +1,96 @@
+"""The SUMO backend: against the native one, against a bare libsumo loop, and its memory."""
+
+import math
+import statistics
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+import psutil
+
+from atscv_framework.av import AVSpec
+from atscv_framework.driver import Driver
+from atscv_framework.experiment import Experiment
+from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, Scenario, Simulation
+
+from .common import table
+from .speed import seconds
+
+
+def planned(preset: str, tests: int) -> tuple[Experiment, Plan]:
+    experiment = Experiment.load(AVSpec("idm"), preset, (), method="nade", seed=0)
+    return experiment, experiment.analysis.importance.draw(tests, np.random.default_rng(0), None)
+
+
+def backend(experiment: Experiment, name: str) -> Any:
+    driver = Driver(experiment.av, experiment.traffic.scenario, 0)
+    return closing(experiment.registry.build("backend", name, experiment.traffic, driver))
+
+
+def outcomes(experiment: Experiment, name: str, plan: Plan, trace: bool) -> Outcomes:
+    with backend(experiment, name) as running:
+        return Outcomes.concat(list(running.run(plan, np.arange(len(plan)), trace)))
+
+
+def _idm(speed: float, gap: float, relative: float, limit: float) -> float:
+    wanted = 2 + max(0.0, speed - speed * relative / (2 * math.sqrt(6)))
+    return max(-4.0, min(2.0, 2 * (1 - (speed / limit) ** 4 - (wanted / max(gap, 0.001)) ** 2)))
+
+
+def bare_loop(scenario: Scenario, plan: Plan) -> list[bool]:
+    """The same episodes with nothing but libsumo calls and an inline IDM."""
+    with closing(Simulation(scenario, {"AV": {}, "BV": {}, "LV": {}})) as simulation:
+        vehicle, step, limit = simulation.api.vehicle, simulation.api.simulationStep, scenario.speed_limit
+        position, speed, initial = vehicle.getLanePosition, vehicle.getSpeed, plan.initial
+        columns = (initial.gap, initial.lv_gap, initial.av_speed, initial.bv_speed, initial.lv_speed, plan.cut_in_step)
+        crashes = []
+        for gap, lv_gap, av, bv, lv, cut_in in zip(*(column.tolist() for column in columns), strict=True):
+            simulation.insert([("AV", 0, 200.0, av), ("BV", 1, 205 + gap, bv), ("LV", 1, 210 + gap + lv_gap, lv)])
+            for _ in range(100 if cut_in == NO_CUT_IN else cut_in):
+                front, bv = position("BV"), speed("BV")
+                if front - 5 < position("AV"):
+                    break
+                vehicle.setSpeed("BV", max(0.0, bv + 0.1 * _idm(bv, position("LV") - 5 - front, lv - bv, limit)))
+                step()
+            if cut_in != NO_CUT_IN:
+                vehicle.changeLane("BV", 0, 0)
+                step()
+                bv = speed("BV")
+                for _ in range(100):
+                    if (gap := position("BV") - 5 - position("AV")) <= 0:
+                        break
+                    av = speed("AV")
+                    vehicle.setSpeed("AV", max(0.0, av + 0.1 * _idm(av, gap, bv - av, limit)))
+                    step()
+            crashes.append(cut_in != NO_CUT_IN and position("BV") - 5 <= position("AV"))
+    return crashes
+
+
+def _row(preset: str) -> list[object]:
+    experiment, plan = planned(preset, 2000)
+    native, sumo = (outcomes(experiment, name, plan, trace=True) for name in ("native", "sumo"))
+    assert native.trace is not None
+    assert sumo.trace is not None
+    bare = partial(bare_loop, experiment.traffic.scenario, plan)
+    if bare() != native.crashed.tolist():
+        raise RuntimeError("The bare loop does not run the same episodes.")
+    pairs = [(seconds(partial(outcomes, experiment, "sumo", plan, False)), seconds(bare)) for _ in range(3)]
+    ours, theirs = (len(plan) / statistics.median(side) for side in zip(*pairs, strict=True))
+    different = int(np.sum(native.crashed != sumo.crashed))
+    distance = np.abs(native.trace.values[:, 0] - sumo.trace.values[:, 0]).max()
+    return [f"`{preset}`", different, f"{distance:.0e} m", f"{ours:,.0f} / {theirs:,.0f}", f"{ours / theirs:.0%}"]
+
+
+def report() -> Iterator[str]:
+    yield "2,000 NADE tests on each preset. The target for the speed is 60%.\n"
+    header = ["preset", "verdicts unlike native", "largest difference in gap", "episodes a second, backend / bare"]
+    yield table([*header, "ratio"], map(_row, ("paper", "highway")))
+    experiment, plan = planned("paper", 1000)
+    memory = []
+    with backend(experiment, "sumo") as running:
+        for _ in range(11):
+            list(running.run(plan, np.arange(len(plan)), False))
+            memory.append(psutil.Process().memory_info().rss / 1e6)
+    yield f"Memory after 1,000 episodes: {memory[0]:.1f} MB. After 10,000 more: {memory[-1]:.1f} MB.\n"

@@ -1,0 +1,38 @@
+"""Writes docs/cli.md from the commands themselves."""
+
+from pathlib import Path
+
+import click
+
+from atscv_framework.cli import main
+
+PAGE = Path(__file__).parent.parent / "docs" / "cli.md"
+INTRODUCTION = """\
+# Command line
+
+| Exit code | Meaning |
+| --- | --- |
+| 0 | Done |
+| 1 | The safety gate failed |
+| 2 | Bad input |
+| 3 | The run failed |
+| 130, 143 | Interrupted by Ctrl-C or SIGTERM |
+
+Progress, warnings and whatever the AV prints go to standard error. Counts may be written as `1e6`.
+"""
+
+
+def reference():
+    parts = [INTRODUCTION]
+    for name, command in main.commands.items():
+        context = click.Context(command, info_name=f"atscv {name}")
+        usage = " ".join([f"atscv {name}", *command.collect_usage_pieces(context)])
+        records = [record for option in command.params if (record := option.get_help_record(context))]
+        rows = [f"| `{flags.replace('|', ' or ')}` | {' '.join(text.split())} |" for flags, text in records]
+        table = "\n".join(["", "| Option | Meaning |", "| --- | --- |", *rows, ""]) if rows else ""
+        parts.append(f"## {name}\n\n`{usage}`\n\n{command.help}\n{table}")
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), "utf-8")

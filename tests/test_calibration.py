@@ -1,0 +1,175 @@
+"""Small seeded versions of the benchmark. The seeds are simply the first ones."""
+
+import statistics
+
+import pytest
+from helpers import REFERENCE, ROOT, cli, cli_json, write
+
+from atscv_framework import calibrate, compare, evaluate, exact, hookimpl
+from atscv_framework.av import AVSpec
+from atscv_framework.calibration import run_once
+from atscv_framework.experiment import Experiment
+from atscv_framework.plugin import Estimate
+from atscv_framework.settings import Goal
+
+
+def measured(av, scenario="paper", **options):
+    return calibrate(av, scenario, truth=REFERENCE[av][scenario == "highway"], seed=0, **options)
+
+
+def assert_unbiased(found, reference_error):
+    assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + reference_error
+
+
+@pytest.fixture
+def unlike(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmarks.avs import UNLIKE
+
+    return UNLIKE
+
+
+def test_nde_is_unbiased_and_covers():
+    found = measured("idm", method="nde", tests=20_000, repeats=100)
+    assert_unbiased(found, 0.002)
+    assert found.coverage_high > 0.9
+
+
+def test_atscv_is_unbiased_and_far_more_precise_than_nade_on_paper():
+    gains = []
+    for av in REFERENCE:
+        nade, atscv = (measured(av, method=method, tests=200, repeats=80) for method in ("nade", "atscv"))
+        assert_unbiased(nade, 0.002)
+        assert_unbiased(atscv, 0.002)
+        gains.append((nade.rmse / atscv.rmse) ** 2)
+    assert min(gains) >= 5
+    assert statistics.geometric_mean(gains) >= 15
+
+
+def test_nade_and_atscv_on_highway():
+    nade, atscv = (measured("idm", "highway", method=method, tests=200, repeats=25) for method in ("nade", "atscv"))
+    assert_unbiased(nade, 0.01)
+    assert_unbiased(atscv, 0.01)
+    assert atscv.rmse < nade.rmse
+    assert nade.warned == atscv.warned == 0
+
+
+@pytest.mark.parametrize("method", ["nade", "atscv"])
+def test_coverage_on_paper_under_the_stopping_rule(method):
+    assert statistics.mean(measured(av, method=method, repeats=40).coverage for av in REFERENCE) >= 0.87
+
+
+@pytest.mark.parametrize("method", ["nade", "atscv"])
+def test_an_av_worse_than_every_surrogate_gets_a_warning_and_no_pass(method):
+    result = evaluate("idm(delay=1.0)", "highway", method=method, max_tests=256, max_rate=1e-3, seed=0)
+    assert "no surrogate" in result.warnings[0]
+    assert "adaptive" in result.warnings[0]
+    assert result.gate.verdict == "undecided"
+
+
+@pytest.mark.parametrize(("scenario", "repeats", "most_tests"), [("paper", 30, 30), ("highway", 12, 70)])
+def test_adaptive_on_the_panel(scenario, repeats, most_tests):
+    found = [measured(av, scenario, repeats=repeats) for av in REFERENCE]
+    assert statistics.mean(each.coverage for each in found) >= 0.87
+    assert abs(statistics.mean(each.bias for each in found)) < 0.02
+    assert statistics.geometric_mean(each.tests_median for each in found) <= most_tests
+
+
+def test_adaptive_on_avs_that_resemble_no_surrogate(unlike):
+    for av in unlike.values():
+        found = calibrate(av, repeats=25, seed=0, truth=exact(av, max_tests=50_000).estimate)
+        assert found.coverage >= 0.87, found
+        assert abs(found.bias) < 0.02 + found.bias_error, found
+
+
+def test_adaptive_finds_a_rate_a_thousand_times_above_the_surrogates(unlike):
+    found = calibrate(unlike["no reaction"], "highway", repeats=12, seed=0, truth=1.567e-2)
+    assert found.coverage_high > 0.9
+    assert_unbiased(found, 0.01)
+
+
+def test_twelve_tests_are_within_a_tenth():
+    assert statistics.mean(measured(av, tests=12, repeats=40).within_rhw for av in REFERENCE) >= 0.9
+
+
+def test_guaranteed_covers_in_few_tests():
+    found = measured("idm", interval="guaranteed", repeats=15)
+    assert found.coverage >= 0.9
+    assert found.tests_median <= 150
+
+
+def test_algorithm_1_stops_early_and_does_not_cover():
+    found = measured("idm", method="atscv-paper", repeats=60)
+    assert (found.tests_median, found.warned) == (10, 1)
+    assert found.coverage_high < 0.6
+
+
+def test_calibration_exposes_a_users_biased_estimator():
+    class Plugin:
+        @hookimpl
+        def atscv_register_estimators(self, register):
+            def inflated(records, known, confidence):
+                mean = 1.3 * records.weighted.mean()
+                return Estimate(mean, 0.98 * mean, 1.02 * mean)
+
+            register("inflated", inflated)
+
+    found = calibrate(importance="nade", estimator="inflated", tests=200, repeats=20, seed=0, plugins=[Plugin()])
+    assert found.bias == pytest.approx(0.3, abs=0.04)
+    assert found.coverage == 0
+
+
+@pytest.mark.parametrize("method", ["nde", "atscv", "adaptive"])
+def test_a_repeat_is_the_run_that_a_user_would_get(method):
+    repeat = run_once(Experiment.load(AVSpec("idm"), "paper", (), method=method, seed=5), Goal(rhw=0.08))
+    result = evaluate(method=method, seed=5, rhw=0.08)
+    assert (repeat.estimate, repeat.high, repeat.tests) == (result.estimate, result.high, result.tests)
+
+
+def test_calibrate_command_does_not_depend_on_workers():
+    arguments = ("calibrate", "--repeats", 6, "--seed", 3)
+    assert cli_json(*arguments) == cli_json(*arguments, "--workers", 2)
+    assert "Coverage" in cli(*arguments).stdout
+
+
+def test_an_av_just_above_the_limit_seldom_passes():
+    verdicts = [evaluate(max_rate=REFERENCE["idm"][0] / 1.005, seed=seed).gate.verdict for seed in range(40)]
+    assert verdicts.count("pass") <= 4
+
+
+def test_the_rate_of_severe_crashes_covers(unlike):
+    from benchmarks.decisions import severe_truth
+
+    truth = severe_truth("idm", "paper", 2.5)
+    found = [evaluate(impact_speed=2.5, tests=100, seed=seed).severity.above for seed in range(25)]
+    assert 0.2 < truth / REFERENCE["idm"][0] < 0.8
+    assert statistics.mean(each.low <= truth <= each.high for each in found) >= 0.87
+
+
+@pytest.mark.parametrize("method", ["nade", "adaptive"])
+def test_paired_differences_cover_in_fewer_tests_than_separate_runs(method):
+    avs = ["idm", "idm(max_brake=5)"]
+    truth = exact(avs[0]).estimate - exact(avs[1]).estimate
+    runs = [compare(avs, method=method, seed=seed) for seed in range(25)]
+    assert statistics.mean(run.differences[0].low <= truth <= run.differences[0].high for run in runs) >= 0.87
+    separate = statistics.median(
+        evaluate(av, method=method, rhw=0.1 / 2**0.5, seed=s).tests for av in avs for s in range(5)
+    )
+    assert statistics.median(run.tests for run in runs) < separate
+
+
+def test_compare_gives_all_avs_the_same_tests():
+    write("avs.py", "seen = []\ndef a(obs):\n    if obs.time == 0: print('gap', obs.gap)\n    return -5.0")
+    said = cli("compare", "--av", "avs.py:a", "--av", "avs.py:a", "--av", "idm", "--tests", 8, "--seed", 1)
+    gaps = [line for line in said.stderr.splitlines() if line.startswith("gap")]
+    assert gaps[:4] == gaps[4:8]
+    assert "avs.py:a #1 minus avs.py:a #2  0 " in said.stdout
+    assert "two or more" in cli("compare", "--av", "idm", code=2).stderr
+
+
+def test_reproduce_writes_five_figures_and_the_table(tmp_path):
+    found = cli_json("reproduce", "--repeats", 4, "--out", "study")
+    assert len(list((tmp_path / "study").glob("*.png"))) == 5
+    assert found["text"] == (tmp_path / "study" / "study.md").read_text("utf-8")
+    assert all(figure in found["text"] for figure in ("5.5e4", "385", "143", "28.34 ± 6.27", "calibrated"))
+    assert found["gains"]["nade"][0] > 100

@@ -1,0 +1,51 @@
+"""The docs' examples run as written. A block with a title is a file; `console` and `text` blocks are not run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from cli_reference import PAGE, reference
+from helpers import EXAMPLES, REAL_CUT_INS, ROOT, need
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?(?: needs="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_the_examples_run(page):
+    shutil.copytree(EXAMPLES, "examples")
+    for language, title, needs, code in BLOCK.findall(page.read_text("utf-8")):
+        if title:
+            with open(title, "a", encoding="utf-8") as file:
+                file.write(f"{code}\n\n")
+            continue
+        if needs:
+            if not REAL_CUT_INS.exists():
+                pytest.skip(f"the rest of the page needs {needs}, which is not part of the project")
+            shutil.copy(REAL_CUT_INS, needs)
+        need(*re.findall("^(xvfb-run|cc) ", code, re.MULTILINE))
+        command = {"sh": ["bash", "-e", "-c", code], "python": [sys.executable, "-c", code]}[language]
+        done = subprocess.run(
+            command, capture_output=True, text=True, env={**os.environ, "PYTHONWARNINGS": "error::RuntimeWarning"}
+        )
+        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    assert text.startswith("# ")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_command_reference_is_current():
+    assert PAGE.read_text("utf-8") == reference(), "Run: python tests/cli_reference.py"

@@ -1,0 +1,161 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from atscv_plugins.estimators import atscv_paper
+from atscv_plugins.estimators.atscv import atscv
+from atscv_plugins.estimators.guaranteed import lower_bound
+from helpers import cli, cli_json
+from scipy import stats
+
+from atscv_framework import InputError, evaluate, open_run
+from atscv_framework.diagnostics import effective_sample_size
+from atscv_framework.intervals import clopper_pearson, margin, mean_interval, monte_carlo_tests
+
+
+@pytest.mark.parametrize(("events", "trials"), [(0, 50), (3, 1000), (50, 50)])
+def test_clopper_pearson_equals_scipy(events, trials):
+    assert clopper_pearson(events, trials, 0.9) == pytest.approx(stats.binomtest(events, trials).proportion_ci(0.9))
+
+
+def test_without_surprises_the_interval_is_students():
+    values = np.random.default_rng(0).exponential(size=30)
+    found = mean_interval(values, np.full(30, 1 / 30), np.ones(30), (0, 0), 0, 0.9)
+    assert found[1:] == pytest.approx(stats.t.interval(0.9, 29, values.mean(), stats.sem(values)))
+
+
+def test_without_variance_the_interval_is_the_poisson_bound_on_each_side():
+    assert mean_interval(np.ones(8), np.full(8, 1 / 8), np.ones(8), (0.1, 0.3), 0, 0.9) == pytest.approx(
+        (1, 1 - 0.23026, 1 + 0.69078), rel=1e-4
+    )
+    assert margin(2, 0, 0.9) == 2
+
+
+def test_effective_sample_size():
+    assert effective_sample_size(np.array([1e-300, 1e-300, 0, 1e-300])) == pytest.approx(3)
+    assert effective_sample_size(np.array([3.0, 1.0])) == pytest.approx(1.6)
+    assert effective_sample_size(np.zeros(4)) == 0
+
+
+def test_plain_monte_carlo_needs_the_papers_tests():
+    assert monte_carlo_tests(4.944e-3, 0.1, 0.9) == pytest.approx(5.5e4, rel=0.02)
+
+
+def all_products(ratios):
+    steps, choices = ratios.shape[1:]
+    return np.column_stack([ratios[:, range(steps), js].prod(axis=1) for js in product(range(choices), repeat=steps)])
+
+
+@pytest.mark.filterwarnings("ignore:.*(rank|[sS]ingular)")
+def test_algorithm_1_equals_the_regressions_of_statsmodels_and_so_nade():
+    result = evaluate("idm(max_brake=5)", method="atscv-paper", tests=400, seed=2, out="run")
+    run = open_run("run")
+    records, decisions = run.records, run.records.plan.decisions
+    estimate = squares = 0
+    for steps in np.unique(decisions.lengths):
+        group = decisions.lengths == steps
+        z = all_products(atscv_paper.step_ratios(decisions.take(group), steps))
+        fit = sm.OLS(records.weighted[group], np.column_stack([np.ones(len(z)), z - z.mean(axis=0)])).fit()
+        estimate, squares = estimate + group.sum() * fit.params[0] / 400, squares + fit.ssr
+    assert result.estimate == pytest.approx(estimate, rel=1e-6)
+    assert result.high - result.estimate == pytest.approx(1.6449 * squares**0.5 / 400, rel=0.02)
+    assert result.estimate == pytest.approx(run.estimate("nade").estimate)
+    assert "not to be trusted" in result.warnings[0]
+
+
+def test_the_gram_form_equals_the_explicit_products(monkeypatch):
+    rng = np.random.default_rng(0)
+    ratios, results = rng.uniform(0.5, 1.5, (12, 4, 2)), rng.random(12)
+    ratios[:, 2:] = ratios[0, 2:]  # 16 products of rank 4
+    z = all_products(ratios)
+    wanted = sm.OLS(results - results.mean(), (z - z.mean(axis=0))[:, ::4]).fit().fittedvalues
+    assert atscv_paper.fitted_values(results, ratios) == pytest.approx(wanted)
+    monkeypatch.setattr(atscv_paper, "_MOST_COLUMNS", 0)
+    assert atscv_paper.fitted_values(results, ratios) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("method", ["atscv", "atscv-paper"])
+def test_up_to_a_hundred_control_steps_need_no_exponential_set(method):
+    assert evaluate(scenario="highway", method=method, tests=100, seed=0, out="run").estimate > 0
+    assert open_run("run").records.plan.decisions.lengths.max() > 60
+
+
+def test_no_coefficient_is_fitted_on_the_test_that_it_adjusts(stored):
+    run = open_run(stored)
+    records, known = run.records, run.analysis().known
+    flipped = records.crashed.copy()
+    flipped[7] ^= True
+    changed = replace(records, outcomes=replace(records.outcomes, crashed=flipped))
+    before, after = (atscv(each, known, 0.9).adjusted - each.weighted for each in (records, changed))
+    assert before[7] == pytest.approx(after[7])
+    assert before[8] != pytest.approx(after[8])
+
+
+def test_the_betting_bound_survives_looking_after_every_test():
+    rng, ever_wrong = np.random.default_rng(0), 0
+    for _ in range(60):
+        terms = (rng.random(60) < 0.8).astype(float)
+        ever_wrong += any(lower_bound(terms[:n], np.zeros(n), np.ones(n), 0.1) > 0.8 for n in range(1, 61))
+    assert ever_wrong <= 6
+    assert 0.9 < lower_bound(np.ones(60), np.zeros(60), np.ones(60), 0.1) < 1
+
+
+def test_the_betting_bound_is_tight_for_rare_events():
+    assert 0.85e-5 < lower_bound(np.array([1.0, 0.0]), np.zeros(2), np.array([1e3, 1e8]), 0.05) < 1e-5
+
+
+@pytest.mark.parametrize("method", ["nde", "nade", "atscv", "atscv-paper", "adaptive"])
+@pytest.mark.parametrize("tests", [1, 2, 11])
+def test_very_few_tests_give_an_interval_and_no_false_confidence(method, tests):
+    result = evaluate(method=method, tests=tests, seed=4)
+    assert result.tests == tests
+    assert 0 <= result.low <= result.estimate <= result.high <= 1
+    assert result.warnings
+
+
+@pytest.mark.parametrize("method", ["nde", "nade", "atscv", "adaptive"])
+def test_without_a_crash_there_is_an_upper_bound(method, tmp_path):
+    (tmp_path / "safe.toml").write_text('preset = "paper"\n[initial]\ngap = 80\nrelative_speed = 0')
+    arguments = ("run", "--scenario", "safe.toml", "--method", method, "--max-tests", 100, "--seed", 0)
+    found = cli_json(*arguments)
+    assert (found["estimate"], found["low"], found["rhw"], found["converged"]) == (0, 0, None, False)
+    assert 0 < found["high"] < 1
+    said = cli(*arguments)
+    assert "upper bound" in said.stdout
+    assert "No crash was seen" in said.stderr
+
+
+def test_a_guaranteed_target_out_of_reach_says_its_cost():
+    result = evaluate(scenario="highway", interval="guaranteed", batch=50, seed=0)
+    assert (result.stopped, result.converged, result.guaranteed) == ("out of reach", False, True)
+    assert result.low < 1.355e-5 < result.high
+    cost = float(result.warnings[0].partition("take about ")[2].split()[0].replace(",", ""))
+    assert 2e5 < cost < 5e6
+
+
+def test_guaranteed_plain_monte_carlo_reaches_its_target():
+    result = evaluate(method="nde", interval="guaranteed", rhw=0.2, seed=0)
+    assert result.converged
+    assert result.low < 4.944e-3 < result.high
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "nade", "interval": "guaranteed"}, "Choose from: nde, adaptive"),
+        ({"method": "nade", "estimator": "nde"}, "naturalistic"),
+        ({"method": "adaptive", "estimator": "atscv"}, "critical decisions"),
+        ({"method": "nade", "estimator": "guaranteed"}, "bounded weights"),
+    ],
+)
+def test_an_estimator_refuses_tests_that_it_cannot_evaluate(options, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(**options, tests=100_000)
+
+
+def test_a_part_chosen_alone_gets_its_usual_partner():
+    assert evaluate(estimator="atscv", tests=10).method == "atscv"
+    assert evaluate(importance="naturalistic", tests=10).method == "nde"
+    assert evaluate(method="adaptive", estimator="nade", tests=10).method == "adaptive+nade"
