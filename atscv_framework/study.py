@@ -134,8 +134,9 @@ nade against nde, the others against nade. The true error is the root mean squar
 - **Our own parameters.** The paper gives the initial state, the step, epsilon, the surrogates' weights and FVDM-II's
   kappa. All other parameters of IDM, FVDM and MOBIL are ours. MOBIL's unsafe_factor is calibrated so that nde needs
   about 5.5e4 tests: that figure is an input, not a reproduction.
-- **NADE reproduces in kind.** It finds the same rate in far fewer tests: {nade.tests_median:.0f} here, against the
-  paper's 385. The count depends on the surrogates' parameters, which the paper leaves out.
+- **NADE reproduces in kind.** It finds the same rate in far fewer tests: {nade.tests_median:.0f} here, and 385 in the
+  paper. The count depends on the surrogates' parameters, which the paper leaves out, and on the interval: ours allows
+  for heavy crashes that have not been seen yet, so it takes more tests than the paper's normal interval would.
 - **The 12 tests do not reproduce as a valid interval.** Algorithm 1 as printed centres its controls on their sample
   mean, so its estimate is NADE's. The paper does not say how it computes the variance. Taken from the regression's
   residuals, it stops the run after {printed.tests_median:.0f} tests, much as in the paper, but that interval holds
@@ -143,6 +144,6 @@ nade against nde, the others against nade. The true error is the root mean squar
 - **The paper's idea holds.** Its equation, with the true means (atscv), has a true error of {atscv.rmse:.1%} after
   {atscv.tests_median:.0f} tests. This AV is also a surrogate, which is the best case. The run goes on that long
   because a few tests without a surprise do not show that there is none.
-- **Adapting the tests too** (adaptive) takes {adaptive.tests_median:.0f} tests, with a
-  coverage of {adaptive.coverage:.2f}.
+- **Adapting the tests too** (adaptive) takes {adaptive.tests_median:.0f} tests. Its
+  coverage is {adaptive.coverage:.2f}.
 """

@@ -71,7 +71,7 @@ def test_each_test_has_its_own_generator():
             Drawing.closed += 1
 
     for seed in (1, 1, 2):
-        evaluate(Drawing, tests=8, seed=seed)
+        evaluate(Drawing, EXAMPLES / "cutins.toml", method="nde", tests=8, seed=seed)
     first, again, other = np.reshape(Drawing.draws, (3, 8)).tolist()
     assert first == again
     assert len({*first, *other}) == 16
@@ -217,7 +217,8 @@ def test_bad_wrappers_are_refused():
     with pytest.raises(InputError, match="Did you mean 'latency'"):
         wrap("idm", latencey=1)
     assert "probability" in cli("run", "--wrap", "dropout=2", code=2).stderr
-    assert "returned None" in str(pytest.raises(AVError, evaluate, wrap(lambda obs: None, jerk=5)).value)
+    with pytest.raises(AVError, match="returned None"):
+        evaluate(wrap(lambda obs: None, jerk=5))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from atscv_plugins.estimators import atscv_paper
 from atscv_plugins.estimators.atscv import atscv
 from atscv_plugins.estimators.guaranteed import lower_bound
 from helpers import cli, cli_json
-from scipy import stats
+from scipy import linalg, stats
 
 from atscv_framework import InputError, evaluate, open_run
 from atscv_framework.diagnostics import effective_sample_size
@@ -48,7 +48,6 @@ def all_products(ratios):
     return np.column_stack([ratios[:, range(steps), js].prod(axis=1) for js in product(range(choices), repeat=steps)])
 
 
-@pytest.mark.filterwarnings("ignore:.*(rank|[sS]ingular)")
 def test_algorithm_1_equals_the_regressions_of_statsmodels_and_so_nade():
     result = evaluate("idm(max_brake=5)", method="atscv-paper", tests=400, seed=2, out="run")
     run = open_run("run")
@@ -57,7 +56,10 @@ def test_algorithm_1_equals_the_regressions_of_statsmodels_and_so_nade():
     for steps in np.unique(decisions.lengths):
         group = decisions.lengths == steps
         z = all_products(atscv_paper.step_ratios(decisions.take(group), steps))
-        fit = sm.OLS(records.weighted[group], np.column_stack([np.ones(len(z)), z - z.mean(axis=0)])).fit()
+        centred = z - z.mean(axis=0)
+        _, triangle, order = linalg.qr(centred, mode="economic", pivoting=True)
+        independent = order[: np.sum(np.abs(np.diag(triangle)) > 1e-12 * np.linalg.norm(z))]
+        fit = sm.OLS(records.weighted[group], np.column_stack([np.ones(len(z)), centred[:, independent]])).fit()
         estimate, squares = estimate + group.sum() * fit.params[0] / 400, squares + fit.ssr
     assert result.estimate == pytest.approx(estimate, rel=1e-6)
     assert result.high - result.estimate == pytest.approx(1.6449 * squares**0.5 / 400, rel=0.02)

@@ -45,7 +45,7 @@ def test_the_rankings(stored):
         assert len(values) > 3
         assert values == sorted(values)
         assert {episode["crashed"] for episode in found} == {sign < 0}
-        assert sum(episode["share"] for episode in found) == pytest.approx(sign < 0)
+        assert sum(episode["share"] for episode in found) == pytest.approx(float(sign < 0))
     assert "near miss" in cli("episodes", stored).stdout
 
 

@@ -40,7 +40,8 @@ def test_a_file_changes_only_what_it_names():
 
 
 def test_scipy_distributions_and_their_cut_offs():
-    lines = 'gap = { distribution = "expon", scale = 10, low = 5 }\nbv_speed = { distribution = "poisson", mu = 20, low = 15 }'
+    lines = 'gap = { distribution = "expon", scale = 10, low = 5 }\n'
+    lines += 'bv_speed = { distribution = "poisson", mu = 20, low = 15 }'
     states = sample(write("s.toml", f"{PAPER}[initial]\n{lines}"))
     assert (states.gap.min(), states.gap.mean()) == pytest.approx((5, 15), rel=0.02)
     assert states.bv_speed.min() == 15
@@ -67,7 +68,7 @@ def test_scipy_distributions_and_their_cut_offs():
         ("[initial]\nav_speed = 9\nrelative_speed = 1", "Give one of them"),
         ('[initial]\ngap = { distribution = "norm", loc = 5, scale = 3 }', "with low and high"),
         ('[initial]\ngap = { distribution = "normal", loc = 5 }', "Did you mean 'norm'"),
-        ('[initial]\ngap = { distribution = "norm", lok = 5 }', "Did you mean 'loc'"),
+        ('[initial]\ngap = { distribution = "norm", scal = 5 }', "Did you mean 'scale'"),
         ('[initial]\ngap = { distribution = "gamma" }', "needs: a"),
         ('[initial]\ngap = { distribution = "norm", scale = -1 }', "outside what"),
         ('[initial]\ngap = { distribution = "uniform", low = 5, high = 3 }', "Swap"),

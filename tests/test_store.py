@@ -115,7 +115,8 @@ def test_an_interruption_repeats_at_most_the_batch_in_flight(number, code):
     assert "Traceback" not in said
     assert "interrupted" in cli("estimate", "run").stderr
     cli("resume", "run")
-    assert 40 <= started() <= (41 if code > 0 else 44)
+    asked = np.sum(open_run("run").records.outcomes.cut_in.gap > 0)  # a cut-in that overlaps needs no AV
+    assert asked <= started() <= asked + (1 if code > 0 else 4)
 
 
 def test_a_full_disk_loses_nothing(monkeypatch):

@@ -194,6 +194,7 @@ def test_sumos_own_message_is_reported(monkeypatch):
 
 def test_libsumo_and_the_store_load_in_either_order():
     for first, second in (("libsumo", "pyarrow.parquet"), ("pyarrow.parquet", "libsumo")):
-        code = f"import {first}, {second}, atscv_framework as a; a.evaluate(backend='sumo', tests=4, out='r'); a.open_run('r')"
+        code = f"import {first}, {second}, atscv_framework as a\n"
+        code += "a.evaluate(backend='sumo', tests=4, out='r'); a.open_run('r')"
         assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
         shutil.rmtree("r")

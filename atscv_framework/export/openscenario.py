@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import SubElement
 
 import numpy as np
 
@@ -32,7 +33,10 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     network = xodr.OpenDrive("two lanes")
     network.add_road(road)
     network.adjust_roads_and_lanes()
-    write_xml(folder / _ROAD, network.get_element())
+    element = network.get_element()
+    for lane in element.iterfind(".//right/lane"):  # some readers ignore the limit of the road as a whole
+        SubElement(lane, "speed", sOffset="0", max=repr(scenario.speed_limit), unit="m/s")
+    write_xml(folder / _ROAD, element)
     for episode in episodes:
         write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario).get_element())
 

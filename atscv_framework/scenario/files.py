@@ -48,7 +48,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, a number a decimal point, and a "
-            "path forward slashes."
+            "path forward slashes." + " Also save the file as UTF-8." * guessed
         ) from None
     if guessed and not str(given).isascii():
         raise InputError(f"{path} is not UTF-8, so its accented letters are unclear. Save it again as UTF-8.")

@@ -59,6 +59,8 @@ def template(name: str) -> str:
     def section(header: str, kind: str, model: Model) -> list[str]:
         params = {**defaults(registry.get(kind, model.model), 0), **model.params}
         lines = [f"{key} = {json.dumps(value)}" for key, value in params.items() if value is not None]
+        if kind == "surrogate":  # left to their defaults, so that results name the surrogates briefly
+            lines = [f"# {line}" for line in lines]
         return ["", header, f'model = "{model.model}"', *lines]
 
     lines = [f"# The preset {name}. Delete what you do not change. Run it with: atscv run --scenario FILE"]

@@ -106,18 +106,8 @@ def replay(
     refuse_without_display()
     types = {role: {"color": road.colour(role), "width": 1.9} for role in episode.position}
     size = f"{_PICTURE[0] + 60},{_PICTURE[1] + 280}"
-    options = [
-        "--start",
-        "--quit-on-end",
-        "--delay",
-        "0",
-        "-g",
-        "view.xml",
-        "--window-size",
-        size,
-        "--window-pos",
-        "0,0",
-    ]
+    options = {"start": "true", "quit-on-end": "true", "delay": "0", "gui-settings-file": "view.xml"}
+    options |= {"window-size": size, "window-pos": "0,0"}
     moments = _moments(episode, scenario.step)
     seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
     seconds[[0, moments.index(episode.cut_in)]] += _PAUSE_AT_MARKS

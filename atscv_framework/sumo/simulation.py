@@ -57,7 +57,7 @@ class Simulation:
         scenario: Scenario,
         types: Mapping[str, Mapping[str, object]],
         program: str | None = None,
-        options: Sequence[str] = (),
+        options: Mapping[str, object] | None = None,
     ) -> None:
         if abs(round(scenario.step, 3) - scenario.step) > 1e-12:
             raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
@@ -69,8 +69,15 @@ class Simulation:
             road.build_road(self.folder, road.road_length(scenario), scenario.speed_limit)
             road.write_xml(self.folder / "types.rou.xml", vehicle_types(scenario, types))
             (self.folder / "view.xml").write_bytes(road.source("view.xml"))
-            self._options = ["-n", road.NETWORK, "-r", "types.rou.xml", "--step-length", repr(scenario.step)]
-            self._options += ["--no-warnings", *options, *(f"--{key}={value}" for key, value in EXACT_CONTROL.items())]
+            files = {"net-file": road.NETWORK, "route-files": "types.rou.xml"}
+            settings = {
+                **files,
+                "step-length": scenario.step,
+                "no-warnings": "true",
+                **EXACT_CONTROL,
+                **(options or {}),
+            }
+            self._options = [f"--{key}={value}" for key, value in settings.items()]
             with self.reporting():
                 if program is None and find_spec("libsumo"):
                     self._import_libsumo()

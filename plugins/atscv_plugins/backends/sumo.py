@@ -44,8 +44,8 @@ class Sumo(Backend):
         av: dict[str, Any] = model.vehicle_type(scenario) if self._sumo_drives else {"minGap": 1.0}
         # SUMO reports a collision below minGap times this factor, which makes its threshold the scenario's.
         av["minGap"] = max(av["minGap"], 1e-6)
-        av["collisionMinGapFactor"] = scenario.crash_gap / av["minGap"]
-        self._simulation = Simulation(scenario, {"AV": av, "BV": {}, "LV": {}}, self.program)
+        threshold = {"collision.mingap-factor": scenario.crash_gap / av["minGap"]}
+        self._simulation = Simulation(scenario, {"AV": av, "BV": {}, "LV": {}}, self.program, threshold)
 
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
         return in_chunks(self._episodes(plan, tests, trace))
