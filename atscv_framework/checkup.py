@@ -45,7 +45,8 @@ class _Prober:
     def __init__(self, av: AV, scenario: Scenario, registry: Registry, timeout: float) -> None:
         self.speed = max(0.75 * scenario.speed_limit, 11.0)
         limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
-        probing = scenario.model_copy(update={"kind": "cut-in", **limits})
+        initial = {"gap": scenario.crash_gap + 1, "bv_speed": 0, "av_speed": 0}  # each probe brings its own
+        probing = scenario.model_copy(update={"kind": "cut-in", "initial": initial, **limits})
         self._step, self._crash_gap = scenario.step, scenario.crash_gap
         driver = Driver(av, probing, 0)
         self._watchdog = Watchdog(driver, timeout, expendable=False)

@@ -139,7 +139,11 @@ def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | 
 
 def _refuse_changed_scenario(stored: Scenario) -> None:
     """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
-    if stored.source and Path(stored.source).exists() and load_scenario(Path(stored.source)) != stored:
+    if (
+        stored.source
+        and Path(stored.source).exists()
+        and load_scenario(Path(stored.source)).model_dump() != stored.model_dump()
+    ):
         raise InputError(
             f"The scenario {stored.source}, or its table, has changed since the run was started. Restore it, or "
             "start a new run."

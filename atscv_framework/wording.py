@@ -39,6 +39,18 @@ def verdict(result: Result) -> str:
     )
 
 
+def caveat(result: Result) -> str:
+    """What the interval rests on."""
+    if result.guaranteed:
+        return "The interval is guaranteed: it holds for any AV, under any stopping rule."
+    if result.method == "nde":
+        return "The interval is the exact binomial one."
+    return (
+        f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests. "
+        "See --interval guaranteed."
+    )
+
+
 def gate_sentence(result: Result) -> str:
     assert result.gate is not None
     limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)

@@ -1,4 +1,4 @@
-"""Run the benchmarks and write their results into docs/benchmarks.md."""
+"""Run the benchmarks and write their results into the docs."""
 
 import os
 import re
@@ -8,8 +8,16 @@ import click
 
 from .common import ROOT, machine
 
-PAGE = ROOT / "docs" / "benchmarks.md"
-SECTIONS = ("intervals", "decisions", "highway", "real", "speed", "sumo")
+DOCS = ROOT / "docs"
+SECTIONS = ("intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+
+
+def _study(workers: int) -> Iterator[str]:
+    from atscv_framework.study import reproduce
+
+    found = reproduce(DOCS / "images", 100, 0, workers, lambda done: None)
+    (DOCS / "images" / "study.md").unlink()
+    yield found.text
 
 
 @click.command()
@@ -26,6 +34,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int) -> None:
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),
         "real": lambda: brute_force.real_cut_ins(seeds, workers),
+        "study": lambda: _study(workers),
         "speed": speed.report,
         "sumo": sumo.report,
     }
@@ -33,8 +42,9 @@ def main(sections: tuple[str, ...], seeds: int, workers: int) -> None:
         text = "\n".join(reports[name]())
         text += f"\nMeasured on {machine()}.\n" * (name in ("speed", "sumo"))
         click.echo(text)
-        before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text("utf-8"))
-        PAGE.write_text(f"{before}<!-- {name} -->\n{text}<!-- /{name} -->{after}", "utf-8")
+        page = DOCS / ("paper.md" if name == "study" else "benchmarks.md")
+        before, _, after = re.split(f"<!-- /?{name} -->", page.read_text("utf-8"))
+        page.write_text(f"{before}<!-- {name} -->\n{text}<!-- /{name} -->{after}", "utf-8")
 
 
 if __name__ == "__main__":

@@ -8,11 +8,12 @@ from atscv_plugins.estimators import atscv_paper
 from atscv_plugins.estimators.atscv import atscv
 from atscv_plugins.estimators.guaranteed import lower_bound
 from helpers import cli, cli_json
-from scipy import linalg, stats
+from scipy import stats
 
 from atscv_framework import InputError, evaluate, open_run
 from atscv_framework.diagnostics import effective_sample_size
 from atscv_framework.intervals import clopper_pearson, margin, mean_interval, monte_carlo_tests
+from atscv_framework.plugin import Decisions
 
 
 @pytest.mark.parametrize(("events", "trials"), [(0, 50), (3, 1000), (50, 50)])
@@ -48,23 +49,27 @@ def all_products(ratios):
     return np.column_stack([ratios[:, range(steps), js].prod(axis=1) for js in product(range(choices), repeat=steps)])
 
 
-def test_algorithm_1_equals_the_regressions_of_statsmodels_and_so_nade():
-    result = evaluate("idm(max_brake=5)", method="atscv-paper", tests=400, seed=2, out="run")
-    run = open_run("run")
-    records, decisions = run.records, run.records.plan.decisions
+def test_algorithm_1_equals_the_regressions_of_statsmodels(stored):
+    # Random probabilities, since the real ones give nearly collinear products, whose rank is a matter of rounding.
+    rng, records = np.random.default_rng(0), open_run(stored).records
+    lengths = rng.integers(1, 4, len(records))
+    decisions = Decisions(lengths, rng.uniform(0.1, 0.9, (lengths.sum(), 5)))
+    records = replace(records, plan=replace(records.plan, decisions=decisions))
     estimate = squares = 0
-    for steps in np.unique(decisions.lengths):
-        group = decisions.lengths == steps
-        z = all_products(atscv_paper.step_ratios(decisions.take(group), steps))
-        centred = z - z.mean(axis=0)
-        _, triangle, order = linalg.qr(centred, mode="economic", pivoting=True)
-        independent = order[: np.sum(np.abs(np.diag(triangle)) > 1e-12 * np.linalg.norm(z))]
-        fit = sm.OLS(records.weighted[group], np.column_stack([np.ones(len(z)), centred[:, independent]])).fit()
-        estimate, squares = estimate + group.sum() * fit.params[0] / 400, squares + fit.ssr
-    assert result.estimate == pytest.approx(estimate, rel=1e-6)
-    assert result.high - result.estimate == pytest.approx(1.6449 * squares**0.5 / 400, rel=0.02)
-    assert result.estimate == pytest.approx(run.estimate("nade").estimate)
-    assert "not to be trusted" in result.warnings[0]
+    for steps in (1, 2, 3):
+        group = decisions.take(lengths == steps)
+        z = all_products((group.components[:, :2] / group.q[:, None]).reshape(-1, steps, 2))
+        fit = sm.OLS(records.weighted[lengths == steps], sm.add_constant(z - z.mean(axis=0))).fit()
+        estimate, squares = estimate + len(z) * fit.params[0] / 60, squares + fit.ssr
+    found = atscv_paper.atscv_paper(records, {}, 0.9)
+    assert found.estimate == pytest.approx(estimate)
+    assert found.high - found.estimate == pytest.approx(stats.norm.ppf(0.95) * squares**0.5 / 60)
+
+
+def test_algorithm_1_gives_the_estimate_of_nade_and_warns(stored):
+    printed = open_run(stored).estimate("atscv-paper")
+    assert printed.estimate == pytest.approx(open_run(stored).result.estimate)
+    assert "not to be trusted" in printed.warnings[0]
 
 
 def test_the_gram_form_equals_the_explicit_products(monkeypatch):

@@ -228,3 +228,11 @@ def test_real_cut_ins(av):
     assert adaptive["low"] < long["high"]
     assert long["low"] < adaptive["high"]
     assert adaptive["nde_tests"] > 200 * adaptive["tests"]
+
+
+def test_a_changed_copy_is_checked_and_resumes_without_its_file():
+    scenario = load_scenario(write("s.toml", PAPER))
+    with pytest.raises(ValueError, match="overlap"):
+        scenario.model_copy(update={"crash_gap": 6})
+    evaluate(scenario=scenario.model_copy(update={"crash_gap": 1}), tests=4, out="run")
+    assert cli_json("resume", "run", "--tests", 8)["tests"] == 8

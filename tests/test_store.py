@@ -210,7 +210,7 @@ def test_a_damaged_or_newer_run_is_refused_with_the_file_named(stored, pattern, 
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [("av.py", "-", "-2 *"), ("gain_of_test.py", "5", "6"), ("s.toml", "0.1", "0.2"), ("t.csv", "3,10", "4,10")],
+    [("av.py", "-", "-2 *"), ("gain_of_test.py", "5", "5.5"), ("s.toml", "0.1", "0.2"), ("t.csv", "3,10", "4,10")],
 )
 def test_a_changed_av_or_scenario_is_refused(name, old, new):
     write("av.py", "from gain_of_test import GAIN\ndef av(obs): return -GAIN")
@@ -218,8 +218,9 @@ def test_a_changed_av_or_scenario_is_refused(name, old, new):
     write("s.toml", 'kind = "cut-in"\nstep = 0.1\n[initial]\ntable = "t.csv"')
     write("t.csv", "gap,bv_speed,av_speed\n3,10,20\n30,10,12")
     assert start("run", "--av", "av.py:av", "--scenario", "s.toml", "--tests", 4, "--out", "run").communicate()[0]
+    assert "8, of which" in start("resume", "run", "--tests", 8).communicate()[0]
     replace_text(old, new)(Path(name))
-    assert "has changed" in start("resume", "run", "--tests", 8).communicate()[1]
+    assert "has changed" in start("resume", "run", "--tests", 12).communicate()[1]
 
 
 def test_another_av_is_refused_but_a_moved_file_is_not():

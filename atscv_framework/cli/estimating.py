@@ -29,8 +29,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
     from .. import wording
 
     lines = [click.style(wording.verdict(result), bold=True), "", aligned(wording.facts(result))]
-    if result.notes:
-        lines += ["", *result.notes]
+    lines += ["", wording.caveat(result), *result.notes]
     if folder is not None:
         lines += ["", f"The run is in {folder}. Next: atscv report, episodes, replay or export, with that folder."]
     if result.gate:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from .. import plots, wording
 from ..episodes import Episode, most_critical
 from ..palette import ROLE_COLOURS
+from ..scenario import PRESETS, Scenario, load_scenario
 from ..store.manifest import Manifest
 from ..store.run import Run
 
@@ -53,10 +54,16 @@ def _animation(episode: Episode, length: float) -> dict[str, Any]:
     }
 
 
+def _scenario_option(scenario: Scenario) -> str:
+    """A scenario that was made in Python has no name on the command line. The page lists its parameters."""
+    is_preset = scenario.name in PRESETS and load_scenario(scenario.name).model_dump() == scenario.model_dump()
+    return scenario.source or (scenario.name if is_preset else "FILE.toml")
+
+
 def repeat_command(manifest: Manifest) -> str:
     """The command that gives this run again."""
     design, goal, av = manifest.design, manifest.goal, manifest.av
-    options: list[tuple[str, Any]] = [("scenario", manifest.scenario.source or manifest.scenario.name)]
+    options: list[tuple[str, Any]] = [("scenario", _scenario_option(manifest.scenario))]
     options += [("plugin", path) for path in manifest.plugin_files]
     options += [("av", av.target or f"FILE.py:{av.name.partition('(')[0].partition(' with ')[0]}")]
     options += [("av-param", f"{k}={v if isinstance(v, str) else json.dumps(v)}") for k, v in av.params.items()]
@@ -87,6 +94,7 @@ def render(run: Run) -> str:
         manifest=manifest,
         verdict=wording.verdict(result),
         gate=wording.gate_sentence(result) if result.gate else None,
+        caveat=wording.caveat(result),
         facts=wording.facts(result),
         figures={name: _image(getattr(plots, name)(run)) for name in plots.__all__ if name != "episode"},
         episodes=episodes,

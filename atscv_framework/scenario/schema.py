@@ -1,5 +1,6 @@
 """The parameters of a scenario. Units are m, s, m/s and m/s²."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
@@ -167,6 +168,12 @@ class Scenario(Section):
                 fix = " Bound the distribution with low and high." if drawn else ""
                 raise ValueError(f"initial.{name} {'can be' if drawn else 'is'} {value:.4g}: {reason}.{fix}")
         return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A changed copy is checked like any scenario, and no longer stands for its file."""
+        if not update:
+            return super().model_copy(deep=deep)
+        return self.model_validate({**dict(self), "source": None, **update})
 
     @property
     def approach_steps(self) -> int:

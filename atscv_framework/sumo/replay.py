@@ -1,6 +1,7 @@
 """Show a stored episode in sumo-gui. The cars are placed on their recorded paths, so no AV is needed."""
 
 import io
+import math
 import os
 import sys
 import time
@@ -111,8 +112,10 @@ def replay(
     moments = _moments(episode, scenario.step)
     seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
     seconds[[0, moments.index(episode.cut_in)]] += _PAUSE_AT_MARKS
+    # SUMO only draws here, so any step of whole milliseconds will do.
+    stage_scenario = scenario.model_copy(update={"step": math.ceil(scenario.step * 1000 - 1e-9) / 1000})
     recording, connected = bool(gif or frames), False
-    with closing(Simulation(scenario.model_copy(update={"step": 0.1}), types, "sumo-gui", options)) as simulation:
+    with closing(Simulation(stage_scenario, types, "sumo-gui", options)) as simulation:
         try:
             with simulation.reporting():
                 stage = _Stage(simulation, episode, scenario)
