@@ -141,3 +141,14 @@ def test_the_example_package_is_what_init_writes(tmp_path):
 def test_init_refuses(name, message):
     write("old/notes.txt", "mine")
     assert message in cli("init", name, code=2).stderr
+
+
+def test_parameters_are_known_before_a_models_first_use():
+    write("s.toml", 'preset = "paper"\n[lane_change]\nunsafe_facter = 0.1')
+    for arguments, wanted in (
+        (["plugins"], "response_time=0.75"),
+        (["run", "--av", "rss(max_break=3)"], "Did you mean 'max_brake'"),
+        (["run", "--scenario", "s.toml"], "Did you mean 'unsafe_factor'"),
+    ):
+        done = subprocess.run(["atscv", *arguments], capture_output=True, text=True)
+        assert wanted in done.stdout + done.stderr

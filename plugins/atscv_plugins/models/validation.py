@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-CHECKED = ConfigDict(allow_inf_nan=False, defer_build=True)
+CHECKED = ConfigDict(allow_inf_nan=False, extra="forbid")
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
