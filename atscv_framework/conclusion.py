@@ -54,7 +54,7 @@ def conclude(
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = scenario.cut_ins_per_hour
     beyond = analysis.traffic.initial.share_beyond_rows(rows.plan.initial, contribution)
-    comparable = 0 < rhw < math.inf and estimate.estimate < 1
+    comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
         rhw=float(rhw),

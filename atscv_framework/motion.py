@@ -21,7 +21,7 @@ class Observation(NamedTuple):
     """The leader's speed minus the follower's, m/s: negative while the gap closes."""
     speed_limit: Any
     """m/s."""
-    acceleration: Any = 0.0
+    previous_acceleration: Any = 0.0
     """The follower's previous command after clipping, m/s²; 0 at the first decision."""
     step: Any = 0.1
     """Seconds until the next decision."""

@@ -68,12 +68,13 @@ def gate_sentence(result: Result) -> str:
 def facts(result: Result) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     kind = "guaranteed" if result.guaranteed else "confidence"
+    width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
     if result.crashes:
         lines = [
             ("Crash rate", f"{rate(result.estimate)} per encounter"),
             (
                 "Interval",
-                f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}, ±{result.rhw:.1%})",
+                f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}{width})",
             ),
         ]
     else:

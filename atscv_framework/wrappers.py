@@ -73,7 +73,7 @@ class Imperfections:
                     measured = obs._replace(gap=measured.gap, relative_speed=measured.relative_speed)
             in_transit.append(measured)
             arrived = in_transit.popleft()
-            before = obs.acceleration * 1.0  # a copy, should the AV write to its arrays
+            before = obs.previous_acceleration * 1.0  # a copy, should the AV write to its arrays
             wanted = before * 0.0 if arrived is None else command(arrived, *live)
             if self.lag:
                 wanted = before + response * (wanted - before)

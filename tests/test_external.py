@@ -85,6 +85,7 @@ def misbehaving(action):
         ("sys.exit(7)", "exited with code 7"),
         ("os.kill(os.getpid(), 9)", "killed by signal 9"),
         ("print('debug: hello')", "'debug: hello'"),
+        ("reply = line.strip()", "without a finite number"),
         ("print(reply)", '"id": 5 was due'),
         ("sys.stdout.buffer.write(bytes([255]) * 5_000_000)", "where a JSON object"),
         ("reply = reply.replace('-5', 'NaN')", "without a finite number"),

@@ -11,7 +11,7 @@ from atscv_framework.plugin import InputError, Observation, unknown
 
 from .program import Remote, digest
 
-_SIGNALS = [name for name in Observation._fields if name != "acceleration"]
+_SIGNALS = Observation._fields
 _NUMERIC = ("Real", "Float64", "Float32", "Integer", "Int32", "Boolean")
 
 
