@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ATSCVError, AVError, InputError, own_traceback, unknown
+from .errors import ATSCVError, AVError, InputError, describe, own_traceback, unknown
 from .modules import import_file, import_module
 from .motion import Observation
 from .parameters import check_options, construct, format_call, parse_call
@@ -57,7 +58,8 @@ class AV:
         self.backend: str | None = getattr(traits, "backend", None) if _lacks_act(self.model) else None
         """The backend that drives this AV itself, for one without `act`."""
         self.resets = callable(getattr(self.model, "reset", None))
-        """Whether it takes each test's own generator, and so has to run one test at a time."""
+        if getattr(target, "reusable", False) and not self.resets:
+            raise InputError(f"The AV {name} is reusable, so it needs a method reset(rng) that clears its state.")
         if _lacks_act(self.model) and self.backend is None:
             raise InputError(f"The AV {name} has no method act(obs). {_FORMS}")
 
@@ -84,10 +86,15 @@ class AV:
         check_options(what, target, 1, params)
         return partial(target, **params) if params else target
 
+    @property
+    def takes_randomness(self) -> bool:
+        """Whether it or a wrapper gets each test's own generator, so that it has to run one test at a time."""
+        return self.resets or bool(self.imperfections and self.imperfections.random)
+
     def start(self, rng: Callable[[], np.random.Generator]) -> Act:
         """The controller for a new test. `rng` makes the test's generator if the AV wants one."""
         if self._renew is not None and self._used:
-            self.close()
+            self._release()
             self.model = self._renew()
         self._used = True
         if self.resets:
@@ -96,7 +103,13 @@ class AV:
         return act
 
     def close(self) -> None:
-        """Let an instance that the framework created release its resources."""
+        """Let an instance that the framework created release its resources. A failure there costs no result."""
+        try:
+            self._release()
+        except Exception as error:
+            warnings.warn(f"Closing the AV {self.name} raised {describe(error)}", stacklevel=2)
+
+    def _release(self) -> None:
         if inspect.isclass(self.target) and callable(getattr(self.model, "close", None)):
             self.model.close()
 
@@ -105,16 +118,21 @@ def _lacks_act(model: Any) -> bool:
     return not hasattr(model, "act") and not callable(model)
 
 
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Python's numbers for numpy's, which a stored run could not give back."""
+    return {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
+
+
 def as_spec(av: Any, params: Mapping[str, Any] | None = None) -> AVSpec:
     """Any form of an AV as an `AVSpec`, with further parameters."""
     spec = av if isinstance(av, AVSpec) else AVSpec(av)
     if isinstance(spec.target, str):
         target, inline = parse_call(spec.target)
         spec = replace(spec, target=target, params={**inline, **spec.params})
-    return replace(spec, params={**spec.params, **(params or {})})
+    return replace(spec, params=_plain({**spec.params, **(params or {})}), wrap=_plain(spec.wrap))
 
 
-def wrap(av: Any, **imperfections: float) -> AVSpec:
+def wrap(av: Any, /, **imperfections: float) -> AVSpec:
     """Any AV with imperfect sensors and actuators, for use wherever an AV is expected.
 
     The keywords are `gap_noise` (m), `speed_noise` (m/s), `dropout` (a probability), `latency` (s), `lag` (s)

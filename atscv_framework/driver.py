@@ -34,12 +34,13 @@ class Driver:
         self.role = role
         self.pending: object = None
         """The request that the AV is working on, if any. The watchdog looks at it."""
+        self.hung: Hung | None = None
+        """Set by the watchdog, so that an AV with a bare `except:` cannot hide its time-out."""
 
     @property
     def together(self) -> bool:
         """Whether `begin_many` may be used."""
-        imperfections = self.av.imperfections
-        return self.av.vectorized and not self.av.resets and not (imperfections and imperfections.random)
+        return self.av.vectorized and not self.av.takes_randomness
 
     def rng(self, test: int) -> np.random.Generator:
         """The test's own generator."""
@@ -69,6 +70,8 @@ class Driver:
             self.pending = obs
             try:
                 value = act(obs)
+                if self.hung:
+                    raise self.hung
             except _FAILURES as error:
                 raise self._raised(error, self._place(test, obs)) from error
             finally:
@@ -88,6 +91,8 @@ class Driver:
             self.pending = obs
             try:
                 returned = act(obs)
+                if self.hung:
+                    raise self.hung
             except _FAILURES as error:
                 raise self._raised(error, self._culprit(tests, obs, error)) from error
             finally:
@@ -143,7 +148,7 @@ class Driver:
         if isinstance(error, Hung):
             return AVError(
                 f"The {self.role} {self.av.name} hit the time-out {place}.\n"
-                f"If it is just slow, raise --timeout. It was here:\n{own_traceback(error)}"
+                f"If it is just slow, raise --timeout of `atscv run`. It was here:\n{own_traceback(error)}"
             )
         if isinstance(error, ATSCVError):
             return AVError(f"The {self.role} {self.av.name} failed {place}.\n{error}")

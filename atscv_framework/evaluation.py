@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .av import AVSpec, as_spec, load_av
 from .campaign import Campaign, Progress
 from .conclusion import conclude
-from .errors import InputError, RunError
+from .errors import AVError, InputError, RunError
 from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner, start_runner
 from .experiment import Experiment
 from .records import Records
@@ -95,7 +95,7 @@ def resume(
 
     `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
     """
-    from .fingerprint import fingerprint
+    from .fingerprint import fingerprint, plugin_fingerprint
     from .store import writer
     from .store.manifest import read_manifest
     from .store.run import Run
@@ -111,6 +111,11 @@ def resume(
         if av is None and stored.target is None:
             raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
         registry = Registry(list(plugins) or manifest.plugin_files)
+        if plugin_fingerprint(registry.given) != manifest.plugin_fingerprint:
+            raise InputError(
+                f"The plugin files have changed since {path} was started with {manifest.plugin_files or 'none'}. "
+                "Restore them, or start a new run."
+            )
         given = as_spec(stored.target if av is None else av)
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
@@ -121,10 +126,19 @@ def resume(
             )
         experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
-        runner.incidents += manifest.incidents
+        runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, registry)])
         store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)
         past, run.past = run.past, None
         return _carry_out(experiment, goal, runner, progress, store, past)
+
+
+def _upgrades(then: dict[str, str], registry: Registry) -> list[str]:
+    return [
+        f"The run was started with {name} {then[name]} and continued with {now}. Its tests are comparable only if "
+        "the models that it uses are the same in both."
+        for name, now in registry.versions.items()
+        if then.get(name, now) != now
+    ]
 
 
 def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, past: Records | None) -> Goal:
@@ -167,7 +181,10 @@ def _carry_out(
         if store:
             store.update(result=result.to_dict(), incidents=runner.incidents)
     except BaseException as error:
-        if store:
+        if store and not campaign.tests and isinstance(error, AVError):
+            with suppress(RunError):  # the corrected AV could not continue this run
+                store.discard()
+        elif store:
             with suppress(RunError):  # the error in flight says more, and the manifest on disk is still valid
                 store.update(incidents=runner.incidents)
             error.add_note(f"{campaign.tests:,} finished tests are kept. Continue with: atscv resume {store.folder}")

@@ -1,10 +1,11 @@
-"""A digest of an AV's code and parameters, so that a run is not continued with another AV."""
+"""Digests of the code behind a run, so that it is not continued with another AV or other plugins."""
 
+import ast
 import hashlib
 import inspect
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -13,9 +14,7 @@ from typing import Any
 import numpy as np
 
 from .av import AV
-from .modules import SOURCES
-
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+from .modules import SOURCES, is_library
 
 
 def fingerprint(av: AV) -> str:
@@ -24,42 +23,69 @@ def fingerprint(av: AV) -> str:
     Without that method it covers the code: for a named AV its file and the user's modules that it imports,
     for a Python object its code and the values that it refers to. Data files that an AV reads are not covered.
     """
+    target = av.spec.target
     parts: list[Any] = [sorted(av.spec.params.items()), sorted(av.spec.wrap.items())]
-    if isinstance(av.spec.target, str) and not hasattr(av.model, "location"):
-        parts.append(av.spec.target.rpartition(":")[2])  # its name, but not its file's, which may move
+    if isinstance(target, str) and not hasattr(av.model, "location"):
+        parts.append(target.rpartition(":")[2])  # its name, but not its file's, which may move
     if callable(own := getattr(av.model, "fingerprint", None)):
         parts.append(own())
-    elif not isinstance(av.spec.target, str):
-        parts.append(av.target)
+    elif not isinstance(target, str):
+        if av.resets and not inspect.isclass(target):
+            with suppress(Exception):  # clears what earlier tests left; the first test will report a failure
+                target.reset(np.random.default_rng(0))
+        parts.append(target)
     elif not av.built_in:
-        modules = [av.home, inspect.getmodule(av.target)]
-        parts += sorted({source for module in modules if module for source in _sources(module, set())})
+        modules = (av.home, inspect.getmodule(av.target))
+        parts.append(_sources(file for module in modules if (file := getattr(module, "__file__", None))))
+    return _digest(parts)
+
+
+def plugin_fingerprint(plugins: Iterable[object]) -> str:
+    """Covers the plugin files, which may hold models of the scenario or a method."""
+    return _digest(_sources(plugin for plugin in plugins if isinstance(plugin, str)))
+
+
+def _digest(parts: list[Any]) -> str:
     digest = hashlib.sha256()
     for token in _tokens(parts, set()):
         digest.update(token if isinstance(token, bytes) else token.encode(errors="replace"))
     return digest.hexdigest()
 
 
-def _sources(module: ModuleType, seen: set[str]) -> Iterator[bytes]:
-    """The text of a module, and of those of the user's or of its own package that it refers to."""
-    file = getattr(module, "__file__", None)
-    if file is None or file in seen:
-        return
-    seen.add(file)
-    source = SOURCES.get(file) or Path(file).read_bytes()
-    yield source
-    package = module.__name__.partition(".")[0]
-    for name, other in list(sys.modules.items()):
-        top, file = name.partition(".")[0], getattr(other, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or top.startswith(("atscv_", "_atscv_", "__main__")):
-            continue
-        if (top == package or not file.startswith(_LIBRARIES)) and name.rpartition(".")[2] in _imported(source):
-            yield from _sources(other, seen)
+def _sources(files: Iterable[str]) -> list[bytes]:
+    """The text of the files, and of all that they import from the user's folders or their own package."""
+    waiting, found = [Path(file) for file in files], {}
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found[path] = SOURCES.get(str(path)) or path.read_bytes()
+            with suppress(SyntaxError, ValueError):  # a compiled module has no imports to read
+                waiting += _imported_files(path, ast.parse(found[path]))
+    return sorted(found.values())
 
 
-def _imported(source: bytes) -> set[str]:
-    lines = (line for line in source.decode(errors="replace").splitlines() if "import " in line)
-    return {word for line in lines for word in line.replace(",", " ").replace(".", " ").split()}
+def _imported_files(path: Path, tree: ast.AST) -> Iterator[Path]:
+    """Found on the disk, since an import inside a function may not have run yet."""
+    package = next((p for p in path.parents if not (p.parent / "__init__.py").exists()), path.parent)
+    own = [Path(entry) for entry in (str(path.parent), *sys.path) if not is_library(entry)]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            base, level = getattr(node, "module", None), getattr(node, "level", 0)
+            for alias in node.names:
+                words = f"{base}.{alias.name}".split(".") if base else alias.name.split(".")
+                roots = (
+                    list(path.parents)[level - 1 : level]
+                    if level
+                    else own + [package.parent] * (words[0] == package.name)
+                )
+                if not words[0].startswith("atscv_"):
+                    yield from next(filter(None, (_module_files(root, words) for root in roots)), [])
+
+
+def _module_files(root: Path, words: list[str]) -> list[Path]:
+    stems = [root.joinpath(*words[: count + 1]) for count in range(len(words))]
+    return [
+        file.resolve() for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()
+    ]
 
 
 def _tokens(value: Any, seen: set[int], depth: int = 0) -> Iterator[str | bytes]:
@@ -87,15 +113,18 @@ def _parts(value: Any) -> list[Any]:
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if isinstance(value, FunctionType):
-        if value.__code__.co_filename.startswith(_LIBRARIES):
+        if is_library(value.__code__.co_filename):
             return [value.__qualname__]
         used = inspect.getclosurevars(value)
-        # A list that a function refers to is far more often its log than its parameters.
-        referred = {k: v for k, v in sorted({**used.globals, **used.nonlocals}.items()) if not isinstance(v, list)}
+        referred = sorted({**used.globals, **used.nonlocals}.items())
         return [value.__code__, value.__defaults__, value.__kwdefaults__, referred]
     if isinstance(value, ModuleType):
         return [value.__name__]
     if inspect.isclass(value):
         members = (item for base in value.__mro__[:-1] for item in vars(base).items())
         return [member for name, member in members if not name.startswith("_") or callable(member)]
-    return [type(value), getattr(value, "__dict__", None)] if hasattr(value, "act") or callable(value) else []
+    home = type(value).__module__
+    if home in ("__main__", "types", "argparse") or not is_library(getattr(sys.modules.get(home), "__file__", None)):
+        slots = [getattr(value, name, None) for name in getattr(value, "__slots__", ())]
+        return [type(value), getattr(value, "__dict__", None), slots]
+    return [getattr(value, "__dict__", None)] if hasattr(value, "act") else []

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from .errors import ATSCVError, InputError, describe, unknown
 
 T = TypeVar("T")
+_OUTER_COMMA = re.compile(r",(?![^\[]*\])")
 _CALL = re.compile(r"(?P<name>.+?)\((?P<arguments>\s*|\s*[\w.]+\s*=[^()]*)\)")
 
 
@@ -47,7 +48,7 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     call = _CALL.fullmatch(text)
     if call is None:
         return text, {}
-    return call["name"].strip(), parse_pairs(pair for pair in call["arguments"].split(",") if pair.strip())
+    return call["name"].strip(), parse_pairs(pair for pair in _OUTER_COMMA.split(call["arguments"]) if pair.strip())
 
 
 def format_call(name: str, options: Mapping[str, Any]) -> str:

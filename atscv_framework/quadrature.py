@@ -23,6 +23,7 @@ from .settings import number, whole
 from .traffic import Traffic
 
 _CONFIDENCE = 0.99
+_REPEATS = 300
 _STATES_AT_ONCE = 2048
 _MOST_STATES = 2**19
 # The default budget, in decisions of the AV. It keeps either kind of AV to some tens of seconds.
@@ -90,7 +91,9 @@ def integrate(
             warnings.append("The AV is random, so this is an estimate. Its noise is part of the stated error.")
             if rows is not None:
                 rate, error, probability = summation.by_sobol(tolerance, budget)
-    if rate == 0 and error > 0:
+    if error == 0 and av.takes_randomness:
+        warnings.append(f"The AV is given a generator, but {_REPEATS} repeats showed no effect. A rarer one is missed.")
+    elif rate == 0 and error > 0:
         warnings.append(f"None of {summation.tests:,} cut-ins ended in a crash. The rate is below {error:.2g}.")
     elif error > tolerance * rate:
         warnings.append(f"The error is {error / rate:.2%} of the rate. For a smaller one, raise max_tests.")
@@ -143,5 +146,8 @@ class _Summation:
         """Whether the same cut-ins end differently the second time."""
         if not self._probes:
             return False
-        first, second = (follow_all(self._driver, self._probes, start) for start in (0, len(self._probes)))
+        av, probes = self._driver.av, self._probes
+        if av.takes_randomness:
+            probes = probes.take(np.arange(_REPEATS) % len(probes))
+        first, second = (follow_all(self._driver, probes, start) for start in (0, len(probes)))
         return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))

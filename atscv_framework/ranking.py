@@ -45,7 +45,7 @@ def without_dull_traces(records: Records) -> Records:
     trace = records.outcomes.trace
     if trace is None or np.count_nonzero(trace.lengths) <= KEPT_FIRST:
         return records
-    return _with_traces(records, _top(records))
+    return _with_traces(records, (np.cumsum(trace.lengths > 0) <= KEPT_FIRST) | _top(records))
 
 
 class TraceKeeper:

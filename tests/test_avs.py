@@ -263,3 +263,41 @@ def test_check_has_no_complaint_about_a_sound_av(av):
     found = cli_json("check", "--av", av)
     assert {finding["level"] for finding in found["findings"]} == {"ok"}, found
     assert found["seconds_per_test"] > 0
+
+
+def test_two_versions_of_an_av_each_get_their_own_neighbours():
+    for version, brake in (("v1", 3), ("v2", 9)):
+        write(f"{version}/versioned_for_test.py", f"BRAKE = {brake}")
+        write(f"{version}/av.py", "import versioned_for_test as own\ndef av(obs): return -own.BRAKE")
+    weak, strong = cli_json("compare", "--av", "v1/av.py:av", "--av", "v2/av.py:av", "--seed", 1)["results"]
+    assert (weak["estimate"], strong["estimate"]) == pytest.approx((6.392e-3, 2.887e-3), rel=0.1)
+    write("v3/versioned_for_test.py", "BRAKE = 5")
+    write("v3/av.py", "def av(obs):\n    import versioned_for_test as own\n    return -own.BRAKE")
+    assert "not inside a function" in cli("run", "--av", "v3/av.py:av", code=2).stderr
+
+
+def test_an_av_cannot_swallow_its_time_out():
+    write("av.py", "import time\ndef av(obs):\n    try: time.sleep(100)\n    except: return -5.0")
+    assert "hit the time-out" in cli("run", "--av", "av.py:av", "--timeout", 0.2, code=3).stderr
+
+
+def test_a_reusable_av_needs_reset_and_a_failing_close_costs_no_result():
+    class Reusable:
+        reusable = True
+
+        def act(self, obs):
+            return -5.0
+
+        def close(self):
+            raise OSError("stuck")
+
+    with pytest.raises(InputError, match="reset"):
+        evaluate(Reusable)
+    Reusable.reset = lambda self, rng: None
+    with pytest.warns(UserWarning, match="stuck"):
+        assert evaluate(Reusable, tests=4).tests == 4
+
+
+def test_a_list_in_brackets_is_one_parameter():
+    write("av.py", "def av(obs, gains, factor): return -sum(gains) * factor")
+    assert cli_json("run", "--av", "av.py:av(gains=[1, 2], factor=2)", "--tests", 4)["tests"] == 4

@@ -236,3 +236,16 @@ def test_a_changed_copy_is_checked_and_resumes_without_its_file():
         scenario.model_copy(update={"crash_gap": 6})
     evaluate(scenario=scenario.model_copy(update={"crash_gap": 1}), tests=4, out="run")
     assert cli_json("resume", "run", "--tests", 8)["tests"] == 8
+
+
+def test_exact_notices_a_rare_lapse_on_a_few_rows():
+    class Lapsing:
+        def reset(self, rng):
+            self.asleep = rng.random() < 0.05
+
+        def act(self, obs):
+            return 0.0 if self.asleep else -8.0
+
+    write("t.csv", "gap,bv_speed,av_speed\n20,10,15")
+    found = exact(Lapsing, write("s.toml", CUT_IN), max_tests=3000)
+    assert 0 < abs(found.estimate - 0.05) < found.error

@@ -5,6 +5,7 @@ import random
 import shutil
 import signal
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -136,11 +137,10 @@ def test_a_full_disk_loses_nothing(monkeypatch):
 
 
 def test_the_tests_before_a_failure_are_kept():
-    starts = []
-
     def av(obs):
-        starts.extend([1] * (obs.time == 0))
-        assert len(starts) != 7
+        if obs.time == 0:
+            write("started", "." * (started() + 1))
+        assert started() != 7
         return -5.0
 
     with pytest.raises(AVError) as failure:
@@ -149,6 +149,52 @@ def test_the_tests_before_a_failure_are_kept():
     with pytest.raises(InputError, match="Pass it again"):
         resume("run")
     assert numbers(resume("run", av=av)) == numbers(evaluate(av, seed=1))
+
+
+def test_an_av_that_fails_at_once_leaves_the_folder_free():
+    with pytest.raises(AVError):
+        evaluate(lambda obs: None, seed=1, out="run")
+    assert evaluate(tests=4, out="run").tests == 4
+
+
+def test_an_instance_resumes_unless_its_settings_changed():
+    @dataclass
+    class Settings:
+        gains: list
+
+    class AV:
+        def __init__(self, brake):
+            self.settings = Settings([brake])
+
+        def reset(self, rng):
+            self.steps = 0
+
+        def act(self, obs):
+            self.steps += 1
+            return -self.settings.gains[0]
+
+    av = AV(5)
+    evaluate(av, tests=4, out="run")
+    assert resume("run", av=av, tests=8).tests == 8
+    with pytest.raises(InputError, match="has changed"):
+        resume("run", av=AV(6))
+
+
+def test_numpy_parameters_resume():
+    evaluate("idm", av_params={"max_brake": np.float32(5.1)}, tests=4, out="run")
+    assert resume("run", tests=8).tests == 8
+
+
+@pytest.mark.parametrize("changed", ["late_for_test.py", "plugin.py"])
+def test_a_changed_late_import_or_plugin_is_refused(changed):
+    write("av.py", "def av(obs):\n    from late_for_test import GAIN\n    return -GAIN")
+    write("late_for_test.py", "GAIN = 5")
+    hook = "@hookimpl\ndef atscv_register_avs(register): register('other', lambda obs: -5)"
+    write("plugin.py", f"from atscv_framework import hookimpl\n{hook}")
+    assert start("run", "--av", "av.py:av", "--plugin", "plugin.py", "--tests", 4, "--out", "run").communicate()[0]
+    assert start("resume", "run", "--tests", 8).communicate()[0]
+    replace_text("5", "5.5")(Path(changed))
+    assert "changed since" in start("resume", "run", "--tests", 12).communicate()[1]
 
 
 def test_a_run_is_never_overwritten(stored):

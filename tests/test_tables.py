@@ -64,6 +64,9 @@ def test_anything_is_read_as_possible_values_or_refused_by_name(content):
 @pytest.mark.parametrize(
     ("content", "options"),
     [
+        ("# gap bv_speed av_speed duration\n12.5 20 25 3\n1.075 30.25 10 4", ""),
+        ("gap (m) bv_speed (km/h) av_speed [km/h] x y z\n12.5 72 90 1 2 3\n1.075 108.9 36 1 2 3", ""),
+        ("id,gap,bv_speed,av_speed,traffic\n# 1,12.5,20,25,average\n# 2,1.075,30.25,10,dense", ""),
         ("sep=;\ngap;bv_speed;av_speed\n12,5;20;25\n1,075;30,25;10", ""),
         ("gap   bv_speed  av_speed\n 12.5   20   25\n1.075  30.25 10\n", ""),
         (f"{HEADER}m,km/h,km/h\n12.5,72,90\n1.075,108.9,36", ""),
@@ -91,6 +94,7 @@ def test_other_forms_of_the_same_table(content, options):
     [
         ("", "empty"),
         (HEADER, "no rows"),
+        ("event id gap bv_speed av_speed duration\n1 10 20 25 3", "only 5 of the header's 6"),
         ("1,2,3\n4,5,6", "needs a header"),
         ("gap,bv_sped,av_speed\n1,2,3", "Did you mean 'bv_sped'"),
         ("gap,Gap (ft),GAP,bv_speed,av_speed\n1,2,3,4,5".replace("gap,", "Gap,", 1), "could each be"),

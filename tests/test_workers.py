@@ -144,3 +144,12 @@ def test_a_cluster_gives_the_same_result_with_both_backends_and_survives_a_kille
     assert "was lost" in found["warnings"][0]
     assert "run again with the same randomness" in found["warnings"][0]
     wait_for(lambda: is_gone(child), 30)
+
+
+def test_the_workers_get_the_av_as_it_is_in_memory(monkeypatch, tmp_path):
+    write("tuned_for_test.py", "BRAKE = 3\ndef av(obs): return -BRAKE")
+    monkeypatch.syspath_prepend(tmp_path)
+    import tuned_for_test
+
+    tuned_for_test.BRAKE = 9
+    assert numbers(evaluate(tuned_for_test.av, seed=1, workers=2)) == numbers(evaluate(tuned_for_test.av, seed=1))

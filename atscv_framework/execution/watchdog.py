@@ -44,7 +44,7 @@ class Watchdog:
 
     def _interrupt(self, _number: int, _frame: FrameType | None) -> None:
         if self._overdue is not None and self._driver.pending is self._overdue:
-            raise Hung(f"no answer within {self._timeout:g} s")
+            raise self._driver.hung or Hung
 
     def _watch(self) -> None:
         request, since = None, time.monotonic()
@@ -55,7 +55,10 @@ class Watchdog:
                 if self._expendable:
                     faulthandler.dump_traceback_later(self._timeout + _GRACE_SECONDS, exit=True)
             elif time.monotonic() - since > self._timeout:
-                self._overdue = request
+                self._overdue, self._driver.hung = (
+                    request,
+                    self._driver.hung or Hung(f"no answer within {self._timeout:g} s"),
+                )
                 if self._by_signal:
                     signal.pthread_kill(self._ident, signal.SIGUSR2)
                 else:

@@ -4,6 +4,7 @@ The worker reads pickled calls from its standard input and ends with it, so it n
 """
 
 import contextlib
+import inspect
 import os
 import pickle
 import queue
@@ -43,7 +44,12 @@ class Recipe:
     def of(cls, experiment: Experiment, timeout: float) -> "Recipe":
         parts = (experiment.registry.given, experiment.traffic.scenario, experiment.av.spec, experiment.design)
         try:
-            return cls([str(path) for path in sys.path], dict(modules.SOURCES), cloudpickle.dumps(parts), timeout)
+            return cls(
+                [str(path) for path in sys.path],
+                dict(modules.SOURCES),
+                _pickled(parts, experiment.av.spec.target),
+                timeout,
+            )
         except Exception as error:
             raise InputError(
                 f"The AV or a plugin cannot be sent to workers ({describe(error)}). Put it in a file and name "
@@ -57,6 +63,19 @@ class Recipe:
         registry = Registry(plugins)
         experiment = Experiment.of(registry, Traffic(scenario, registry), load_av(spec, registry), design)
         return Bench(experiment, self.timeout, expendable=True)
+
+
+def _pickled(parts: object, av: object) -> bytes:
+    """The AV goes as it is in memory if that is possible, since its module may have been changed since its import."""
+    module = inspect.getmodule(av if inspect.isroutine(av) or inspect.isclass(av) else type(av))
+    if module is not None and not modules.is_library(getattr(module, "__file__", None)):
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with contextlib.suppress(Exception):
+                return bytes(cloudpickle.dumps(parts))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(parts))
 
 
 class Worker:

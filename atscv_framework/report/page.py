@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import shlex
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,9 @@ def _scenario_option(scenario: Scenario) -> str:
     return scenario.source or (scenario.name if is_preset else "FILE.toml")
 
 
-def repeat_command(manifest: Manifest) -> str:
-    """The command that gives this run again."""
-    design, goal, av = manifest.design, manifest.goal, manifest.av
+def repeat_command(manifest: Manifest, tests: int) -> str:
+    """The command that gives this run again. It fixes the tests, since a resumed run may have had several goals."""
+    design, goal, av = manifest.design, replace(manifest.goal, tests=tests, max_tests=None), manifest.av
     options: list[tuple[str, Any]] = [("scenario", _scenario_option(manifest.scenario))]
     options += [("plugin", path) for path in manifest.plugin_files]
     options += [("av", av.target or f"FILE.py:{av.name.partition('(')[0].partition(' with ')[0]}")]
@@ -100,6 +101,6 @@ def render(run: Run) -> str:
         episodes=episodes,
         colours=ROLE_COLOURS,
         length=run.scenario.vehicle_length,
-        command=repeat_command(manifest),
+        command=repeat_command(manifest, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),
     )

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -88,6 +89,8 @@ def _find_header(path: Path, text: str, wanted: Mapping[str, Column], guessed: b
                 row = next(_lines(text[start : start + 100_000], separator), (0, []))[1]
             except csv.Error:
                 continue
+            if separator == " ":
+                row = _spaced_header(row)
             found = sum(any(_matches(cell, column) for cell in row) for column in wanted.values())
             if found == len(wanted):
                 return separator, index + 1 + sum(cell.count("\n") for cell in row), row
@@ -100,6 +103,17 @@ def _find_header(path: Path, text: str, wanted: Mapping[str, Column], guessed: b
     hint = ' If its letters look wrong, set the code page, as in encoding = "cp1251".' if guessed else ""
     problem = unknown("column", column.column, header) if header else "It is empty."
     raise InputError(f"{path}: {problem} The table needs a header line; under [initial], set {mapping}.{hint}")
+
+
+def _spaced_header(words: list[str]) -> list[str]:
+    """Between spaces, a comment sign is no column, and a unit in brackets belongs to the name before it."""
+    header: list[str] = []
+    for word in words[1:] if words[:1] in (["#"], ["%"]) else words:
+        if header and word.startswith(("(", "[")):
+            header[-1] += f" {word}"
+        else:
+            header.append(word)
+    return header
 
 
 def _place(path: Path, header: list[str], column: Column) -> int:
@@ -124,7 +138,7 @@ def _data_rows(path: Path, text: str, separator: str, skip: int, header: list[st
     try:
         for number, row in _lines(text, separator, skip):
             filled = "".join(row).strip()
-            comment = filled.startswith("#") and (len(row) <= max(used) or filled.startswith("# "))
+            comment = filled.startswith("#") and (len(row) <= max(used) or not any(map(str.isdigit, filled)))
             if filled.strip("-:=+| ") and not comment and row != header:
                 rows.append((number, row))
             if len(rows) > limits.MOST_ROWS:
@@ -149,13 +163,15 @@ def _units_row(row: list[str], places: Mapping[str, int]) -> dict[str, str] | No
 def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:
     width = max(at for at, cell in enumerate(table.header) if cell.strip()) + 1
     last_is_filled = sum(len(row) >= width and bool(row[width - 1].strip()) for _, row in rows) > len(rows) / 2
+    labels = [next(cell for cell in row if cell.strip()).strip(" :").casefold() for _, row in rows]
+    counts = Counter(labels)
     for index, (_, row) in enumerate(rows):
         if any(cell.strip() for cell in row[len(table.header) :]):
             cause = " (decimal commas need quotes, or ; between the cells)" if separator == "," else ""
             table.problems[index] = f"it has {len(row)} cells, but the header has {len(table.header)}{cause}"
-        elif len(row) < width and last_is_filled:
+        elif len(row) < width and (last_is_filled or separator == " "):  # there, a name may count as two cells
             table.problems[index] = f"it has only {len(row)} of the header's {width} cells"
-        elif not _SUMMARIES.isdisjoint(cell.strip(" :").casefold() for cell in row):
+        elif labels[index] in _SUMMARIES and ("total" in labels[index] or counts[labels[index]] == 1):
             table.problems[index] = "it looks like a total or an average, not a measurement"
 
 

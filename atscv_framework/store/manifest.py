@@ -32,6 +32,7 @@ class Manifest(BaseModel):
     created: str
     versions: dict[str, str]
     plugin_files: list[str]
+    plugin_fingerprint: str
     av: StoredAV
     design: Design
     goal: Goal

@@ -14,7 +14,7 @@ import scipy
 from .. import __version__
 from ..errors import InputError, RunError
 from ..experiment import Experiment
-from ..fingerprint import fingerprint
+from ..fingerprint import fingerprint, plugin_fingerprint
 from ..ranking import TraceKeeper
 from ..records import Records
 from ..settings import Goal
@@ -59,6 +59,7 @@ def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions={**experiment.registry.versions, **versions, "scipy": scipy.__version__},
         plugin_files=[plugin for plugin in experiment.registry.given if isinstance(plugin, str)],
+        plugin_fingerprint=plugin_fingerprint(experiment.registry.given),
         av=StoredAV(
             name=experiment.av.name,
             target=spec.target if isinstance(spec.target, str) else None,
@@ -92,6 +93,12 @@ class RunWriter:
         with self._writing():
             parts.write_part(self.folder, self._keeper.sift(records))
         self._tests += records.tests
+
+    def discard(self) -> None:
+        """Free the folder of a run that has no test."""
+        with self._writing():
+            (self.folder / parts.FOLDER).rmdir()
+            (self.folder / NAME).unlink()
 
     def update(self, **changes: Any) -> None:
         """Write the manifest anew."""

@@ -25,6 +25,7 @@ from atscv_framework.plugin import (
 from .belief import Belief, Learner
 from .pool import Pool, make_pool
 
+_MOST_UNSTAKED = 32  # no bet is placed on a first batch up to this size, whose predictions are mere guesses
 _SLACK = 0.03
 _RAREST = 1e-5
 _AT_ONCE = 8192
@@ -109,7 +110,7 @@ class Bounded(ImportanceFunction):
             "free_control": theta - (weight * crash)[at],
             "term_low": np.full(size, low),
             "term_high": np.full(size, high),
-            "stake": np.full(size, float(past is not None)),
+            "stake": np.full(size, float(past is not None or size > _MOST_UNSTAKED)),
         }
         return Plan(approach.initial, steps, weight[at] * self._chance, None, extras)
 

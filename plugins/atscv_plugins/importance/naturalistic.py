@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, State
+from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, State, Traffic
 
 _AT_ONCE = 8192  # approaches simulated together: few enough to stay in the processor's cache
 
@@ -12,7 +12,11 @@ class Naturalistic(ImportanceFunction):
 
     batch = 200
     block = 8 * _AT_ONCE
-    max_tests = 100_000_000
+
+    def __init__(self, traffic: Traffic, seed: int) -> None:
+        super().__init__(traffic, seed)
+        # Each test with a cut-in takes memory, and with measured cut-ins that is every test.
+        self.max_tests = 100_000_000 if traffic.has_approach else 3_000_000
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
         states = [self.traffic.sample_initial(min(_AT_ONCE, size - at), rng) for at in range(0, size, _AT_ONCE)]
