@@ -1,9 +1,9 @@
-"""Confidence intervals, as pure functions."""
+"""Confidence intervals, as pure functions. scipy loads late, since workers never need it."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
 from .columns import Floats, Ints
 from .contracts import Estimate, Known
@@ -11,15 +11,19 @@ from .contracts import Estimate, Known
 
 def normal_quantile(confidence: float) -> float:
     """The paper's `z_gamma`: the half-width, in standard errors, of a two-sided normal interval."""
-    return float(special.ndtri((1 + confidence) / 2))
+    return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
 def student_quantile(confidence: float, degrees_of_freedom: float) -> float:
+    from scipy import special
+
     return float(special.stdtrit(max(degrees_of_freedom, 1.0), (1 + confidence) / 2))
 
 
 def clopper_pearson(events: int, trials: int, confidence: float) -> tuple[float, float]:
     """The exact two-sided interval of a binomial probability."""
+    from scipy import special
+
     tail = (1 - confidence) / 2
     low = special.betaincinv(events, trials - events + 1, tail) if events else 0.0
     high = special.betaincinv(events + 1, trials - events, 1 - tail) if events < trials else 1.0

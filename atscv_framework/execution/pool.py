@@ -4,6 +4,7 @@ import queue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import Any, TypeVar
 
 from ..experiment import Experiment
@@ -35,6 +36,7 @@ class Pool(Runner):
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(workers)
+        import_module("scipy.special")  # every interval needs it, and now the workers are starting anyway
 
     def each(self, task: Callable[[Worker, Any], tuple[T, list[str]]], items: Iterable[Any]) -> Iterator[T]:
         """`task(worker, item)` for each item, on whichever worker is idle."""

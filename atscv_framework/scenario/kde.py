@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import special
 
 from ..columns import Floats
 from .limits import Range
@@ -27,6 +26,8 @@ def smoothed(centres: Floats, factor: Floats, points: Floats, bounds: Callable[[
 
     Every row keeps its probability: what its kernel would put out of bounds is spread within them.
     """
+    from scipy import special
+
     noise = np.empty_like(centres)
     for axis in range(centres.shape[1]):
         mean, spread = centres[:, axis] + noise[:, :axis] @ factor[axis, :axis], factor[axis, axis]

@@ -1,6 +1,7 @@
 """IDM and FVDM. Parameters are in m, s and m/s²."""
 
 import math
+from typing import Any
 
 import numpy as np
 from pydantic.dataclasses import dataclass
@@ -12,8 +13,14 @@ from .validation import CHECKED, NonNegative, Positive
 _SMALLEST_GAP = 0.001
 
 
+def _at_least(value: Any, least: float) -> Any:
+    """numpy is several times slower on a single float, which is what the SUMO backend passes in each step."""
+    return max(value, least) if isinstance(value, float) else np.maximum(value, least)
+
+
 def _limited(acceleration: Floats, obs: Observation, max_brake: float, most: float, delay: float) -> Floats:
-    limited = np.minimum(np.maximum(acceleration, -max_brake), most)
+    limited = _at_least(acceleration, -max_brake)
+    limited = min(limited, most) if isinstance(limited, float) else np.minimum(limited, most)
     return np.where(obs.time < delay - 1e-9, 0.0, limited) if delay else limited
 
 
@@ -36,7 +43,7 @@ class IDM:
         """`a = A [1 - (v/v0)^4 - (s*/gap)^2]` with `s* = s0 + max(0, v T - v rel / (2 sqrt(A b)))`."""
         braking = 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
         moving_gap = obs.speed * (self.time_headway - obs.relative_speed / braking)
-        crowding = (self.standstill_gap + np.maximum(moving_gap, 0.0)) / np.maximum(obs.gap, _SMALLEST_GAP)
+        crowding = (self.standstill_gap + _at_least(moving_gap, 0.0)) / _at_least(obs.gap, _SMALLEST_GAP)
         pace = obs.speed / (self.desired_speed or obs.speed_limit)
         pace *= pace
         acceleration = self.max_acceleration * (1 - pace * pace - crowding * crowding)
