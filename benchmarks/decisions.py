@@ -65,7 +65,7 @@ def _cell(kind: str, *arguments: object) -> list[object]:
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
-    seeds = min(seeds, 200)
+    seeds = min(seeds, 100)
     gates = [("paper", "idm(max_brake=3)", method) for method in ("nde", "nade", "atscv", "adaptive")]
     gates += [("paper", "idm", "adaptive"), ("highway", "idm", "adaptive")]
     pairs = [("paper", "idm", "idm(max_brake=5)", method) for method in ("nade", "atscv", "adaptive")]

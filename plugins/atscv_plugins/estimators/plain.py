@@ -20,6 +20,8 @@ from atscv_framework.plugin import (
 F = TypeVar("F", bound=Callable[..., Estimate])
 FEWEST_TESTS = 30
 FEWEST_CRASHES = 10
+# A fitted control needs two tests of a kind, one to learn from and one to adjust, so surprises linger longer.
+_MISLED = 1.35
 
 
 def honours_counts(estimator: F) -> F:
@@ -58,7 +60,8 @@ def from_adjusted(
     typical = float(weights @ weights / weights.sum())
     # The crashes that have not shown up yet are the heavy ones, which the sample cannot tell.
     heavy = max(typical, float(np.mean(known.get("heavy_weight", 0.0))))
-    surprise = ((heavy if misled else typical) / tests, heavy / tests)
+    down, up = (_MISLED * heavy,) * 2 if misled else (typical, heavy)
+    surprise = (down / tests, up / tests)
     values = mean_interval(adjusted, records.count / tests, records.count, surprise, known_error, confidence)
     return Estimate(
         *clip_to_rates(values, known),

@@ -19,8 +19,8 @@ def _at_least(value: Any, least: float) -> Any:
 
 
 def _limited(acceleration: Floats, obs: Observation, max_brake: float, most: float, delay: float) -> Floats:
-    limited = _at_least(acceleration, -max_brake)
-    limited = min(limited, most) if isinstance(limited, float) else np.minimum(limited, most)
+    above = _at_least(acceleration, -max_brake)
+    limited: Any = min(above, most) if isinstance(above, float) else np.minimum(above, most)
     return np.where(obs.time < delay - 1e-9, 0.0, limited) if delay else limited
 
 
