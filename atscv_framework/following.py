@@ -1,7 +1,8 @@
 """The following phase: BV keeps its speed and the AV acts, until a crash or the horizon."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .driver import Driver
 from .motion import CutIn, Observation, next_speed
 from .records import Outcomes
 
+T = TypeVar("T")
 _CHUNK_SECONDS = 0.2
 _VALUES_AT_ONCE = 1_000_000  # tests times steps in one vectorised chunk: small enough for the processor's cache
 
@@ -33,21 +35,21 @@ def follow_all(driver: Driver, cut_ins: CutIn, first_test: int = 0) -> Outcomes:
     return Outcomes.concat(parts) if parts else Outcomes.uneventful(0, False)
 
 
-def in_chunks(parts: Iterator[Outcomes]) -> Iterator[Outcomes]:
-    """Join outcomes that arrive in quick succession. Those before an error are yielded before it is raised."""
-    waiting: list[Outcomes] = []
+def in_chunks(parts: Iterator[T], join: Callable[[list[T]], Outcomes]) -> Iterator[Outcomes]:
+    """`join` the parts that arrive in quick succession. Those before an error are yielded before it is raised."""
+    waiting: list[T] = []
     due = time.monotonic() + _CHUNK_SECONDS
     while True:
         try:
             waiting.append(next(parts))
         except BaseException as error:
             if waiting:
-                yield Outcomes.concat(waiting)
+                yield join(waiting)
             if isinstance(error, StopIteration):
                 return
             raise
         if time.monotonic() > due:
-            yield Outcomes.concat(waiting)
+            yield join(waiting)
             waiting, due = [], time.monotonic() + _CHUNK_SECONDS
 
 

@@ -1,10 +1,9 @@
 """The SUMO backend: against the native one, against a bare libsumo loop, and its memory."""
 
 import math
-import statistics
+import time
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from atscv_framework.experiment import Experiment
 from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, Scenario, Simulation
 
 from .common import table
-from .speed import seconds
+
+_STRETCH = 250
 
 
 def planned(preset: str, tests: int) -> tuple[Experiment, Plan]:
@@ -39,9 +39,10 @@ def _idm(speed: float, gap: float, relative: float, limit: float) -> float:
     return max(-4.0, min(2.0, 2 * (1 - (speed / limit) ** 4 - (wanted / max(gap, 0.001)) ** 2)))
 
 
-def bare_loop(scenario: Scenario, plan: Plan) -> list[bool]:
+def bare_loop(simulation: Simulation, scenario: Scenario, plan: Plan) -> list[bool]:
     """The same episodes with nothing but libsumo calls and an inline IDM."""
-    with closing(Simulation(scenario, {"AV": {}, "BV": {}, "LV": {}})) as simulation:
+    with simulation.reporting():
+        simulation.ensure_loaded()
         vehicle, step, limit = simulation.api.vehicle, simulation.api.simulationStep, scenario.speed_limit
         position, speed, initial = vehicle.getLanePosition, vehicle.getSpeed, plan.initial
         columns = (initial.gap, initial.lv_gap, initial.av_speed, initial.bv_speed, initial.lv_speed, plan.cut_in_step)
@@ -73,11 +74,19 @@ def _row(preset: str) -> list[object]:
     native, sumo = (outcomes(experiment, name, plan, trace=True) for name in ("native", "sumo"))
     assert native.trace is not None
     assert sumo.trace is not None
-    bare = partial(bare_loop, experiment.traffic.scenario, plan)
-    if bare() != native.crashed.tolist():
+    scenario, ours, theirs, crashes = experiment.traffic.scenario, 0.0, 0.0, list[bool]()
+    with backend(experiment, "sumo") as running, closing(Simulation(scenario, {"AV": {}, "BV": {}, "LV": {}})) as bare:
+        # The two take turns on short stretches, so that a change in the machine's speed hits both alike.
+        for first in 3 * [*range(0, len(plan), _STRETCH)]:
+            part = plan.take(slice(first, first + _STRETCH))
+            start = time.perf_counter()
+            list(running.run(part, np.arange(_STRETCH), False))
+            middle = time.perf_counter()
+            crashes += bare_loop(bare, scenario, part)
+            ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
+    if crashes != 3 * native.crashed.tolist():
         raise RuntimeError("The bare loop does not run the same episodes.")
-    pairs = [(seconds(partial(outcomes, experiment, "sumo", plan, False)), seconds(bare)) for _ in range(3)]
-    ours, theirs = (len(plan) / statistics.median(side) for side in zip(*pairs, strict=True))
+    ours, theirs = len(crashes) / ours, len(crashes) / theirs
     different = int(np.sum(native.crashed != sumo.crashed))
     distance = np.abs(native.trace.values[:, 0] - sumo.trace.values[:, 0]).max()
     return [f"`{preset}`", different, f"{distance:.0e} m", f"{ours:,.0f} / {theirs:,.0f}", f"{ours / theirs:.0%}"]

@@ -30,7 +30,7 @@ class Native(Backend):
         delivered = followed = 0
         if len(rows):
             cut_ins, approaches = self._approach(plan.take(rows), trace)
-            for part in in_chunks(follow(self.driver, cut_ins, tests[rows], trace)):
+            for part in in_chunks(follow(self.driver, cut_ins, tests[rows], trace), Outcomes.concat):
                 span = slice(followed, followed + len(part))
                 if approaches is not None and part.trace is not None:
                     part = replace(part, trace=approaches.take(span).followed_by(part.trace))

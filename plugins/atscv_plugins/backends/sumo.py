@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,31 @@ _ROUNDING = 1e-6
 _ALL_CHECKS = 31
 
 
+class _Drive(NamedTuple):
+    """What SUMO showed in a test with a cut-in."""
+
+    approach: list[tuple[float, float, float]]
+    gaps: list[float]
+    speeds: list[float]
+    bv_speed: float
+
+
+def _outcomes(tests: list[_Drive | None], crash_gap: float, trace: bool) -> Outcomes:
+    """Judge many tests at once. One at a time, that would take about as long as SUMO takes to run a short one."""
+    drives = [drive for drive in tests if drive]
+    if not drives:
+        return Outcomes.uneventful(len(tests), trace)
+    gaps, speeds = np.zeros((2, max(len(drive.gaps) for drive in drives), len(drives)))
+    for column, drive in enumerate(drives):  # only a crash is shorter than the rest, and what follows one is ignored
+        gaps[: len(drive.gaps), column], speeds[: len(drive.gaps), column] = drive.gaps, drive.speeds
+    outcomes = judge(gaps, speeds, np.array([drive.bv_speed for drive in drives]), crash_gap, trace)
+    if outcomes.trace is not None:
+        rows = np.array([row for drive in drives for row in drive.approach], float).reshape(-1, 3)
+        before = Ragged(np.array([len(drive.approach) for drive in drives]), rows)
+        outcomes = replace(outcomes, trace=before.followed_by(outcomes.trace))
+    return outcomes.spread(np.flatnonzero([drive is not None for drive in tests]), len(tests))
+
+
 class Sumo(Backend):
     """Co-simulation with SUMO, through libsumo if that is installed and otherwise TraCI."""
 
@@ -48,12 +74,13 @@ class Sumo(Backend):
         self._simulation = Simulation(scenario, {"AV": av, "BV": {}, "LV": {}}, self.program, threshold)
 
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
-        return in_chunks(self._episodes(plan, tests, trace))
+        join = partial(_outcomes, crash_gap=self.traffic.scenario.crash_gap, trace=trace)
+        return in_chunks(self._episodes(plan, tests), join)
 
     def close(self) -> None:
         self._simulation.close()
 
-    def _episodes(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
+    def _episodes(self, plan: Plan, tests: Ints) -> Iterator[_Drive | None]:
         with self._simulation.reporting():
             self._simulation.ensure_loaded()
             for first in range(0, len(plan), _AT_ONCE):
@@ -66,14 +93,7 @@ class Sumo(Backend):
                 for test, start, bv_speeds, cut_in_step in rows:
                     self._place(test, bv_speeds[0], *start)
                     approach = self._approach(bv_speeds, cut_in_step, start[2])
-                    if cut_in_step == NO_CUT_IN:
-                        yield Outcomes.uneventful(1, trace)
-                        continue
-                    outcome = self._following(test, trace)
-                    if outcome.trace is not None and approach:
-                        before = Ragged(np.array([len(approach)]), np.array(approach))
-                        outcome = replace(outcome, trace=before.followed_by(outcome.trace))
-                    yield outcome
+                    yield None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test))
 
     def _bv_speeds(self, plan: Plan) -> list[list[float]]:
         """What BV's car-following model commands in the approach. The AV has no bearing on it."""
@@ -121,7 +141,7 @@ class Sumo(Backend):
             raise RunError("The importance function planned a cut-in after the AV has passed BV.")
         return trace
 
-    def _following(self, test: int, trace: bool) -> Outcomes:
+    def _following(self, test: int) -> tuple[list[float], list[float], float]:
         api, scenario = self._simulation.api, self.traffic.scenario
         vehicle, step, collisions = api.vehicle, api.simulationStep, api.simulation.getCollidingVehiclesNumber
         position, get_speed, set_speed = vehicle.getLanePosition, vehicle.getSpeed, vehicle.setSpeed
@@ -146,7 +166,7 @@ class Sumo(Backend):
             gaps.append(gap)
             speeds.append(speed)
         self._cross_check(test, gap)
-        return judge(np.array(gaps)[:, None], np.array(speeds)[:, None], np.array([bv_speed]), crash_gap, trace)
+        return gaps, speeds, bv_speed
 
     def _cross_check(self, test: int, gap: float) -> None:
         """The verdict from SUMO's positions must agree with SUMO's own collision report."""
