@@ -138,7 +138,7 @@ def test_an_av_that_raises_shows_its_own_traceback_only(failure):
 def test_a_hung_av_hits_the_time_out(workers, hang):
     def_av = f"def av(obs):\n    while True:\n        try: {hang}\n        except Exception: pass"
     write("av.py", f"import time\n{def_av}")
-    said = cli("run", "--av", "av.py:av", "--timeout", 0.3, "--workers", workers, code=3).stderr
+    said = cli("run", "--av", "av.py:av", "--timeout", 0.3, "--workers", workers, "--seed", 1, code=3).stderr
     assert "hit the time-out in test 0" in said
     assert "av.py" in said
 

@@ -55,7 +55,7 @@ def test_a_python_object_goes_to_the_workers_and_its_error_comes_back():
     brake = 5.0
     assert numbers(evaluate(lambda obs: -brake, seed=1, workers=2)) == numbers(evaluate(lambda obs: -brake, seed=1))
     with pytest.raises(AVError, match=r"ZeroDivisionError.* in test 0"):
-        evaluate(lambda obs: 1 / 0, workers=2)
+        evaluate(lambda obs: 1 / 0, seed=1, workers=2)
     unsendable = (step for step in range(3))
     with pytest.raises(InputError, match="cannot be sent"):
         evaluate(lambda obs: unsendable and 0.0, workers=2)
