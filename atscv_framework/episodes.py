@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .columns import Floats
-from .conclusion import contributions
 from .errors import InputError, unknown
 from .ranking import KEPT_FIRST, KEPT_TOP, RANKINGS, rank
 from .records import NO_CUT_IN
@@ -48,28 +47,21 @@ class Episode:
         """The AV's, in the step after each moment; NaN after the last."""
         return np.append(np.diff(self.speed["AV"]) / np.diff(self.time), np.nan)
 
+    @property
+    def reach(self) -> float:
+        """How far the foremost car is ahead of the AV up to the cut-in, which a picture must show."""
+        return max(float((x - self.position["AV"])[: self.cut_in + 1].max()) for x in self.position.values())
+
     def in_left_lane(self, role: str) -> Floats:
         """1 at the moments at which the car is in the left lane, else 0."""
         return (np.arange(len(self.time)) < {"AV": 0, "BV": self.cut_in, "LV": len(self.time)}[role]).astype(float)
-
-
-def crash_shares(run: Run) -> Floats:
-    """Each row's share of the rate. Without the run's plugins, all tests count alike."""
-    records = run.records
-    try:
-        analysis = run.analysis()
-        found = analysis.estimate(records, run.manifest.goal.confidence)
-        parts = contributions(records, found) if len(analysis.rows(records)) == len(records) else records.weighted
-    except InputError:
-        parts = records.weighted
-    return parts / parts.sum() if parts.any() else parts
 
 
 def list_episodes(run: Run, by: str | None, most: int) -> list[Listed]:
     """The most critical episodes by one ranking. Without one: crashes by share, then near misses by TTC."""
     if by not in (None, *RANKINGS):
         raise unknown("ranking", str(by), RANKINGS)
-    records, shares = run.records, crash_shares(run)
+    records, shares = run.records, run.crash_shares
     rows = np.concatenate([rank(records, each, shares)[:most] for each in ([by] if by else ["share", "ttc"])])
     outcomes, cut_in = records.outcomes, records.outcomes.cut_in
     columns = (records.test, records.crashed, shares, outcomes.impact_speed, outcomes.min_ttc, outcomes.min_gap)
@@ -116,8 +108,6 @@ def load_episode(run: Run, test: int) -> Episode:
 
 def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
     """The top of a ranking, among the episodes whose paths were kept."""
-    if not (run.records.plan.cut_in_step != NO_CUT_IN).any():
-        return []
     episodes: list[Episode] = []
     for listed in list_episodes(run, by, most + KEPT_FIRST):
         if len(episodes) < most and (episode := find_episode(run, listed.episode)):

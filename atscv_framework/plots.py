@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .analysis import Analysis
 from .columns import Floats
-from .episodes import crash_shares, load_episode
+from .episodes import load_episode
 from .palette import BLUE, GREY, ORANGE, RED
 from .records import NO_CUT_IN, Records
 from .store.run import Run
@@ -100,7 +100,7 @@ def adjusted_results(run: Run) -> Figure:
 def crash_map(run: Run) -> Figure:
     """The tested cut-ins over gap and closing speed. A crash's area shows its share of the rate."""
     rows = np.flatnonzero(run.records.plan.cut_in_step != NO_CUT_IN)[:_MOST_POINTS]
-    outcomes, shares = run.records.outcomes.take(rows), crash_shares(run)[rows]
+    outcomes, shares = run.records.outcomes.take(rows), run.crash_shares[rows]
     gap, closing, crashed = outcomes.cut_in.gap, outcomes.cut_in.closing_speed, outcomes.crashed
     figure, (axes,) = new_figure()
     axes.scatter(gap[~crashed], closing[~crashed], 18, "none", edgecolors=BLUE, alpha=0.6, label="no crash")

@@ -55,10 +55,8 @@ class Watchdog:
                 if self._expendable:
                     faulthandler.dump_traceback_later(self._timeout + _GRACE_SECONDS, exit=True)
             elif time.monotonic() - since > self._timeout:
-                self._overdue, self._driver.hung = (
-                    request,
-                    self._driver.hung or Hung(f"no answer within {self._timeout:g} s"),
-                )
+                self._overdue = request
+                self._driver.hung = self._driver.hung or Hung(f"no answer within {self._timeout:g} s")
                 if self._by_signal:
                     signal.pthread_kill(self._ident, signal.SIGUSR2)
                 else:

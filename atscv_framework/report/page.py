@@ -36,7 +36,6 @@ def _animation(episode: Episode, length: float) -> dict[str, Any]:
     times = np.append(episode.time[moments] * _SLOWDOWN / seconds, 1.0)
     moments = np.append(moments, last)
     camera = episode.position["AV"][moments] - 2 * length
-    widest = max(float((x - episode.position["AV"])[: episode.cut_in + 1].max()) for x in episode.position.values())
 
     def path(x: np.ndarray, y: np.ndarray) -> str:
         return ";".join(f"{a:.2f} {b:.2f}" for a, b in zip(x, y, strict=True))
@@ -46,7 +45,7 @@ def _animation(episode: Episode, length: float) -> dict[str, Any]:
         for role, x in episode.position.items()
     }
     return {
-        "width": float(np.clip(widest + 4 * length, 70, 160)),
+        "width": float(np.clip(episode.reach + 4 * length, 70, 160)),
         "seconds": f"{seconds:.2f}",
         "times": ";".join(f"{time:.5f}" for time in times),
         "cars": cars,

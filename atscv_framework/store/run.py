@@ -12,7 +12,8 @@ from pydantic import TypeAdapter
 
 from ..analysis import Analysis
 from ..campaign import Stop
-from ..conclusion import conclude
+from ..columns import Floats
+from ..conclusion import conclude, contributions
 from ..errors import InputError
 from ..records import Records
 from ..registry import Registry
@@ -65,6 +66,18 @@ class Run:
             },
         }
         return TypeAdapter(Result).validate_python(restored)
+
+    @cached_property
+    def crash_shares(self) -> Floats:
+        """Each row's share of the rate. Without the run's plugins, all tests count alike."""
+        records = self.records
+        try:
+            analysis = self.analysis()
+            found = analysis.estimate(records, self.manifest.goal.confidence)
+            parts = contributions(records, found) if len(analysis.rows(records)) == len(records) else records.weighted
+        except InputError:
+            parts = records.weighted
+        return parts / parts.sum() if parts.any() else parts
 
     def estimate(self, estimator: str | None = None, **goal: Any) -> Result:
         """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate` and `impact_speed`."""

@@ -40,11 +40,8 @@ class _Stage:
         self._api, self._episode, self._length = simulation.api, episode, scenario.vehicle_length
         cars = [(role, int(episode.in_left_lane(role)[0]), self._x(role, 0), 0.0) for role in episode.position]
         simulation.insert(cars)
-        widest = max(float((x - episode.position["AV"])[: episode.cut_in + 1].max()) for x in episode.position.values())
-        self._width = float(np.clip(widest + 4 * self._length, 50, 130))
+        self._width = float(np.clip(episode.reach + 4 * self._length, 50, 130))
         self._marked: set[str] = set()
-        for name in (*episode.position, "caption"):
-            self._label(name, "", 0, 0)
 
     def _x(self, role: str, moment: int) -> float:
         return road.START + float(self._episode.position[role][moment])
