@@ -30,6 +30,8 @@ class Status:
 
 
 Progress = Callable[[Status], None]
+Rule = Callable[[list[Estimate], int], Stop | None]
+"""From each campaign's estimate at the end of a batch, and the most tests allowed, a reason to stop."""
 
 
 class Sink(Protocol):
@@ -45,8 +47,6 @@ def cap(experiment: Experiment, goal: Goal) -> int:
 def reason_to_stop(estimate: Estimate, records: Records, goal: Goal, most: int) -> Stop | None:
     """The stopping rule, applied at the end of a batch."""
     tests = records.tests
-    if goal.tests:
-        return "tests" if tests >= goal.tests else None
     crashed = bool(records.crashed.any())
     if estimate.settled and crashed and estimate.rhw <= goal.rhw:
         return "target"
@@ -110,28 +110,39 @@ class Campaign:
 
     def run(self, goal: Goal, progress: Progress | None = None) -> tuple[Estimate, Stop]:
         """Test until the stopping rule ends the run."""
-        most = cap(self.experiment, goal)
-        estimate: Estimate | None = None
+        (estimate,), stopped = run_together(
+            [self], goal, lambda found, most: reason_to_stop(found[0], self.records, goal, most), progress
+        )
+        return estimate, stopped
 
-        def tick(tests: int) -> None:
-            if progress:
-                progress(
-                    Status(
-                        tests, goal.tests or _expected(estimate, looked, goal, most), None if goal.tests else estimate
-                    )
-                )
 
-        looked = 0
-        while True:
-            start, stop = self.batch()
-            # A run of fixed length looks once at the start too, so that an unfit estimator fails early.
-            due = self.tests == start and not (goal.tests and estimate)
-            if self.tests and (due or self.tests >= most):
-                estimate, looked = self.experiment.analysis.estimate(self.records, goal.confidence), self.tests
-                if reason := reason_to_stop(estimate, self.records, goal, most):
-                    return estimate, reason
-            tick(self.tests)
-            self.extend(min(stop, most), draw_batch([self])[0], tick)
+def run_together(
+    campaigns: list[Campaign], goal: Goal, rule: Rule, progress: Progress | None = None
+) -> tuple[list[Estimate], Stop]:
+    """Give all campaigns the same tests, until their fixed number, or until `rule` names a reason to stop."""
+    lead, most = campaigns[0], cap(campaigns[0].experiment, goal)
+    estimates: list[Estimate] = []
+    looked = 0
+
+    def tick(tests: int) -> None:
+        if progress:
+            latest = estimates[0] if len(estimates) == 1 and not goal.tests else None
+            progress(Status(tests, goal.tests or _expected(latest, looked, goal, most), latest))
+
+    while True:
+        start, stop = lead.batch()
+        # A run of fixed length looks once at the start too, so that an unfit estimator fails early.
+        due = lead.tests == start and not (goal.tests and estimates)
+        if lead.tests and (due or lead.tests >= most):
+            looked = lead.tests
+            estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
+            if goal.tests and looked >= most:
+                return estimates, "tests"
+            if not goal.tests and (reason := rule(estimates, most)):
+                return estimates, reason
+        tick(lead.tests)
+        for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):
+            campaign.extend(min(stop, most), plan, tick if campaign is campaigns[-1] else None)
 
 
 def draw_batch(campaigns: list[Campaign]) -> list[Plan | None]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .av import as_spec, load_av
-from .campaign import Campaign, Progress, Status, Stop, cap, draw_batch
+from .campaign import Campaign, Progress, Stop, run_together
 from .columns import Ints
 from .conclusion import conclude
 from .contracts import Estimate
@@ -97,42 +97,34 @@ def compare(
         experiments = [Experiment.of(registry, traffic, av, design) for av in loaded]
         runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
         campaigns = [Campaign(each, runner) for each, runner in zip(experiments, runners, strict=True)]
-        estimates, differences, stopped = _run(campaigns, names, goal, progress)
+
+        def rule(estimates: list[Estimate], most: int) -> Stop | None:
+            widest = max(each.rhw for each in _differences(campaigns, names, estimates, goal))
+            if widest <= goal.rhw and all(each.settled for each in estimates):
+                return "target"
+            return "cap" if campaigns[0].tests >= most else None
+
+        estimates, stopped = run_together(campaigns, goal, rule, progress)
+        differences = _differences(campaigns, names, estimates, goal)
         results = [
-            conclude(campaign.experiment.analysis, name, campaign.records, estimate, goal, "tests", runner.incidents)
+            conclude(campaign.experiment.analysis, name, campaign.records, estimate, goal, stopped, runner.incidents)
             for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
         ]
     warnings = [f"{result.av}: {warning}" for result in results for warning in result.warnings] + registry.broken
     if stopped == "cap":
-        warnings.append(f"The target RHW of {goal.rhw:g} was not reached. Allow more tests with --max-tests.")
+        warnings.append(f"The differences did not reach an RHW of {goal.rhw:g}. Allow more tests with --max-tests.")
     converged = all(difference.rhw <= goal.rhw for difference in differences)
     return Comparison(results, differences, campaigns[0].tests, converged, goal.confidence, design.seed, warnings)
 
 
-def _run(
-    campaigns: list[Campaign], names: list[str], goal: Goal, progress: Progress | None
-) -> tuple[list[Estimate], list[Difference], Stop]:
-    lead, most = campaigns[0], cap(campaigns[0].experiment, goal)
-    while True:
-        stop = min(lead.batch()[1], most)
-        for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):
-            campaign.extend(stop, plan)
-        if progress:
-            progress(Status(stop, goal.tests, None))
-        if goal.tests and stop < most:
-            continue
-        estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
-        counts = lead.experiment.analysis.rows(lead.records).count
-        differences = []
-        for a, b in combinations(range(len(campaigns)), 2):
-            value, low, high = paired_difference(estimates[a], estimates[b], counts, goal.confidence)
-            scale = max(estimates[a].estimate, estimates[b].estimate)
-            differences.append(
-                Difference(names[a], names[b], value, low, high, (high - low) / (2 * scale) if scale else np.inf)
-            )
-        if goal.tests:
-            return estimates, differences, "tests"
-        if all(each.settled for each in estimates) and all(each.rhw <= goal.rhw for each in differences):
-            return estimates, differences, "target"
-        if stop >= most:
-            return estimates, differences, "cap"
+def _differences(
+    campaigns: list[Campaign], names: list[str], estimates: list[Estimate], goal: Goal
+) -> list[Difference]:
+    counts = campaigns[0].experiment.analysis.rows(campaigns[0].records).count
+    differences = []
+    for a, b in combinations(range(len(campaigns)), 2):
+        value, low, high = paired_difference(estimates[a], estimates[b], counts, goal.confidence)
+        scale = max(estimates[a].estimate, estimates[b].estimate)
+        rhw = (high - low) / (2 * scale) if scale else np.inf
+        differences.append(Difference(names[a], names[b], value, low, high, rhw))
+    return differences

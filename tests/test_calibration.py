@@ -173,3 +173,8 @@ def test_reproduce_writes_five_figures_and_the_table(tmp_path):
     assert found["text"] == (tmp_path / "study" / "study.md").read_text("utf-8")
     assert all(figure in found["text"] for figure in ("5.5e4", "385", "143", "28.34 ± 6.27", "calibrated"))
     assert found["gains"]["nade"][0] > 100
+
+
+@pytest.mark.parametrize(("options", "stopped"), [({}, "target"), ({"tests": 8}, "tests"), ({"max_tests": 8}, "cap")])
+def test_compare_says_why_it_stopped(options, stopped):
+    assert [each.stopped for each in compare(["idm", "rss"], seed=1, **options).results] == [stopped] * 2
