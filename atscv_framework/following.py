@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .columns import Floats, Ints, Ragged
+from .columns import Ints
+from .contact import judge, least_gap_within, looks_in
 from .driver import Driver
 from .motion import CutIn, Observation, next_speed
 from .records import Outcomes
@@ -56,19 +57,20 @@ def in_chunks(parts: Iterator[T], join: Callable[[list[T]], Outcomes]) -> Iterat
 def _follow_alone(driver: Driver, test: int, gap: float, speed: float, bv: float, trace: bool) -> Outcomes:
     scenario = driver.scenario
     step, limit, crash_gap = scenario.step, scenario.speed_limit, scenario.crash_gap
-    gaps, speeds, acceleration = [gap], [speed], 0.0
+    gaps, speeds, acceleration, coarse = [gap], [speed], 0.0, looks_in(step) > 1
     if gap > crash_gap:
         command = driver.begin(test)
         for now in scenario.decision_times:
             acceleration = command(Observation(now, speed, gap, bv - speed, limit, acceleration, step))
             after = max(speed + acceleration * step, 0.0)
+            touched = coarse and least_gap_within(gap, speed - bv, after - bv, step) <= crash_gap
             gap += (bv - (speed + after) * 0.5) * step
             speed = after
             gaps.append(gap)
             speeds.append(speed)
-            if gap <= crash_gap:
+            if touched or gap <= crash_gap:
                 break
-    return judge(np.array(gaps)[:, None], np.array(speeds)[:, None], np.array([bv]), crash_gap, trace)
+    return judge(np.array(gaps)[:, None], np.array(speeds)[:, None], np.array([bv]), crash_gap, trace, step)
 
 
 def _follow_together(driver: Driver, cut_ins: CutIn, tests: Ints, trace: bool) -> Outcomes:
@@ -84,7 +86,7 @@ def _follow_together(driver: Driver, cut_ins: CutIn, tests: Ints, trace: bool) -
     limit, step_column = ones * scenario.speed_limit, ones * step
     limit.flags.writeable = step_column.flags.writeable = False
     command = driver.begin_many(tests)
-    done, running = 0, np.count_nonzero(live)
+    done, running, coarse = 0, np.count_nonzero(live), looks_in(step) > 1
     for now in scenario.decision_times:
         if not running:
             break
@@ -94,35 +96,10 @@ def _follow_together(driver: Driver, cut_ins: CutIn, tests: Ints, trace: bool) -
         speeds[done] = after = next_speed(speed, acceleration, step)
         gaps[done] = further = gap + (bv - (speed + after) * 0.5) * step
         live &= further > crash_gap
+        if coarse:
+            live &= least_gap_within(gap, speed - bv, after - bv, step) > crash_gap
         if (running := np.count_nonzero(live)) == size:
             gap, speed = further, after
         else:
             gap, speed = np.where(live, further, gap), np.where(live, after, speed)
-    return judge(gaps[: done + 1], speeds[: done + 1], bv, crash_gap, trace)
-
-
-def judge(gaps: Floats, speeds: Floats, bv_speed: Floats, crash_gap: float, trace: bool) -> Outcomes:
-    """The outcomes of following phases, from the gap and the AV's speed at the cut-in and after each step.
-
-    `gaps` and `speeds` have shape (moments, tests). Whatever comes after a test's crash is ignored.
-    """
-    columns = np.arange(gaps.shape[1])
-    hit = gaps <= crash_gap
-    crashed = np.asarray(hit.any(axis=0))
-    last = np.where(crashed, hit.argmax(axis=0), len(gaps) - 1)
-    closing = speeds - bv_speed
-    with np.errstate(divide="ignore", invalid="ignore"):
-        urgency = np.maximum((closing / (gaps - crash_gap)).max(axis=0), 0.0)
-        min_ttc = np.where(crashed, 0.0, 1 / urgency)
-    traces = None
-    if trace:
-        values = np.stack([gaps.T, speeds.T, np.broadcast_to(bv_speed, gaps.shape).T], axis=-1)
-        traces = Ragged(last + 1, values[np.arange(len(gaps)) <= last[:, None]])
-    return Outcomes(
-        crashed=crashed,
-        impact_speed=np.where(crashed, np.maximum(closing[last, columns], 0.0), np.nan),
-        min_gap=np.where(crashed, gaps[last, columns], gaps.min(axis=0)),
-        min_ttc=min_ttc,
-        cut_in=CutIn(gaps[0].copy(), bv_speed, speeds[0].copy()),
-        trace=traces,
-    )
+    return judge(gaps[: done + 1], speeds[: done + 1], bv, crash_gap, trace, step)

@@ -2,10 +2,11 @@
 
 from . import processes
 from .columns import Bools, Floats, Ints, Ragged
+from .contact import judge
 from .contracts import Accelerate, Backend, Estimate, ImportanceFunction, Known, LaneChange, Method
 from .driver import Driver
 from .errors import AVError, InputError, RunError, unknown
-from .following import follow, in_chunks, judge
+from .following import follow, in_chunks
 from .hookspecs import Register, hookimpl
 from .intervals import (
     clip_to_rates,

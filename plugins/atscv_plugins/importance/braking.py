@@ -4,6 +4,7 @@ Such a driver keeps its speed until the time to collision falls to its `trigger`
 brakes at a constant rate until the gap stops closing.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +74,7 @@ def danger(cut_ins: CutIn, scenario: Scenario, delay: float = 0.4, brake: float 
 def unavoidable(cut_ins: CutIn, scenario: Scenario) -> Bools:
     """Cut-ins in which even the hardest braking that the scenario allows, at once, ends in a crash."""
     hardest, closing = -scenario.min_acceleration, np.maximum(cut_ins.closing_speed, 0.0)
-    steps = np.minimum(np.round(closing / hardest / scenario.step), scenario.following_steps)
-    braking = steps * scenario.step  # a crash counts at the end of a step only
+    looks = math.ceil(scenario.step / 0.1 - 1e-6)  # a crash counts only where contact is looked for
+    apart = scenario.step / looks
+    braking = np.minimum(np.round(closing / hardest / apart), scenario.following_steps * looks) * apart
     return cut_ins.gap - scenario.crash_gap <= braking * (closing - hardest * braking / 2)
