@@ -10,6 +10,7 @@ from .contracts import Estimate
 from .diagnostics import diagnose
 from .errors import blaming
 from .intervals import monte_carlo_tests
+from .plausibility import scenario_remarks, through_leader
 from .records import Records
 from .result import Gate, Result
 from .settings import Goal
@@ -45,7 +46,8 @@ def conclude(
     contribution = contributions(rows, estimate)
     crashes = int(records.crashed.sum())
     scenario, design = analysis.traffic.scenario, analysis.design
-    distrust = doubts(analysis, records, estimate)
+    distrust = doubts(analysis, records, estimate) + through_leader(analysis.traffic, rows, contribution)
+    cautions, remarks = scenario_remarks(analysis.traffic, estimate.estimate)
     rhw = estimate.rhw if crashes else math.inf
     converged = estimate.settled and rhw <= goal.rhw
     above = None
@@ -61,7 +63,7 @@ def conclude(
         tests=records.tests,
         crashes=crashes,
         converged=bool(converged),
-        warnings=[*distrust, *_shortfall(records, estimate, goal, stopped, converged), *other_warnings],
+        warnings=[*distrust, *_shortfall(records, estimate, goal, stopped, converged), *cautions, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
         stopped=stopped,
@@ -77,7 +79,7 @@ def conclude(
         gate=None if goal.max_rate is None else _gate(estimate, goal.max_rate, bool(distrust)),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         beyond_data=beyond,
-        notes=_notes(analysis, beyond),
+        notes=_notes(analysis, beyond) + remarks,
     )
 
 

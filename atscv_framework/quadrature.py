@@ -16,6 +16,7 @@ from .execution.watchdog import Watchdog
 from .following import follow_all
 from .intervals import replicate_error, student_quantile
 from .motion import CutIn, State
+from .plausibility import scenario_remarks, through_leader
 from .registry import Registry
 from .sampling import REPLICATES
 from .scenario import ScenarioLike, load_scenario
@@ -97,6 +98,7 @@ def integrate(
         warnings.append(f"None of {summation.tests:,} cut-ins ended in a crash. The rate is below {error:.2g}.")
     elif error > tolerance * rate:
         warnings.append(f"The error is {error / rate:.2%} of the rate. For a smaller one, raise max_tests.")
+    warnings += through_leader(traffic) + scenario_remarks(traffic, rate)[0]
     return Exact(rate, error, probability, summation.tests, traffic.scenario.name, av.name, warnings)
 
 

@@ -61,6 +61,7 @@ class Traffic:
 
     def __init__(self, scenario: Scenario, registry: Registry) -> None:
         self.scenario = scenario
+        self._registry = registry
         self.initial = InitialStates(scenario)
         self.has_approach = scenario.kind == "overtaking"
         self._memory: dict[Hashable, Any] = {}
@@ -79,6 +80,10 @@ class Traffic:
                 Driver(AV(s.model, registry.get("surrogate", s.model), s.params), scenario, 0, "surrogate")
                 for s in scenario.surrogates
             ]
+
+    def with_scenario(self, scenario: Scenario) -> "Traffic":
+        """Another scenario with the same plugins."""
+        return Traffic(scenario, self._registry)
 
     @contextmanager
     def _reading(self, key: str) -> Iterator[None]:
