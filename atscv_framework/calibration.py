@@ -105,7 +105,7 @@ def calibrate(
             runs.append(run)
             if progress:
                 progress(len(runs))
-    return summarise(experiment, goal, runs, truth, error, warnings)
+    return summarise(experiment, goal, runs, truth, error, [*warnings, *goal.warnings])
 
 
 def repeat_runs(experiment: Experiment, goal: Goal, repeats: int, workers: int = 1) -> Iterator[Repeat]:
@@ -156,8 +156,9 @@ def run_once(experiment: Experiment, goal: Goal) -> Repeat:
     with closing(_LookAhead(experiment)) as runner:
         campaign = Campaign(experiment, runner)
         found, _ = campaign.run(goal)
-    warned = bool(doubts(experiment.analysis, campaign.records, found))
-    return Repeat(found.estimate, found.low, found.high, campaign.tests, found.rhw <= goal.rhw, warned)
+    audit = campaign.auditor.state
+    warned = bool(doubts(experiment.analysis, campaign.records, found, audit))
+    return Repeat(found.estimate, found.low, found.high, campaign.tests + audit.tests, found.rhw <= goal.rhw, warned)
 
 
 def summarise(

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
+from .audit import Auditor
 from .contracts import Estimate
 from .errors import blaming
+from .escapes import Audit
 from .execution.bench import checked_plan
 from .execution.runners import Runner
 from .experiment import Experiment
@@ -38,6 +40,9 @@ class Sink(Protocol):
     def append(self, records: Records) -> None:
         """Keep finished tests. They arrive in order."""
 
+    def update(self, **changes: Any) -> None:
+        """Keep the state of the audit."""
+
 
 def cap(experiment: Experiment, goal: Goal) -> int:
     """The most tests that a run may use."""
@@ -67,12 +72,18 @@ class Campaign:
     """The tests of one experiment so far, and the means to run more."""
 
     def __init__(
-        self, experiment: Experiment, runner: Runner, sink: Sink | None = None, past: Records | None = None
+        self,
+        experiment: Experiment,
+        runner: Runner,
+        sink: Sink | None = None,
+        past: Records | None = None,
+        audit: Audit | None = None,
     ) -> None:
         self.experiment = experiment
         self.tests = past.tests if past else 0
         self._runner, self._sink = runner, sink
         self._parts = [past] if past else []
+        self.auditor = Auditor(experiment, runner, audit, lambda state: sink.update(audit=state) if sink else None)
 
     @property
     def records(self) -> Records:
@@ -120,7 +131,8 @@ def run_together(
     campaigns: list[Campaign], goal: Goal, rule: Rule, progress: Progress | None = None
 ) -> tuple[list[Estimate], Stop]:
     """Give all campaigns the same tests, until their fixed number, or until `rule` names a reason to stop."""
-    lead, most = campaigns[0], cap(campaigns[0].experiment, goal)
+    lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
+    most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     estimates: list[Estimate] = []
     looked = 0
 
@@ -136,9 +148,9 @@ def run_together(
         if lead.tests and (due or lead.tests >= most):
             looked = lead.tests
             estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
-            if goal.tests and looked >= most:
-                return estimates, "tests"
-            if not goal.tests and (reason := rule(estimates, most)):
+            if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
+                for campaign, estimate in zip(campaigns, estimates, strict=True):
+                    campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)
                 return estimates, reason
         tick(lead.tests)
         for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):

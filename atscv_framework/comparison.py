@@ -107,14 +107,24 @@ def compare(
         estimates, stopped = run_together(campaigns, goal, rule, progress)
         differences = _differences(campaigns, names, estimates, goal)
         results = [
-            conclude(campaign.experiment.analysis, name, campaign.records, estimate, goal, stopped, runner.incidents)
+            conclude(
+                campaign.experiment.analysis,
+                name,
+                campaign.records,
+                estimate,
+                goal,
+                stopped,
+                campaign.auditor.state,
+                runner.incidents,
+                campaign.experiment.notes,
+            )
             for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
         ]
     warnings = [f"{result.av}: {warning}" for result in results for warning in result.warnings] + registry.broken
     if stopped == "cap":
         warnings.append(f"The differences did not reach an RHW of {goal.rhw:g}. Allow more tests with --max-tests.")
     converged = all(difference.rhw <= goal.rhw for difference in differences)
-    return Comparison(results, differences, campaigns[0].tests, converged, goal.confidence, design.seed, warnings)
+    return Comparison(results, differences, results[0].tests, converged, goal.confidence, design.seed, warnings)
 
 
 def _differences(

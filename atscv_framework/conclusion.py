@@ -9,12 +9,19 @@ from .columns import Floats
 from .contracts import Estimate
 from .diagnostics import diagnose
 from .errors import blaming
+from .escapes import Audit, Blindspot, allows_for_any_fault, escape, to_rule_out, with_findings
 from .intervals import monte_carlo_tests
+from .lapses import lapses
 from .plausibility import scenario_remarks, through_leader
 from .records import Records
 from .result import Gate, Result
 from .settings import Goal
 from .severity import severe_rate, severity
+
+_LEAK = (
+    "state leaks between tests, or the AV has a random generator of its own. Keep state in a class's instance, and "
+    "draw from the generator that reset(rng) gets."
+)
 
 
 def contributions(rows: Records, estimate: Estimate) -> Floats:
@@ -23,12 +30,19 @@ def contributions(rows: Records, estimate: Estimate) -> Floats:
     return estimate.shares * rows.weighted
 
 
-def doubts(analysis: Analysis, records: Records, estimate: Estimate) -> list[str]:
-    """The reasons, from the estimator and the importance function, not to trust the interval."""
+def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audit) -> list[str]:
+    """The reasons, from the estimator, the importance function and the audit, not to trust the interval."""
     with blaming(f"importance function {analysis.design.importance}"):
         found = [*estimate.warnings, *analysis.importance.warnings(records)]
     if not estimate.settled:
         found.append(f"The tests ({records.tests:,}) are too few for a reliable interval. Run more.")
+    if audit.leaks:
+        found.append(f"The first test went differently when it was repeated, so the rate is not to be trusted: {_LEAK}")
+    elif audit.kept_outside and audit.closed_after is None:
+        found.append(
+            f"The AV sets {', '.join(audit.kept_outside)} outside its instance, and no test was repeated in this run. "
+            f"Run `atscv check`, in case {_LEAK}"
+        )
     return found
 
 
@@ -39,20 +53,26 @@ def conclude(
     estimate: Estimate,
     goal: Goal,
     stopped: Stop,
+    audit: Audit,
     other_warnings: Sequence[str] = (),
+    av_notes: Sequence[str] = (),
 ) -> Result:
     """The result of a run. `av` is the AV's name."""
     rows = analysis.rows(records)
     contribution = contributions(rows, estimate)
-    crashes = int(records.crashed.sum())
+    crashes = int(records.crashed.sum()) + audit.crashes
     scenario, design = analysis.traffic.scenario, analysis.design
-    distrust = doubts(analysis, records, estimate) + through_leader(analysis.traffic, rows, contribution)
+    distrust = doubts(analysis, records, estimate, audit) + through_leader(analysis.traffic, rows, contribution)
     cautions, remarks = scenario_remarks(analysis.traffic, estimate.estimate)
+    spots, covered = [lapses(analysis.traffic, records, estimate)], allows_for_any_fault(estimate, design.estimator)
+    missing = {} if covered else _missing(spots, audit, estimate, goal)
+    shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
+    own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
     rhw = estimate.rhw if crashes else math.inf
     converged = estimate.settled and rhw <= goal.rhw
     above = None
     if goal.impact_speed is not None:
-        above = severe_rate(records, analysis, estimate, goal.impact_speed, goal.confidence)
+        above = severe_rate(records, analysis, own, goal.impact_speed, goal.confidence)
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = scenario.cut_ins_per_hour
     beyond = analysis.traffic.initial.share_beyond_rows(rows.plan.initial, contribution)
@@ -60,10 +80,10 @@ def conclude(
     return Result(
         *values,
         rhw=float(rhw),
-        tests=records.tests,
+        tests=records.tests + audit.tests,
         crashes=crashes,
         converged=bool(converged),
-        warnings=[*distrust, *_shortfall(records, estimate, goal, stopped, converged), *cautions, *other_warnings],
+        warnings=[*distrust, *shortfall, *cautions, *goal.warnings, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
         stopped=stopped,
@@ -76,34 +96,53 @@ def conclude(
         nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
         diagnostics=diagnose(rows, contribution, analysis.traffic),
         severity=severity(rows, contribution, above),
-        gate=None if goal.max_rate is None else _gate(estimate, goal.max_rate, bool(distrust)),
+        gate=_gate(estimate, goal, bool(distrust), missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         beyond_data=beyond,
-        notes=_notes(analysis, beyond) + remarks,
+        notes=_notes(analysis, beyond) + remarks + list(av_notes),
+        checks=audit.tests,
+        escapes=tuple(escape(spot, audit, goal.confidence, covered) for spot in spots),
     )
 
 
-def _gate(estimate: Estimate, max_rate: float, doubted: bool) -> Gate:
-    if estimate.low > max_rate:
-        return Gate(max_rate, "too high")
-    return Gate(max_rate, "pass" if estimate.high < max_rate and not doubted else "undecided")
+def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:
+    needed = to_rule_out(spots, audit, estimate, goal.max_rate or 0.0, goal.waive, goal.confidence)
+    return {kind: tests - audit.searches.get(kind, (0, 0))[0] for kind, tests in needed.items()}
 
 
-def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, converged: bool) -> list[str]:
+def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]) -> Gate | None:
+    if goal.max_rate is None:
+        return None
+    if estimate.low > goal.max_rate:
+        return Gate(goal.max_rate, "too high", {}, goal.waive)
+    passed = estimate.high < goal.max_rate and not doubted and not missing
+    return Gate(goal.max_rate, "pass" if passed else "undecided", missing, goal.waive)
+
+
+def _findings(audit: Audit) -> list[str]:
+    return [
+        f"The AV crashed in {crashes:,} of {tests:,} tests that searched for {kind}. The rate and its interval include "
+        "what these stand for, roughly. For a precise rate, use the method nde."
+        for kind, (tests, crashes) in audit.searches.items()
+        if crashes
+    ]
+
+
+def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, tests: int) -> list[str]:
     """What the run did not reach."""
-    found = []
+    found, converged = [], estimate.settled and estimate.rhw <= goal.rhw
     if stopped == "unfinished":
         found.append("The run was interrupted before it met its goal. `atscv resume` continues it.")
     if not records.crashed.any():
         found.append(
-            f"No crash was seen in {records.tests:,} tests. That does not make the rate 0: all that is known is "
+            f"No crash was seen in {tests:,} tests. That does not make the rate 0: all that is known is "
             f"the upper bound, {estimate.high:.3g}."
         )
     needed = expected_tests(estimate, records.tests, goal.rhw)
     if not converged and (stopped in ("cap", "out of reach") or (estimate.anytime and stopped == "tests")):
         cost = f" It would take about {needed:,.0f} tests in all." if math.isfinite(needed) else ""
         found.append(
-            f"The target RHW of {goal.rhw:g} was not reached in {records.tests:,} tests.{cost} "
+            f"The target RHW of {goal.rhw:g} was not reached in {tests:,} tests.{cost} "
             "Allow more with --max-tests, or accept a wider interval with --rhw."
         )
     return found

@@ -127,6 +127,11 @@ class Backend:
         self.traffic = traffic
         self.driver = driver
 
+    @classmethod
+    def simulator_versions(cls) -> dict[str, str]:
+        """The version of each outside program that it runs, for the manifest."""
+        return {}
+
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
         """Yield the outcomes of all tests in order, in chunks of any size.
 

@@ -17,7 +17,7 @@ from .records import Records
 from .registry import Registry
 from .result import Result
 from .scenario import Scenario, ScenarioLike, load_scenario
-from .settings import Goal
+from .settings import Goal, waivers
 from .traffic import Traffic
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def evaluate(
     estimator: str | None = None,
     interval: str = "calibrated",
     max_rate: float | None = None,
+    waive: str | Iterable[str] = (),
     impact_speed: float | None = None,
     batch: int | None = None,
     workers: int = 1,
@@ -55,7 +56,7 @@ def evaluate(
     exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
     with an object that has `tests`, `expected` and `estimate`.
     """
-    goal = Goal(Goal.rhw if rhw is None else rhw, confidence, tests, max_tests, max_rate, impact_speed)
+    goal = Goal(Goal.rhw if rhw is None else rhw, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive))
     resources = Resources(workers, scheduler, timeout)
     choices = {"method": method, "importance": importance, "estimator": estimator, "interval": interval}
     experiment = Experiment.load(
@@ -85,6 +86,7 @@ def resume(
     rhw: float | None = None,
     tests: int | None = None,
     max_tests: int | None = None,
+    waive: str | Iterable[str] = (),
     workers: int = 1,
     scheduler: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
@@ -106,7 +108,8 @@ def resume(
         stack.enter_context(writer.locked(path))
         run = Run(path)
         manifest, stored = run.manifest, run.manifest.av
-        goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.past)
+        goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
+        goal = replace(goal, waive=waivers(waive) or goal.waive)
         _refuse_changed_scenario(run.scenario)
         if av is None and stored.target is None:
             raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
@@ -126,28 +129,28 @@ def resume(
             )
         experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
-        runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, registry)])
+        runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
         store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)
         past, run.past = run.past, None
         return _carry_out(experiment, goal, runner, progress, store, past)
 
 
-def _upgrades(then: dict[str, str], registry: Registry) -> list[str]:
+def _upgrades(then: dict[str, str], versions: dict[str, str]) -> list[str]:
     return [
         f"The run was started with {name} {then[name]} and continued with {now}. Its tests are comparable only if "
         "the models that it uses are the same in both."
-        for name, now in registry.versions.items()
+        for name, now in versions.items()
         if then.get(name, now) != now
     ]
 
 
-def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, past: Records | None) -> Goal:
+def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, done: int) -> Goal:
     goal = old
     if (rhw, tests, max_tests) != (None, None, None):
         cap = old.max_tests if max_tests is None and tests is None else max_tests
         goal = replace(old, rhw=old.rhw if rhw is None else rhw, tests=tests, max_tests=cap)
-    if past and goal.tests and goal.tests < past.tests:
-        raise InputError(f"The run already has {past.tests:,} tests. Ask for at least that many.")
+    if goal.tests and goal.tests < done:
+        raise InputError(f"The run already has {done:,} tests. Ask for at least that many.")
     return goal
 
 
@@ -172,12 +175,22 @@ def _carry_out(
     store: "RunWriter | None" = None,
     past: Records | None = None,
 ) -> Result:
-    campaign = Campaign(experiment, runner, store, past)
+    campaign = Campaign(experiment, runner, store, past, store.manifest.audit if store else None)
     try:
         estimate, stopped = campaign.run(goal, progress)
         warnings = [*runner.incidents, *experiment.registry.broken]
         name = store.manifest.av.name if store else experiment.av.name
-        result = conclude(experiment.analysis, name, campaign.records, estimate, goal, stopped, warnings)
+        result = conclude(
+            experiment.analysis,
+            name,
+            campaign.records,
+            estimate,
+            goal,
+            stopped,
+            campaign.auditor.state,
+            warnings,
+            experiment.notes,
+        )
         if store:
             store.update(result=result.to_dict(), incidents=runner.incidents)
     except BaseException as error:

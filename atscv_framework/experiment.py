@@ -6,7 +6,7 @@ from typing import Any
 
 from .analysis import Analysis
 from .av import AV, AVSpec, load_av
-from .errors import InputError
+from .errors import InputError, blaming
 from .registry import Registry
 from .scenario import ScenarioLike, load_scenario
 from .settings import Design, choose_design
@@ -20,6 +20,8 @@ class Experiment:
     registry: Registry
     av: AV
     analysis: Analysis
+    notes: tuple[str, ...]
+    """What the AV has to say about how it is run."""
 
     @property
     def traffic(self) -> Traffic:
@@ -36,7 +38,14 @@ class Experiment:
         registry.get("backend", backend)
         if av.backend and not backend.startswith(av.backend):
             raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
-        return cls(registry, av, Analysis(traffic, replace(design, backend=backend), registry))
+        with blaming(f"AV {av.name}"):
+            notes = tuple(av.model.atscv_notes(traffic.scenario)) if hasattr(av.model, "atscv_notes") else ()
+        return cls(registry, av, Analysis(traffic, replace(design, backend=backend), registry), notes)
+
+    def versions(self) -> dict[str, str]:
+        """Of the plugins' packages, and of the simulator."""
+        simulator = getattr(self.registry.get("backend", str(self.design.backend)), "simulator_versions", dict)
+        return {**self.registry.versions, **simulator()}
 
     @classmethod
     def load(cls, av: AVSpec, scenario: ScenarioLike, plugins: Iterable[object], **choices: Any) -> "Experiment":

@@ -1,7 +1,7 @@
 """What a run reports."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 
@@ -55,6 +55,25 @@ class Severity:
 class Gate:
     max_rate: float
     verdict: Literal["pass", "too high", "undecided"]
+    missing: dict[str, int] = field(default_factory=dict)
+    """For each blind spot that stands in the way of a pass, the further tests that would rule it out."""
+    waived: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Escape:
+    """A kind of fault that can have escaped the tests."""
+
+    kind: str
+    frequency: float
+    """It occurs in at most this fraction of the tests."""
+    adds: float
+    """What it would add to the rate at that frequency."""
+    tests: int
+    """The tests that would have shown it, and how many of them crashed."""
+    crashes: int
+    covered: bool
+    """Whether the interval allows for it anyway."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +110,9 @@ class Result:
     beyond_data: float | None
     """For a smoothed table, the part of the rate from cut-ins more severe than every row."""
     notes: list[str]
+    checks: int = 0
+    """Those of the `tests` that checked the run's premises. They are not among its records."""
+    escapes: tuple[Escape, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

@@ -11,6 +11,7 @@ class Stream(IntEnum):
     PLAN = 0
     AV = 1
     IMPORTANCE = 2
+    AUDIT = 3
 
 
 def generator(seed: int, stream: Stream, index: int) -> np.random.Generator:

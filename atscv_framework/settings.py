@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from .registry import Registry
 
 DEFAULT_METHOD = "adaptive"
 INTERVALS = ("calibrated", "guaranteed")
+WAIVERS = ("lapses",)
+"""The blind spots that a gate can be told to leave aside."""
 
 
 def number(name: str, value: Any, above: float, below: float = math.inf) -> float:
@@ -29,6 +32,15 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def waivers(given: Any) -> tuple[str, ...]:
+    """One name of `WAIVERS`, or several."""
+    kinds = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    for kind in kinds:
+        if kind not in WAIVERS:
+            raise unknown("waiver", str(kind), WAIVERS)
+    return kinds
+
+
 def choose_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that is short enough to type."""
     return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0)
@@ -44,6 +56,7 @@ class Goal:
     max_tests: int | None = None
     max_rate: float | None = None
     impact_speed: float | None = None
+    waive: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -57,10 +70,24 @@ class Goal:
             checked["max_rate"] = number("max_rate", self.max_rate, 0, 1)
         if self.impact_speed is not None:
             checked["impact_speed"] = number("impact_speed", self.impact_speed, 0) if self.impact_speed else 0.0
+        checked["waive"] = waivers(self.waive)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.tests and self.max_tests and self.tests > self.max_tests:
             raise InputError(f"tests ({self.tests}) is above max_tests ({self.max_tests}). Give one of the two.")
+
+    @property
+    def warnings(self) -> list[str]:
+        """On values that are allowed, but hardly meant."""
+        found = []
+        if self.rhw >= 1:
+            found.append(
+                f"The target RHW is a fraction, so {self.rhw:g} asks for ±{self.rhw:.0%}. For ±{self.rhw:g}%, give "
+                f"--rhw {self.rhw / 100:g}."
+            )
+        if self.confidence < 0.5:
+            found.append(f"At a confidence of {self.confidence:g}, most intervals miss the rate. The usual one is 0.9.")
+        return found
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 
-from .result import Result
+from .result import Escape, Result
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -11,6 +11,10 @@ _STOPPED = {
     "gate": "stopped when the gate was decided",
     "out of reach": "stopped because the target is out of reach",
     "unfinished": "interrupted",
+}
+# For each blind spot: its label, what a gate calls it, and what can have escaped.
+_BLINDSPOTS = {
+    "lapses": ("Unseen lapses", "the AV may be random, and rare lapses", "a failure to react in {} would add up to {}"),
 }
 
 
@@ -55,14 +59,32 @@ def gate_sentence(result: Result) -> str:
     assert result.gate is not None
     limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)
     if result.gate.verdict == "pass":
-        return f"Safety gate passed: the upper bound {high} is below {limit}."
+        waived = f" Waived: {', '.join(result.gate.waived)}." if result.gate.waived else ""
+        return f"Safety gate passed: the upper bound {high} is below {limit}.{waived}"
     if result.gate.verdict == "too high":
         return f"Safety gate failed, rate too high: even the lower bound {low} is above {limit}."
+    if result.high < result.gate.max_rate and (missing := result.gate.missing):
+        more = sum(missing.values())
+        return (
+            f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but "
+            f"{' and '.join(_BLINDSPOTS[kind][1] for kind in missing)} could break the limit. Ruling that out takes "
+            f"about {more:,} more tests: allow them with --max-tests {result.tests + more} (and no --tests), or "
+            f"take the risk with {' '.join(f'--waive {kind}' for kind in missing)}."
+        )
     if result.high < result.gate.max_rate:
         return f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but see the warning."
     return (
         f"Safety gate failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
     )
+
+
+def _escape_line(escape: Escape) -> tuple[str, str]:
+    label, _, text = _BLINDSPOTS[escape.kind]
+    once = 1 / escape.frequency
+    often = (
+        f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
+    )
+    return label, text.format(often, rate(escape.adds)) + "; the interval allows for that" * escape.covered
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
@@ -84,7 +106,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if result.crashes_per_hour:
         estimate, low, high = map(rate, result.crashes_per_hour)
         lines.append(("Crashes per hour", f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
-    lines.append(("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed; {_STOPPED[result.stopped]}"))
+    lines += map(_escape_line, result.escapes)
+    checks = f" and {result.checks:,} were checks" if result.checks else ""
+    lines.append(
+        ("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed{checks}; {_STOPPED[result.stopped]}")
+    )
     if result.nde_tests and not result.method.startswith(("nde", "naturalistic")):
         times = result.nde_tests / result.tests
         factor = f", {times:,.0f} times as many" if times >= 2 else ""

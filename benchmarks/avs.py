@@ -73,6 +73,19 @@ class Erratic:
         return -self._brake if obs.time >= self._delay and obs.relative_speed < 0 else 0.0
 
 
+class Lapsing:
+    """Brakes at 9 m/s² while the gap closes. In `lapses` of its tests it commands `instead` throughout."""
+
+    def __init__(self, lapses: float = 0.01, instead: float = 0.0) -> None:
+        self._lapses, self._instead = lapses, instead
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._off = rng.random() < self._lapses
+
+    def act(self, obs: Observation) -> float:
+        return self._instead if self._off else -9.0 if obs.relative_speed < 0 else 0.0
+
+
 PANEL: dict[str, Any] = {
     "IDM": "idm",
     "IDM, max_brake 3": "idm(max_brake=3)",

@@ -15,6 +15,7 @@ from atscv_framework.plugin import Traffic
 from atscv_framework.registry import Registry
 from atscv_framework.sampling import spread_points
 
+from .avs import Lapsing, NoReaction
 from .common import remembered, table
 
 _JUST_ABOVE = 1.005
@@ -41,6 +42,17 @@ def _gate(preset: str, av: str, method: str, seeds: int) -> list[object]:
     return [f"`{preset}`", av, method, f"{passed:.1%}", f"{covered:.2f}"]
 
 
+def _lapses(lapses: float, limit: float, seeds: int) -> list[object]:
+    truth = (1 - lapses) * exact(Lapsing(0), "highway", max_tests=200_000).estimate + lapses * exact(
+        NoReaction, "highway"
+    ).estimate
+    runs = [evaluate(Lapsing(lapses), "highway", max_rate=limit, seed=seed) for seed in range(seeds)]
+    verdicts = [run.gate and run.gate.verdict for run in runs]
+    shares = [f"{verdicts.count(verdict) / seeds:.0%}" for verdict in ("pass", "undecided", "too high")]
+    tests = statistics.median(run.tests for run in runs)
+    return [f"{lapses:g}", f"{truth:.2e}", f"{limit:g}", *shares, f"{tests:,.0f}"]
+
+
 def _paired(preset: str, first: str, second: str, method: str, seeds: int) -> list[object]:
     truth = exact(first, preset).estimate - exact(second, preset).estimate
     runs = [compare([first, second], preset, method=method, seed=seed) for seed in range(seeds)]
@@ -60,7 +72,7 @@ def _paired(preset: str, first: str, second: str, method: str, seeds: int) -> li
 
 
 def _cell(kind: str, *arguments: object) -> list[object]:
-    compute = {"gate": _gate, "paired": _paired}[kind]
+    compute = {"gate": _gate, "lapses": _lapses, "paired": _paired}[kind]
     return list(remembered(" ".join(map(str, (kind, *arguments))), lambda: compute(*arguments)))  # type: ignore[operator]
 
 
@@ -75,12 +87,16 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     ]
     with ProcessPoolExecutor(workers) as pool:
         gate_rows = [pool.submit(_cell, "gate", *cell, seeds) for cell in gates]
+        lapse_rows = [pool.submit(_cell, "lapses", share, 2e-5, seeds) for share in (0.01, 0.001, 0.0)]
         pair_rows = [pool.submit(_cell, "paired", *cell, seeds) for cell in pairs]
     yield (
         f"The gate for an AV whose exact rate is {_JUST_ABOVE - 1:.1%} above the limit, and the coverage of the rate "
         f"of crashes above {_SEVERE} m/s; {seeds} seeds. The confidence allows 10% of passes.\n"
     )
     yield table(["preset", "AV", "method", "passes", "coverage, severe"], (row.result() for row in gate_rows))
+    yield f"The gate on `highway` for an AV that brakes at 9 m/s², but lapses in a share of its tests; {seeds} seeds.\n"
+    header = ["lapses", "true rate", "limit", "pass", "undecided", "too high", "median tests"]
+    yield table(header, (row.result() for row in lapse_rows))
     yield (
         f"`atscv compare`: coverage of the exact difference over {seeds} seeds, and the median tests of both AVs "
         "together. The separate runs (20 seeds) reach the same precision of the difference.\n"

@@ -43,7 +43,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
 
 @click.command()
 @shared("scenario av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
-@shared("max-rate impact-speed seed batch workers scheduler timeout plugin")
+@shared("max-rate waive impact-speed seed batch workers scheduler timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
 @shared("json")
 def run(av: str, as_json: bool, **options: Any) -> None:
@@ -58,7 +58,7 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @run_folder
 @click.option("--av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object.")
-@shared("rhw tests max-tests workers scheduler timeout plugin json")
+@shared("rhw tests max-tests waive workers scheduler timeout plugin json")
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one."""
     from .. import evaluation
@@ -70,7 +70,7 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
 
 @click.command()
 @run_folder
-@shared("estimator confidence max-rate impact-speed plugin json")
+@shared("estimator confidence max-rate waive impact-speed plugin json")
 def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Evaluate a stored run's tests again, without the AV."""
     from ..store.run import open_run

@@ -46,6 +46,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "tests": ("N", "Run exactly N tests instead.", {"type": count}),
     "max-tests": ("N", "Stop at N tests at the latest.", {"type": count}),
     "max-rate": ("X", "Safety gate: exit 1 unless the upper bound is below X.", {"type": float}),
+    "waive": ("KIND", "Let the gate pass without ruling out lapses of an AV that may be random.", {"multiple": True}),
     "impact-speed": ("V", "Also give the rate of crashes above V m/s.", {"type": float}),
     "seed": ("N", "The same seed gives the same result. By default a new one.", {"type": count}),
     "batch": ("N", "The fewest tests between two looks. Raise it to keep many workers busy.", {"type": count}),

@@ -5,6 +5,7 @@ several libsumo simulations on one Dask worker.
 """
 
 import contextlib
+import itertools
 import threading
 import time
 import uuid
@@ -59,6 +60,7 @@ class Cluster(Runner):
             ) from None
         # A task, not scattered data, so that the scheduler can make it again after the loss of a worker.
         self._recipe = self._client.submit(lambda: recipe, key=f"{self._run}-recipe")
+        self._submitted = itertools.count()
         self._reported: set[str] = set()
         try:
             self.width = self._await_workers()
@@ -77,6 +79,7 @@ class Cluster(Runner):
     def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
         def submit(job: Job) -> Any:
             key = f"{self._run}-tests {job.start} to {job.stop - 1}"
+            key += f" #{next(self._submitted)}"  # a test that is repeated must not be answered from memory
             return self._client.submit(_run_job, self._run, self._recipe, job, key=key)
 
         try:
@@ -107,7 +110,9 @@ class Cluster(Runner):
             if not isinstance(event, dict) or event.get("action") != "remove-worker":
                 continue
             keys = map(str, [*event.get("processing-tasks", ()), *event.get("lost-computed-tasks", ())])
-            ours = sorted(key.removeprefix(f"{self._run}-") for key in keys if key.startswith(self._run))
+            ours = sorted(
+                key.removeprefix(f"{self._run}-").partition(" #")[0] for key in keys if key.startswith(self._run)
+            )
             if ours and (mark := f"{when} {event['worker']}") not in self._reported:
                 self._reported.add(mark)
                 tests = ", ".join(key for key in ours if key != "recipe")

@@ -62,7 +62,10 @@ def _scenario_option(scenario: Scenario) -> str:
 
 def repeat_command(manifest: Manifest, tests: int) -> str:
     """The command that gives this run again. It fixes the tests, since a resumed run may have had several goals."""
-    design, goal, av = manifest.design, replace(manifest.goal, tests=tests, max_tests=None), manifest.av
+    design, goal, av = manifest.design, manifest.goal, manifest.av
+    if not (goal.max_rate and manifest.audit and manifest.audit.searches):  # a search needs its freedom
+        checks = manifest.audit.tests if manifest.audit and not goal.max_rate else 0
+        goal = replace(goal, tests=tests - checks, max_tests=None)
     options: list[tuple[str, Any]] = [("scenario", _scenario_option(manifest.scenario))]
     options += [("plugin", path) for path in manifest.plugin_files]
     options += [("av", av.target or f"FILE.py:{av.name.partition('(')[0].partition(' with ')[0]}")]
@@ -70,7 +73,8 @@ def repeat_command(manifest: Manifest, tests: int) -> str:
     options += [("wrap", f"{key}={value}") for key, value in av.wrap.items()]
     options += [("importance", design.importance), ("estimator", design.estimator), ("backend", design.backend)]
     options += [("batch", design.batch), ("seed", design.seed)]
-    options += [(name.replace("_", "-"), value) for name, value in vars(goal).items()]
+    options += [(name.replace("_", "-"), value) for name, value in vars(goal).items() if name != "waive"]
+    options += [("waive", kind) for kind in goal.waive]
     return shlex.join(
         ["atscv", "run", *(w for key, value in options if value is not None for w in (f"--{key}", str(value)))]
     )

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError
+from ..escapes import Audit
 from ..scenario import Scenario
 from ..settings import Design, Goal
 from .files import write_atomically
@@ -23,6 +24,7 @@ class StoredAV(BaseModel):
     params: dict[str, Any]
     wrap: dict[str, float]
     fingerprint: str
+    notes: tuple[str, ...] = ()
 
 
 class Manifest(BaseModel):
@@ -39,6 +41,7 @@ class Manifest(BaseModel):
     tests: int = 0
     """The tests stored when the manifest was last written. An interrupted run has more."""
     incidents: list[str] = []
+    audit: Audit | None = None
     result: dict[str, Any] | None = None
     """None while the run is unfinished."""
     scenario: Scenario

@@ -11,10 +11,13 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..analysis import Analysis
+from ..av import AVSpec, load_av
 from ..campaign import Stop
 from ..columns import Floats
 from ..conclusion import conclude, contributions
 from ..errors import InputError
+from ..escapes import Audit
+from ..inspection import inspect_av
 from ..records import Records
 from ..registry import Registry
 from ..result import Result
@@ -42,6 +45,11 @@ class Run:
     @property
     def scenario(self) -> Scenario:
         return self.manifest.scenario
+
+    @property
+    def tests(self) -> int:
+        """All so far, checks included."""
+        return (self.past.tests if self.past else 0) + (self.manifest.audit.tests if self.manifest.audit else 0)
 
     @property
     def records(self) -> Records:
@@ -80,13 +88,30 @@ class Run:
         return parts / parts.sum() if parts.any() else parts
 
     def estimate(self, estimator: str | None = None, **goal: Any) -> Result:
-        """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate` and `impact_speed`."""
+        """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate`, `waive` and `impact_speed`."""
         manifest = self.manifest
-        changed: Goal = replace(manifest.goal, **{key: value for key, value in goal.items() if value is not None})
+        changed: Goal = replace(manifest.goal, **{key: value for key, value in goal.items() if value not in (None, ())})
         analysis = self.analysis(estimator)
         found = analysis.estimate(self.records, changed.confidence)
         stopped: Stop = manifest.result["stopped"] if manifest.result else "unfinished"
-        return conclude(analysis, manifest.av.name, self.records, found, changed, stopped, manifest.incidents)
+        return conclude(
+            analysis,
+            manifest.av.name,
+            self.records,
+            found,
+            changed,
+            stopped,
+            manifest.audit or self._unaudited(),
+            manifest.incidents,
+            manifest.av.notes,
+        )
+
+    def _unaudited(self) -> Audit:
+        """Of a run without an audit, only a built-in model is known not to be random."""
+        stored, registry = self.manifest.av, self._loaded[0]
+        if not registry.is_built_in("AV", stored.target or ""):
+            return Audit()
+        return Audit(inspect_av(load_av(AVSpec(stored.target, stored.params, stored.wrap), registry)).may_be_random)
 
     def analysis(self, estimator: str | None = None) -> Analysis:
         """The run's method, or its importance function with another estimator."""

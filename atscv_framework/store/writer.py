@@ -57,7 +57,7 @@ def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
     versions = {"atscv": __version__, "python": platform.python_version(), "numpy": np.__version__}
     return Manifest(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
-        versions={**experiment.registry.versions, **versions, "scipy": scipy.__version__},
+        versions={**experiment.versions(), **versions, "scipy": scipy.__version__},
         plugin_files=[plugin for plugin in experiment.registry.given if isinstance(plugin, str)],
         plugin_fingerprint=plugin_fingerprint(experiment.registry.given),
         av=StoredAV(
@@ -66,6 +66,7 @@ def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
             params=spec.params,
             wrap=spec.wrap,
             fingerprint=fingerprint(experiment.av),
+            notes=experiment.notes,
         ),
         design=experiment.design,
         goal=goal,

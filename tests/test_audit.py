@@ -1,0 +1,179 @@
+"""Lapses and leaks: what a run's own tests would not show."""
+
+import json
+import random
+
+import numpy as np
+import pytest
+from helpers import cli, cli_json, start, write
+
+from atscv_framework import compare, evaluate, open_run, resume, wrap
+from atscv_framework.av import as_spec, load_av
+from atscv_framework.escapes import frequency_bounds
+from atscv_framework.inspection import inspect_av
+from atscv_framework.registry import Registry
+
+
+class Lapsing:
+    """On highway, 6.9e-6 plus `lapses` times 1.57e-2."""
+
+    def __init__(self, lapses=0.01, instead=0.0):
+        self.lapses, self.instead = lapses, instead
+
+    def reset(self, rng):
+        self.off = rng.random() < self.lapses
+
+    def act(self, obs):
+        return self.instead if self.off else -9.0 if obs.relative_speed < 0 else 0.0
+
+
+def gated(av, limit=2e-5, seed=0, **options):
+    return evaluate(av, "highway", max_rate=limit, seed=seed, **options)
+
+
+@pytest.mark.parametrize(("lapses", "instead", "limit"), [(0.01, 0, 2e-5), (0.001, 0, 2e-5), (0.001, 4, 8e-5)])
+def test_an_av_over_the_limit_through_lapses_seldom_passes(lapses, instead, limit):
+    params = {"lapses": lapses, "instead": instead}
+    results = [gated(Lapsing, limit, seed, av_params=params, max_tests=6000) for seed in range(10)]
+    assert [each.gate.verdict for each in results].count("pass") <= 1
+
+
+def test_lapses_that_were_found_enter_the_rate():
+    results = [gated(Lapsing, seed=seed) for seed in range(8)]
+    assert sum(each.low < 1.64e-4 < each.high for each in results) >= 7
+    assert any("searched for lapses" in warning for each in results for warning in each.warnings)
+
+
+def test_a_random_av_without_lapses_passes_after_thousands_of_counted_tests():
+    starts = []
+
+    class Counted(Lapsing):
+        def reset(self, rng):
+            starts.append(rng.random())
+            self.off = False
+
+    result = gated(Counted)
+    assert result.gate.verdict == "pass"
+    assert 3000 < result.checks < len(starts) <= result.tests < 6000
+    assert len(set(starts)) >= len(starts) - 2
+    assert result.high + result.escapes[0].adds < 2e-5
+
+
+def test_without_room_the_gate_names_the_cost_and_a_resume_pays_it():
+    write("av.py", "class AV:\n    def reset(s, rng): s.b = rng.uniform(8, 9)\n    def act(s, obs): return -s.b")
+    arguments = ("run", "--av", "av.py:AV", "--scenario", "highway", "--max-rate", 4e-5, "--seed", 1)
+    said = cli(*arguments, "--max-tests", 500, "--out", "run", code=1).stdout
+    assert "undecided" in said
+    assert "Waived: lapses" in cli("estimate", "run", "--waive", "lapses").stdout
+    needed = int(said.partition("--max-tests ")[2].split()[0])
+    whole = cli_json(*arguments, "--workers", 2)
+    assert (whole["gate"]["verdict"], whole["tests"]) == ("pass", needed)
+    assert resume("run", max_tests=needed).to_dict() == whole == open_run("run").estimate().to_dict()
+
+
+def test_a_waiver_or_a_deterministic_av_costs_no_search():
+    waived = gated(Lapsing, av_params={"lapses": 0}, waive="lapses")
+    for result in (waived, gated("idm(max_brake=9)"), gated(lambda obs: -9.0)):
+        assert (result.gate.verdict, result.checks) == ("pass", 2)
+    assert "Choose from: lapses" in cli("run", "--waive", "all", code=2).stderr
+
+
+def test_a_fixed_number_of_tests_includes_the_checks():
+    result = gated(Lapsing, tests=100, av_params={"lapses": 0})
+    assert (result.tests, result.checks, result.gate.verdict) == (100, 2, "undecided")
+    assert evaluate(tests=100).checks == 0
+
+
+@pytest.mark.parametrize("options", [[], ["--method", "nade"], ["--method", "nde", "--tests", 20_000]])
+def test_every_summary_says_what_can_have_escaped(options):
+    arguments = ("run", "--scenario", "highway", "--seed", 1, "--rhw", 0.2, *options)
+    (escape,) = cli_json(*arguments)["escapes"]
+    assert escape["adds"] == pytest.approx(escape["frequency"] * 1.567e-2, rel=0.1)
+    assert escape["covered"] == ("nde" in options)
+    assert "would add up to" in cli(*arguments).stdout
+
+
+def test_the_bound_holds_however_long_a_search_goes_on():
+    assert frequency_bounds(100, 0, 0.9)[1] == pytest.approx(1 - 0.05**0.01)
+    sizes = np.arange(1, 3000, 10)
+    enough = np.array([[frequency_bounds(n, k, 0.9)[1] < 0.01 if k <= n else False for n in sizes] for k in range(70)])
+    crashes = (np.random.default_rng(0).random((4000, 3000)) < 0.01).cumsum(axis=1)[:, sizes - 1]
+    assert 0.03 < enough[crashes, np.arange(len(sizes))].any(axis=1).mean() < 0.1
+
+
+LATCH = """
+on = False
+def av(obs):
+    global on
+    on = on or obs.gap < -0.5 * obs.relative_speed
+    return -8.0 if on else 0.0
+"""
+FORGETFUL = """
+class av:
+    reusable, worst = True, 0
+    def reset(self, rng): pass
+    def act(self, obs):
+        self.worst = min(self.worst, obs.relative_speed)
+        return self.worst - 3
+"""
+
+
+@pytest.mark.parametrize(("code", "workers"), [(LATCH, 1), (LATCH, 2), (FORGETFUL, 1)])
+def test_a_leak_is_noticed_and_cannot_pass(code, workers):
+    write("av.py", code)
+    arguments = ("--av", "av.py:av", "--scenario", "highway", "--max-rate", 0.5, "--workers", workers, "--seed", 1)
+    found = json.loads(start("run", *arguments, "--json").communicate()[0])
+    assert found["gate"]["verdict"] == "undecided"
+    assert "state leaks" in found["warnings"][0]
+
+
+def test_a_leak_is_still_named_once_it_has_latched_and_in_a_comparison():
+    write("av.py", LATCH)
+    assert "sets on outside" in evaluate("av.py:av", tests=4).warnings[1]
+    write("av.py", f"{LATCH}\n# anew")
+    assert any("state leaks" in warning for warning in compare(["av.py:av", "idm"], seed=1).warnings)
+    for seed in range(3):
+        assert "state leaks" in evaluate("av.py:av", seed=seed).warnings[0]
+
+
+OWN = np.random.default_rng()
+calls = 0
+
+
+def counting(obs):
+    global calls
+    calls += 1
+    return -5.0
+
+
+def helper():
+    return random.uniform(0, 1)
+
+
+class IgnoresItsGenerator:
+    def reset(self, rng):
+        self.brake = 5
+
+    def act(self, obs):
+        return -self.brake
+
+
+class DrawsWhenMade:
+    def __init__(self):
+        self.off = OWN.uniform() < 0.001
+
+    def act(self, obs):
+        return -5.0 * self.off
+
+
+@pytest.mark.parametrize(
+    ("av", "is_random"),
+    [
+        *((av, False) for av in ("idm", "rss", counting, IgnoresItsGenerator, wrap("idm", lag=0.1))),
+        (lambda obs: np.clip(obs.gap, -1, 0), False),
+        *((av, True) for av in (Lapsing, DrawsWhenMade, DrawsWhenMade(), wrap("idm", dropout=0.1), "sumo:Krauss")),
+        *((av, True) for av in (lambda obs: -helper(), lambda obs: np.random.normal(), "exec:cat")),  # noqa: NPY002
+    ],
+)
+def test_which_avs_may_be_random(av, is_random):
+    assert inspect_av(load_av(as_spec(av), Registry())).may_be_random == is_random
