@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -98,6 +99,8 @@ class Driver:
             finally:
                 self.pending = None
             values = _as_array(returned)
+            if values.shape != live.shape and values.squeeze().shape == live.squeeze().shape:
+                values = values.reshape(live.shape)
             if values.shape != live.shape or values.dtype.kind not in "fiu":
                 what = f"an array of shape {values.shape}" if values.ndim else repr(returned)
                 raise self._refused(
@@ -124,10 +127,17 @@ class Driver:
             self.pending = None
 
     def _number(self, value: Any, test: int, obs: Observation) -> float:
-        number = value[()] if isinstance(value, np.ndarray) else value
-        if is_number(number) and math.isfinite(number):
-            return float(number)
-        what = f"an array of shape {number.shape}" if isinstance(number, np.ndarray) else repr(value)[:200]
+        number, what = value, None
+        if not is_number(number):
+            values = _as_array(value)
+            if values.size != 1:
+                what = f"an array of shape {values.shape}"
+            elif not np.ma.is_masked(value):
+                number = values.flat[0]
+        with suppress(OverflowError):
+            if is_number(number) and math.isfinite(number):
+                return float(number)
+        what = what or repr(value)[:200]
         raise self._refused(what, self._place(test, obs), "one finite number")
 
     def _culprit(self, tests: Ints, obs: Observation, error: BaseException) -> str:
@@ -163,7 +173,29 @@ def _row(obs: Observation, row: int | np.integer) -> Observation:
 
 
 def _as_array(value: Any) -> np.ndarray:
-    try:
+    """What an AV returned as an array. It has a numeric type only if that was numbers."""
+    if isinstance(value, np.ndarray):
         return np.asarray(value)
-    except (TypeError, ValueError):
-        return np.array(value, dtype=object)
+    try:
+        return np.asarray(_unpacked(value))
+    except Exception:  # ragged, or a tensor that does not give its values
+        return np.array(None)
+
+
+def _unpacked(value: Any) -> Any:
+    """Tensors of any library as arrays, lists or numbers. Booleans and text stay what they are."""
+    if isinstance(value, float | int | str | np.ndarray | np.generic):
+        return value
+    if isinstance(value, list | tuple):
+        return [_unpacked(part) for part in value]
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    for release in ("detach", "cpu"):
+        if hasattr(value, release):
+            value = getattr(value, release)()
+    for convert in ("__array__", "numpy", "tolist", "item"):
+        with suppress(Exception):
+            return getattr(value, convert)()
+    if hasattr(value, "__float__") and "bool" not in str(getattr(value, "dtype", "")):
+        return float(value)
+    return value

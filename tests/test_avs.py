@@ -88,7 +88,7 @@ def test_a_vectorised_av_gets_arrays_that_it_cannot_use_to_corrupt_the_run():
     assert numbers(evaluate(vandal, seed=0)) == numbers(evaluate(lambda obs: -5, seed=0))
 
 
-@pytest.mark.parametrize("value", [None, float("nan"), float("inf"), "1.0", True, [1.0], np.zeros(2), 1j])
+@pytest.mark.parametrize("value", [None, float("nan"), float("inf"), "1.0", True, [1.0, 2.0], np.zeros(2), 1j])
 def test_a_bad_command_stops_the_run(value):
     with pytest.raises(AVError, match=r"returned .* in test 0 \(seed 1\), step 0, observation: time=0, speed=13"):
         evaluate(lambda obs: value, seed=1)
@@ -104,7 +104,7 @@ def test_any_real_number_will_do(value):
     [
         (lambda obs: None, "returned None"),
         (lambda obs: 0.0, "an array of shape"),
-        (lambda obs: np.zeros((len(obs.gap), 1)), r"shape \(4, 1\)"),
+        (lambda obs: np.zeros((len(obs.gap), 2)), r"shape \(4, 2\)"),
         (lambda obs: np.where(np.arange(4) == 2, np.nan, 0.0), "returned nan in test 2"),
         (lambda obs: -5.0 if obs.gap < 3 else 0.0, "ValueError"),
     ],

@@ -1,0 +1,96 @@
+"""AVs in the shapes that learnt policies and larger code bases have."""
+
+import numpy as np
+import pytest
+from helpers import numbers
+
+from atscv_framework import AVError, evaluate
+
+
+def outcome(av, **options):
+    return numbers(evaluate(av, **{"method": "nade", "tests": 12, "seed": 1, **options}))
+
+
+@pytest.fixture(scope="module")
+def braking():
+    """The outcome of braking at 6 m/s²."""
+    found = outcome(lambda obs: -6.0)
+    assert found != outcome(lambda obs: -5.0)
+    return found
+
+
+class Tensor:
+    """Keeps its values to itself until it is detached from its gradient."""
+
+    def __init__(self, values, requires_grad=True):
+        self.values, self.requires_grad = np.asarray(values), requires_grad
+
+    def detach(self):
+        return Tensor(self.values, False)
+
+    def __array__(self, dtype=None, copy=None):
+        if self.requires_grad:
+            raise RuntimeError("detach it first")
+        return self.values
+
+
+def having(method, values):
+    """A tensor with one way to its values."""
+    array = np.asarray(values)
+    ways = {"item": array.item, "tolist": array.tolist, "numpy": array.copy, "__float__": lambda: float(array.item())}
+    return type("Foreign", (), {method: lambda self: ways[method](), "dtype": array.dtype})()
+
+
+WAYS = ["item", "tolist", "numpy", "__float__"]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [np.float32([-6]), np.array([[-6]]), [-6.0], (-6,), [np.float32([[-6]])], Tensor([[-6.0]]), [Tensor(-6.0)]]
+    + [having(way, [-6.0]) for way in WAYS],
+)
+def test_a_result_with_one_element_is_that_number(value, braking):
+    assert outcome(lambda obs: value) == braking
+
+
+@pytest.mark.parametrize(
+    "value",
+    [[], [True], ["-6"], [None], [np.nan], [1j], {-6.0}, bytearray(b"6"), 10**400, (np.ones(1), None), Tensor([True])]
+    + [np.ma.masked_all(1), *(having(way, values) for way in WAYS for values in ([True], [-6.0, 0.0]))],
+    ids=lambda value: type(value).__name__,
+)
+def test_what_is_not_one_number_is_refused(value):
+    with pytest.raises(AVError, match="must return one finite number"):
+        outcome(lambda obs: value)
+
+
+def in_arrays(shape):
+    def av(obs):
+        return shape(-9 / (1 + obs.gap))
+
+    av.vectorized = True
+    return av
+
+
+@pytest.mark.parametrize("tests", [1, 12])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        list,
+        np.squeeze,
+        lambda a: a[:, None],
+        lambda a: [a[:, None]],
+        lambda a: Tensor(a[:, None]),
+        lambda a: [*map(Tensor, a)],
+    ],
+)
+def test_a_vectorised_result_may_be_a_column_a_list_or_a_tensor(shape, tests):
+    assert outcome(in_arrays(shape), tests=tests) == outcome(in_arrays(np.asarray), tests=tests)
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda a: Tensor(a < 0), lambda a: a[:1], lambda a: a.reshape(2, -1), lambda a: [*map(str, a)]]
+)
+def test_a_vectorised_result_needs_one_number_for_each_test(shape):
+    with pytest.raises(AVError, match="one acceleration for each test"):
+        outcome(in_arrays(shape))
