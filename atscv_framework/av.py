@@ -2,13 +2,14 @@
 
 import copy
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from .wrappers import Imperfections
 
 Act = Callable[[Observation], Any]
 _FORMS = "An AV is a registered name, file.py:name, module:name, a function of obs, or a class with act(obs)."
+_SEED = re.compile("seed|random_state", re.IGNORECASE)
+_RANDOM = re.compile("seed|rand|rng|generator|^gen$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,55 @@ class AVSpec:
     params: dict[str, Any] = field(default_factory=dict)
     wrap: dict[str, float] = field(default_factory=dict)
     """Imperfections of sensors and actuators, by name."""
+
+
+@dataclass(frozen=True)
+class _ResetCall:
+    """One way to call `reset`."""
+
+    gives: Literal["generator", "seed", "nothing"]
+    keyword: str | None = None
+
+    def __call__(self, reset: Callable[..., Any], rng: Callable[[], np.random.Generator]) -> None:
+        if self.gives == "nothing":
+            reset()
+            return
+        value = rng() if self.gives == "generator" else int(rng().integers(2**31))
+        if self.keyword:
+            reset(**{self.keyword: value})
+        else:
+            reset(value)
+
+
+def _reset_calls(name: str, reset: Callable[..., Any]) -> list[_ResetCall]:
+    """The calls that the signature of `reset` allows, the preferred one first."""
+    generator, nothing = _ResetCall("generator"), _ResetCall("nothing")
+    try:
+        parameters = list(inspect.signature(reset, follow_wrapped=False).parameters.values())
+        if parameters and parameters[0].kind is parameters[0].VAR_POSITIONAL:  # a decorator that passes all on
+            parameters = list(inspect.signature(reset).parameters.values())
+    except (TypeError, ValueError):
+        return [generator, nothing]
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    required = [p for p in named if p.default is p.empty]
+    first = next((p for p in parameters if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)), None)
+    # A default such as False or 0.0 shows that a parameter is a setting, whatever its name.
+    free = [p for p in named if p in required or not isinstance(p.default, bool | float | str | tuple | list | dict)]
+    taker = first if first in required else next((p for p in free if _RANDOM.search(p.name)), None)
+    if unfilled := [p.name for p in required if p is not taker]:
+        raise InputError(
+            f"The method reset of the AV {name} needs a value for: {', '.join(unfilled)}. Give each a default, so "
+            "that it can be called as reset(), reset(rng) or reset(seed=...)."
+        )
+    if taker is not None and taker is first:
+        return [generator, _ResetCall("seed")] if _SEED.search(taker.name) else [generator]
+    if taker is not None:
+        return [_ResetCall("seed" if _SEED.search(taker.name) else "generator", taker.name)]
+    if first is not None and (first in free or first not in named):
+        return [generator, nothing]
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        return [_ResetCall("seed", "seed"), nothing]
+    return [nothing]
 
 
 class AV:
@@ -58,6 +110,7 @@ class AV:
         self.backend: str | None = getattr(traits, "backend", None) if _lacks_act(self.model) else None
         """The backend that drives this AV itself, for one without `act`."""
         self.resets = callable(getattr(self.model, "reset", None))
+        self._reset_calls = _reset_calls(name, self.model.reset) if self.resets else []
         if getattr(target, "reusable", False) and not self.resets:
             raise InputError(f"The AV {name} is reusable, so it needs a method reset(rng) that clears its state.")
         if _lacks_act(self.model) and self.backend is None:
@@ -88,8 +141,23 @@ class AV:
 
     @property
     def takes_randomness(self) -> bool:
-        """Whether it or a wrapper gets each test's own generator, so that it has to run one test at a time."""
-        return self.resets or bool(self.imperfections and self.imperfections.random)
+        """Whether it or a wrapper gets each test's own generator, or a seed from it."""
+        given = self.resets and self._reset_calls[0].gives != "nothing"
+        return given or bool(self.imperfections and self.imperfections.random)
+
+    def reset(self, rng: Callable[[], np.random.Generator]) -> None:
+        """Call the model's `reset`. The first call that it accepts is the only one from then on."""
+        self._reset_with(self._reset_calls, rng)
+
+    def _reset_with(self, calls: list[_ResetCall], rng: Callable[[], np.random.Generator]) -> None:
+        try:
+            calls[0](self.model.reset, rng)
+        except Exception:
+            if len(calls) == 1:
+                raise
+            self._reset_with(calls[1:], rng)  # if this fails too, the traceback shows both errors
+        else:
+            self._reset_calls = calls[:1]
 
     def start(self, rng: Callable[[], np.random.Generator]) -> Act:
         """The controller for a new test. `rng` makes the test's generator if the AV wants one."""
@@ -98,7 +166,7 @@ class AV:
             self.model = self._renew()
         self._used = True
         if self.resets:
-            self.model.reset(rng())
+            self.reset(rng)
         act: Act = getattr(self.model, "act", self.model)
         return act
 

@@ -41,7 +41,7 @@ class Driver:
     @property
     def together(self) -> bool:
         """Whether `begin_many` may be used."""
-        return self.av.vectorized and not self.av.takes_randomness
+        return self.av.vectorized and not (self.av.resets or self.av.takes_randomness)
 
     def rng(self, test: int) -> np.random.Generator:
         """The test's own generator."""

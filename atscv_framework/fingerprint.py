@@ -32,7 +32,7 @@ def fingerprint(av: AV) -> str:
     elif not isinstance(target, str):
         if av.resets and not inspect.isclass(target):
             with suppress(Exception):  # clears what earlier tests left; the first test will report a failure
-                target.reset(np.random.default_rng(0))
+                av.reset(partial(np.random.default_rng, 0))
         parts.append(target)
     elif not av.built_in:
         modules = (av.home, inspect.getmodule(av.target))

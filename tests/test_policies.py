@@ -1,10 +1,14 @@
 """AVs in the shapes that learnt policies and larger code bases have."""
 
+import random
+
 import numpy as np
 import pytest
 from helpers import numbers
 
-from atscv_framework import AVError, evaluate
+from atscv_framework import AVError, InputError, evaluate, resume
+from atscv_framework.av import as_spec, load_av
+from atscv_framework.registry import Registry
 
 
 def outcome(av, **options):
@@ -94,3 +98,77 @@ def test_a_vectorised_result_may_be_a_column_a_list_or_a_tensor(shape, tests):
 def test_a_vectorised_result_needs_one_number_for_each_test(shape):
     with pytest.raises(AVError, match="one acceleration for each test"):
         outcome(in_arrays(shape))
+
+
+def resetting(signature, body="None"):
+    """An instance whose `reset` notes the value of `body`."""
+    seen, scope = [], {"random": random, "np": np}
+    reset = eval(f"lambda note: lambda self, {signature}: note({body})", scope)(seen.append)
+    return type("Policy", (), {"reset": reset, "act": lambda self, obs: -6.0})(), seen
+
+
+@pytest.mark.parametrize(
+    ("signature", "body", "kind", "is_random"),
+    [
+        ("", "0", int, False),
+        ("hard=False", "hard", bool, False),
+        ("randomise=False, speed=0.0", "randomise", bool, False),
+        ("*, options=None", "options", type(None), False),
+        ("size=1", "len(np.zeros(size))", int, False),
+        ("options=None", "(options or {}).get('speed', 1)", int, False),
+        ("source", "source", np.random.Generator, True),
+        ("source=None", "source", np.random.Generator, True),
+        ("seed", "seed", np.random.Generator, True),
+        ("seed=None", "seed", np.random.Generator, True),
+        ("*given", "given[0]", np.random.Generator, True),
+        ("*, rng", "rng", np.random.Generator, True),
+        ("hard=False, rng=None", "rng", np.random.Generator, True),
+        ("seed=None", "random.Random(seed).random()", float, True),
+        ("seed=0", "np.random.RandomState(seed).rand()", float, True),
+        ("*, seed=None, options=None", "seed", int, True),
+        ("options=None, seed=None", "seed", int, True),
+        ("**options", "options['seed']", int, True),
+    ],
+)
+def test_reset_gets_what_its_signature_asks_for(signature, body, kind, is_random, braking):
+    av, seen = resetting(signature, body)
+    assert outcome(av) == outcome(av) == braking
+    assert {type(value) for value in seen} == {kind}
+    values = [value.random() if kind is np.random.Generator else value for value in seen]
+    assert values[: len(values) // 2] == values[len(values) // 2 :]
+    assert len(set(values)) == (len(values) // 2 if is_random else 1)
+    loaded = load_av(as_spec(av), Registry())
+    loaded.start(np.random.default_rng)
+    assert (loaded.resets, loaded.takes_randomness) == (True, is_random)
+
+
+def test_a_failing_reset_is_not_hidden():
+    with pytest.raises(AVError, match="randn"):
+        outcome(resetting("rng=None", "rng and rng.randn()")[0])
+    with pytest.raises(AVError, match="ZeroDivisionError"):
+        outcome(resetting("seed=None", "1 / 0")[0])
+    with pytest.raises(InputError, match="needs a value for: speed. Give each a default"):
+        outcome(resetting("rng, speed")[0])
+
+
+class Tiring:
+    vectorized = True
+
+    def __init__(self, start=9.0):
+        self.start = start
+
+    def reset(self):
+        self.brake = self.start
+
+    def act(self, obs):
+        assert len(obs.gap) == 1
+        self.brake *= 0.9
+        return [-self.brake]
+
+
+def test_an_av_with_a_plain_reset_runs_one_test_at_a_time_and_can_be_resumed():
+    av = Tiring()
+    outcome(av, tests=10, out="run")
+    assert numbers(resume("run", av=av, tests=20)) == outcome(Tiring, tests=20)
+    with pytest.raises(InputError, match="has changed"):
+        resume("run", av=Tiring(8.0), tests=30)
