@@ -130,7 +130,8 @@ class AV:
         if hasattr(target, "act"):
             if params:
                 raise InputError(f"{what} is an instance, so it takes no parameters. Name its class instead.")
-            if not hasattr(target, "reset"):
+            if not callable(getattr(target, "reset", None)):
+                _refuse_uncopyable(what, target)
                 self._renew = partial(copy.deepcopy, target)
                 self._used = True
             return target
@@ -180,6 +181,16 @@ class AV:
     def _release(self) -> None:
         if inspect.isclass(self.target) and callable(getattr(self.model, "close", None)):
             self.model.close()
+
+
+def _refuse_uncopyable(what: str, instance: Any) -> None:
+    try:
+        copy.deepcopy(instance)
+    except Exception as error:
+        raise InputError(
+            f"Each test needs its own copy of {what}, but it cannot be copied ({describe(error)}). Give it a method "
+            "reset() that clears its state, or does nothing if it has none. One instance then serves all tests."
+        ) from error
 
 
 def _lacks_act(model: Any) -> bool:

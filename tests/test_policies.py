@@ -1,10 +1,11 @@
 """AVs in the shapes that learnt policies and larger code bases have."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import numbers
+from helpers import cli, cli_json, numbers, write
 
 from atscv_framework import AVError, InputError, evaluate, resume
 from atscv_framework.av import as_spec, load_av
@@ -172,3 +173,36 @@ def test_an_av_with_a_plain_reset_runs_one_test_at_a_time_and_can_be_resumed():
     assert numbers(resume("run", av=av, tests=20)) == outcome(Tiring, tests=20)
     with pytest.raises(InputError, match="has changed"):
         resume("run", av=Tiring(8.0), tests=30)
+
+
+RUN = ("--method", "nade", "--tests", 12, "--seed", 1)
+LOCKED = """
+import threading
+class Policy:
+    def __init__(self): self.session = threading.Lock()
+    def act(self, obs): return -6.0
+class Cured(Policy):
+    def reset(self): pass
+policy, cured = Policy(), Cured()
+"""
+
+
+@pytest.mark.parametrize("options", [(), ("--workers", 2), ("--out", "run")])
+def test_an_instance_that_cannot_be_copied_is_refused_with_a_remedy_that_works(options, braking):
+    write("av.py", LOCKED)
+    said = " ".join(cli("run", "--av", "av.py:policy", *options, code=2).stderr.split())
+    assert "cannot be copied" in said
+    assert "Give it a method reset()" in said
+    assert not Path("run").exists()
+    assert numbers(cli_json("run", "--av", "av.py:cured", *RUN, *options))["estimate"] == braking["estimate"]
+
+
+def test_a_flag_named_reset_does_not_let_state_leak():
+    class Flagged:
+        reset, brake = False, 9.0
+
+        def act(self, obs):
+            self.brake *= 0.9
+            return -self.brake
+
+    assert outcome(Flagged()) == outcome(Flagged)
