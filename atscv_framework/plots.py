@@ -1,6 +1,7 @@
 """Plots of a stored run. Each function returns a matplotlib figure and opens no window."""
 
 from dataclasses import dataclass
+from io import BytesIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,8 +41,17 @@ class Curve:
         return cls(totals[ends].astype(float), *columns)
 
 
+class _Figure(Figure):
+    """Shows itself in a notebook, which knows how to draw a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def new_figure(columns: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(5.2 if columns == 1 else 10.4, height), layout="constrained")
+    figure = _Figure(figsize=(5.2 if columns == 1 else 10.4, height), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False)[0])
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
