@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import product
 
@@ -70,6 +72,27 @@ def test_algorithm_1_gives_the_estimate_of_nade_and_warns(stored):
     printed = open_run(stored).estimate("atscv-paper")
     assert printed.estimate == pytest.approx(open_run(stored).result.estimate)
     assert "not to be trusted" in printed.warnings[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("kinds", "wanted"),
+    [([0], [0]), ([0, 0, 0], [0, 0, 0]), ([0, 1], [-0.5, 0.5]), ([0, 0, 1, 1, 1], [-1.5, -1.5, 1, 1, 1])],
+)
+def test_a_group_of_low_rank_is_fitted_by_the_means_of_its_equal_tests(kinds, wanted):
+    ratios = np.random.default_rng(0).uniform(0.5, 1.5, (2, 3, 2))[kinds]
+    ratios *= 1 + 1e-15 * np.arange(len(kinds))[:, None, None]  # rounding errors must not count as controls
+    assert atscv_paper.fitted_values(np.arange(len(kinds), dtype=float), ratios) == pytest.approx(wanted)
+
+
+def test_only_algorithm_1_imports_statsmodels():
+    code = """
+import sys, atscv_framework
+for method in ("nde", "nade", "atscv", "adaptive", "atscv-paper"):
+    atscv_framework.evaluate(method=method, tests=40, seed=1)
+    print("statsmodels" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"] * 4 + ["True"]
 
 
 def test_the_gram_form_equals_the_explicit_products(monkeypatch):

@@ -35,19 +35,31 @@ def fitted_values(results: Floats, ratios: Floats) -> Floats:
         products = np.ones((tests, 1))
         for k in range(steps):
             products = (products[:, :, None] * ratios[:, k, None, :]).reshape(tests, -1)
-        scale = np.linalg.norm(products)
-        basis, sizes, _ = np.linalg.svd(products - products.mean(axis=0), full_matrices=False)
-        basis = basis[:, sizes > 1e-12 * scale]
-    else:
-        gram = np.ones((tests, tests))
-        for k in range(steps):
-            gram *= ratios[:, k] @ ratios[:, k].T
-            gram /= max(gram.max(), 1e-300)
-        gram -= gram.mean(axis=0)
-        sizes, basis = np.linalg.eigh(gram - gram.mean(axis=1, keepdims=True))
-        basis = basis[:, sizes > 1e-13 * tests]
+        return _regression(results - results.mean(), products)
+    gram = np.ones((tests, tests))
+    for k in range(steps):
+        gram *= ratios[:, k] @ ratios[:, k].T
+        gram /= max(gram.max(), 1e-300)
+    gram -= gram.mean(axis=0)
+    sizes, basis = np.linalg.eigh(gram - gram.mean(axis=1, keepdims=True))
+    basis = basis[:, sizes > 1e-13 * tests]
     fit: Floats = basis @ (basis.T @ (results - results.mean()))
     return fit
+
+
+def _regression(centred: Floats, products: Floats) -> Floats:
+    """Ordinary least squares on the products' principal components.
+
+    The products are nearly collinear. Given as they are, statsmodels would also fit what centring leaves of
+    their rounding errors.
+    """
+    from statsmodels.regression.linear_model import OLS
+
+    components, sizes, _ = np.linalg.svd(products - products.mean(axis=0), full_matrices=False)
+    controls = components[:, sizes > 1e-12 * np.linalg.norm(products)]
+    if not controls.size:
+        return np.zeros(len(centred))
+    return np.asarray(OLS(centred, controls, hasconst=False).fit().fittedvalues)
 
 
 def step_ratios(decisions: Decisions, steps: int) -> Floats:
