@@ -1,11 +1,14 @@
 """The process that holds an FMU, and speaks the JSON Lines protocol for it."""
 
+import contextlib
 import json
 import os
 import sys
 from typing import Any
 
 import fmpy
+from fmpy.fmi1 import FMICallException
+from fmpy.fmi2 import fmi2Discard, fmi2Terminated
 from fmpy.simulation import instantiate_fmu
 
 
@@ -39,6 +42,26 @@ class Model:
         self._set(inputs)
         self._instance.exitInitializationMode()
 
+    def _step(self, time: float, size: float) -> None:
+        """An unfinished step leaves an output that is no command, so it is an error."""
+        ended = early = discarded = False
+        try:
+            if flags := self._instance.doStep(currentCommunicationPoint=time, communicationStepSize=size):
+                _, ended, early, _ = flags  # only FMI 3 has them
+        except FMICallException as error:
+            if error.status != fmi2Discard:  # the same number in FMI 3
+                raise
+            discarded = True
+            if self._description.fmiVersion.startswith("2"):
+                with contextlib.suppress(FMICallException):  # an FMU need not tell
+                    ended = self._instance.getBooleanStatus(fmi2Terminated)
+        if ended or early or discarded:
+            what = "asked to end the simulation in" if ended else "returned early from" if early else "discarded"
+            raise RuntimeError(
+                f"it {what} its step of {size:g} s at {time:g} s, so the test has no verdict. "
+                "Make it finish every step until the scenario's following_time is over"
+            )
+
     def act(self, obs: dict[str, float]) -> float:
         """Set the inputs, take one step, and read the output."""
         inputs = {name: obs[signal] for name, signal in self._params["inputs"].items()}
@@ -46,7 +69,7 @@ class Model:
             self._start(inputs)
             self._steps = 0
         self._set(inputs)
-        self._instance.doStep(currentCommunicationPoint=self._steps * obs["step"], communicationStepSize=obs["step"])
+        self._step(self._steps * obs["step"], obs["step"])
         self._steps += 1
         output = self._variables[self._params["output"]]
         return float(getattr(self._instance, f"get{output.type}")([output.valueReference])[0])
