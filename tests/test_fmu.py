@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from atscv_plugins.external.fmu import FMU
 from atscv_plugins.external.fmu_server import Model
+from atscv_plugins.external.fmu_units import Unit, parse
 from fmus import laws
 
 from atscv_framework.plugin import AVError, Observation
@@ -80,3 +81,19 @@ def test_an_early_return_stops_the_run():
     model._instance = SimpleNamespace(doStep=lambda **_: (False, False, True, 0.35))
     with pytest.raises(RuntimeError, match=r"returned early from its step of 0\.1 s at 0\.3 s"):
         model._step(0.3, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("names", "unit"),
+    [
+        (["m/s2", "m/s^2", "m/s²", "m.s-2", "m*s^-2", "m s⁻²", "m/s/s", "m/(s*s)", "m / s**2"], Unit(1, 1, -2)),
+        (["km/h", "kph", "km.h-1"], Unit(1 / 3.6, 1, -1)),
+        (["mph", "mi/h"], Unit(0.44704, 1, -1)),
+        (["ft/s2"], Unit(0.3048, 1, -2)),
+        (["km/h/s"], Unit(1 / 3.6, 1, -2)),
+        (["ms"], Unit(0.001, 0, 1)),
+        (["N", "%", "m/", "m/s*s", "0.1 m", "Mm"], None),
+    ],
+)
+def test_a_unit_is_read_from_its_name(names, unit):
+    assert [parse(name) for name in names] == [unit and pytest.approx(unit)] * len(names)
