@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 from atscv_plugins.external.fmu import FMU
 from atscv_plugins.external.fmu_server import Model
+from atscv_plugins.external.fmu_signals import SIGNALS
 from atscv_plugins.external.fmu_units import Unit, parse
 from fmus import laws
 
-from atscv_framework.plugin import AVError, Observation
+from atscv_framework import load_scenario
+from atscv_framework.plugin import AVError, InputError, Observation
 
 both = pytest.mark.parametrize("version", [2, 3])
 
@@ -97,3 +99,137 @@ def test_an_early_return_stops_the_run():
 )
 def test_a_unit_is_read_from_its_name(names, unit):
     assert [parse(name) for name in names] == [unit and pytest.approx(unit)] * len(names)
+
+
+def notes(av, step=0.1):
+    return " ".join(av.atscv_notes(load_scenario("paper").model_copy(update={"step": step})))
+
+
+def units(**bases):
+    listed = "".join(f'<Unit name="{name}"><BaseUnit {base}/></Unit>' for name, base in bases.items())
+    return f"<UnitDefinitions>{listed}</UnitDefinitions>"
+
+
+def types(version):
+    modes = '<Item name="eco" value="1"/><Item name="sport" value="3"/>'
+    if version == 2:
+        listed = '<SimpleType name="V"><Real unit="km/h" max="250"/></SimpleType>'
+        listed += f'<SimpleType name="Mode"><Enumeration>{modes}</Enumeration></SimpleType>'
+    else:
+        listed = f'<Float64Type name="V" unit="km/h" max="250"/><EnumerationType name="Mode">{modes}</EnumerationType>'
+    return f"<TypeDefinitions>{listed}</TypeDefinitions>"
+
+
+INPUT = {"causality": "input", "variability": "discrete"}
+OUTPUT = {"causality": "output", "variability": "discrete"}
+MODE = {"type": "Enumeration", "declaredType": "Mode", **INPUT}
+PAIR = {"child": '<Dimension start="2"/>'}
+
+
+def test_every_field_of_the_observation_has_a_unit():
+    assert tuple(SIGNALS) == Observation._fields
+    assert all(parse(signal.unit).factor == 1 for signal in SIGNALS.values())
+
+
+@both
+def test_declared_units_are_converted(probe, version):
+    xml = types(version) + units(tick='m="1" factor="0.5" offset="1"', g="")
+    av = FMU(probe(version, xml, gap={"unit": "tick"}, speed={"declaredType": "V"}, acceleration={"unit": "g"}))
+    assert commands(av) == pytest.approx([((5 - 1) / 0.5 + 72) * 9.80665])
+    assert "speed is converted between km/h and m/s" in notes(av)
+    assert "acceleration is converted between g and m/s²" in notes(av)
+
+
+def test_a_stated_unit_overrides_and_a_relative_quantity_has_no_offset(probe):
+    xml = units(tick='m="1" factor="0.5" offset="1"', shifted='m="1" s="-2" factor="2" offset="3"')
+    gap = {"unit": "tick", "relativeQuantity": "true"}
+    path = probe(2, xml, gap=gap, speed={"unit": "Tempo"}, acceleration={"unit": "shifted"}, gain={"unit": "%"})
+    av = FMU(path, gain=2, **{"unit.speed": "cm/s"})
+    assert commands(av) == pytest.approx([2 * (10 + 2000) * 2 + 3])
+    assert "gain=2 is in the FMU's own unit, %" in notes(av)
+
+
+@both
+@pytest.mark.parametrize(
+    ("xml", "changes", "params", "message"),
+    [
+        ("", {"gap": {"unit": "m/s"}}, {}, "does not convert to m, the unit of gap"),
+        ("", {"acceleration": {"unit": "1"}}, {}, "does not convert to m/s²"),
+        (units(N='kg="1" m="1" s="-2"'), {"acceleration": {"unit": "N"}}, {}, "does not convert to m/s²"),
+        ("", {"speed": {"unit": "Tempo"}}, {}, "no known unit.*unit.speed=m/s"),
+        (units(mph='m="1" s="-1"'), {"speed": {"unit": "mph"}}, {}, "its BaseUnit says 1"),
+        ("", {}, {"unit.gain": "m"}, "unit.gain has no effect"),
+        ("", {}, {"count": 0.9}, "whole numbers, not 0.9"),
+        ("", {}, {"count": 2**31}, "to 2147483647"),
+        ("", {}, {"flag": 2}, "from 0 to 1"),
+        ("", {}, {"flag": "yes"}, "takes a number"),
+        ("", {}, {"gain": float("nan")}, "takes a number"),
+        ("", {}, {"gain": [1, 2]}, "holds 1 value"),
+        ("", {}, {"label": 5}, "takes text"),
+        ("", {"gain": {"min": 0}}, {"gain": -1}, "from 0 to inf"),
+        ("", {"speed": {"declaredType": "V"}}, {"speed": 300}, "to 250"),
+        ("", {"mode": MODE}, {}, "Nothing feeds.*mode"),
+        ("", {"label": INPUT}, {}, "Nothing feeds.*label"),
+        ("", {"mode": MODE}, {"mode": 2}, r"eco \(1\), sport \(3\)"),
+        ("", {"mode": MODE}, {"mode": "spot"}, "Did you mean 'sport'"),
+        ("", {"count": INPUT}, {"gap": "count", "fmu.gap": 0}, "cannot hold gap"),
+        ("", {"flag": INPUT}, {"speed_limit": "flag", "fmu.speed_limit": 0}, "cannot hold speed_limit"),
+        ("", {"flag": OUTPUT}, {"acceleration": "flag"}, "is no acceleration"),
+        ("", {"gap": {"name": "x"}}, {"gap": "x", "speed": "x"}, "set twice, by gap=x and by speed=x"),
+        ("", {"gap": {"name": "x"}}, {"x": 1, "gap": "x"}, "set twice"),
+        ("", {"gap": {"name": "x"}}, {"gap": "x", "x": 1}, "set twice"),
+    ],
+)
+def test_bad_wiring_is_refused(probe, version, xml, changes, params, message):
+    with pytest.raises(InputError, match=message):
+        FMU(probe(version, types(version) + xml, **changes), **params)
+
+
+@pytest.mark.parametrize(
+    ("changes", "params", "message"),
+    [
+        ({"count": {"type": "UInt8", **INPUT}}, {}, "Nothing feeds.*count"),
+        ({"count": {"type": "Int8"}}, {"count": 128}, "from -128 to 127"),
+        ({"count": {"type": "UInt16", "max": 9}}, {"count": -1}, "from 0 to 9"),
+        ({"gain": {"type": "Float32"}}, {"gain": 1e39}, "takes values from"),
+        ({"count": {"type": "Clock", **INPUT}}, {}, "Nothing can feed the Clock input count"),
+        ({"label": {"type": "Binary", **INPUT}}, {}, "Nothing can feed the Binary input label"),
+        ({"gap": PAIR}, {}, "an array of 2"),
+        ({"acceleration": PAIR}, {}, "is no acceleration"),
+        ({"acceleration": {"clocks": "9"}}, {}, "is no acceleration"),
+        ({}, {"weights": [1, 2, 3]}, "holds 2 value"),
+        ({"gap": {"child": '<Alias name="x"/>'}}, {"gap": "gap", "speed": "x"}, "set twice"),
+        ({"gap": {"child": '<Alias name="x"/>'}}, {"gap": 1, "x": 2}, "set twice"),
+    ],
+)
+def test_bad_wiring_of_fmi_3s_own_types_is_refused(probe, changes, params, message):
+    with pytest.raises(InputError, match=message):
+        FMU(probe(3, **changes), **params)
+
+
+@pytest.mark.parametrize(("version", "array", "extra"), [(2, {}, 0), (3, {"weights": [1, 2]}, 0.12)])
+def test_constants_of_every_type_arrive(probe, version, array, extra):
+    path = probe(version, types(version), mode=MODE)
+    av = FMU(path, law=laws.CONSTANTS, count=7.0, mode="sport", flag=True, label="ab", **array)
+    assert commands(av) == pytest.approx([2137 + extra])
+
+
+def test_integers_carry_whole_numbers(probe):
+    path = probe(2, count=INPUT, level=OUTPUT, speed_limit={"name": "unused"})
+    params = {"law": laws.WHOLE, "speed_limit": "count", "unused": 0, "acceleration": "level"}
+    assert "level is read as whole m/s²" in notes(FMU(path, **params))
+    assert commands(FMU(path, **params, **{"unit.count": "km/h", "unit.level": "cm/s2"})) == pytest.approx([-1.44])
+    with pytest.raises(AVError, match=r"cannot take this speed_limit.*whole numbers, not 89\.47"):
+        commands(FMU(path, **params, **{"unit.count": "mph"}))
+
+
+def test_a_signal_beyond_an_inputs_range_stops_the_run(probe):
+    with pytest.raises(AVError, match=r"cannot take this gap.*to 4, not 5"):
+        commands(FMU(probe(3, gap={"max": 4})))
+
+
+def test_a_mapping_or_a_constant_goes_before_an_inputs_own_name(probe):
+    path = probe(2, acceleration={"name": "a"}, relative_speed={"name": "acceleration"})
+    av = FMU(path, relative_speed="speed", gap=1, acceleration=0)
+    assert commands(av) == [1 - 4]
+    assert "input speed gets relative_speed" in notes(av)

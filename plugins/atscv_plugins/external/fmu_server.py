@@ -11,12 +11,18 @@ from fmpy.fmi1 import FMICallException
 from fmpy.fmi2 import fmi2Discard, fmi2Terminated
 from fmpy.simulation import instantiate_fmu
 
+from atscv_framework.plugin import InputError
+
+from .fmu_description import read
+from .fmu_wiring import Wire
+
 
 class Model:
     def __init__(self, params: dict[str, Any]) -> None:
         self._params = params
         self._description = fmpy.read_model_description(params["path"], validate=False)
-        self._variables = {variable.name: variable for variable in self._description.modelVariables}
+        self._variables = read(params["path"]).variables
+        self._inputs, self._output = [Wire(*wire) for wire in params["inputs"]], Wire(*params["output"])
         fmpy.extract(params["path"], params["folder"])
         self._instance: Any = None
 
@@ -27,19 +33,33 @@ class Model:
             self._instance.freeInstance()
             self._instance = None
 
-    def _set(self, values: dict[str, float]) -> None:
-        for name, value in values.items():
-            variable = self._variables[name]
-            convert = float if variable.type.startswith(("Real", "Float")) else int
-            getattr(self._instance, f"set{variable.type}")([variable.valueReference], [convert(value)])
+    def _set(self, name: str, values: list[Any]) -> None:
+        variable = self._variables[name]
+        getattr(self._instance, f"set{variable.storage}")([variable.reference], values)
 
-    def _start(self, inputs: dict[str, float]) -> None:
+    def _feed(self, obs: dict[str, float]) -> None:
+        for signal, name, factor, offset in self._inputs:
+            try:
+                self._set(name, [self._variables[name].signal((obs[signal] - offset) / factor)])
+            except InputError as error:
+                raise RuntimeError(
+                    f"it cannot take this {signal}. {error} Export it with a type and a range that hold the "
+                    f"scenario's {signal}, or change the scenario"
+                ) from None
+
+    def _read(self) -> float:
+        _, name, factor, offset = self._output
+        variable = self._variables[name]
+        return float(getattr(self._instance, f"get{variable.storage}")([variable.reference])[0] * factor + offset)
+
+    def _start(self, obs: dict[str, float]) -> None:
         self._instance = instantiate_fmu(self._params["folder"], self._description, "CoSimulation")
         if self._description.fmiVersion.startswith("2"):
             self._instance.setupExperiment(startTime=0.0)
-        self._set(self._params["values"])
+        for name, values in self._params["values"].items():
+            self._set(name, values)
         self._instance.enterInitializationMode()
-        self._set(inputs)
+        self._feed(obs)
         self._instance.exitInitializationMode()
 
     def _step(self, time: float, size: float) -> None:
@@ -64,15 +84,13 @@ class Model:
 
     def act(self, obs: dict[str, float]) -> float:
         """Set the inputs, take one step, and read the output."""
-        inputs = {name: obs[signal] for name, signal in self._params["inputs"].items()}
         if self._instance is None:
-            self._start(inputs)
+            self._start(obs)
             self._steps = 0
-        self._set(inputs)
+        self._feed(obs)
         self._step(self._steps * obs["step"], obs["step"])
         self._steps += 1
-        output = self._variables[self._params["output"]]
-        return float(getattr(self._instance, f"get{output.type}")([output.valueReference])[0])
+        return self._read()
 
 
 def main() -> None:

@@ -1,0 +1,165 @@
+"""Which signal or constant goes to which variable of an FMU, and in what unit."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from atscv_framework.plugin import InputError, unknown
+
+from .fmu_description import Description
+from .fmu_signals import COMMANDS, SIGNALS
+from .fmu_units import Unit, parse
+from .fmu_variables import Variable
+
+_USUAL_OUTPUTS = ("Real", "Float64", "Float32", "Integer", "Int32", "Boolean")
+
+
+class Wire(NamedTuple):
+    """The signal is `factor * variable + offset`."""
+
+    signal: str
+    variable: str
+    factor: float
+    offset: float
+
+
+class Wiring:
+    """`names` holds SIGNAL=INPUT, VARIABLE=CONSTANT and unit.VARIABLE=UNIT."""
+
+    def __init__(self, description: Description, output: str | None, names: Mapping[str, Any]) -> None:
+        self._description, self._path = description, description.path
+        self._inputs = description.having("input")
+        self._fed: dict[str, str] = {}
+        self._units: dict[str, str] = {}
+        self.constants: dict[str, list[Any]] = {}
+        self.notes: list[str] = []
+        for variable in self._inputs.values():
+            if variable.type in ("Clock", "Binary") or variable.clocked:
+                raise InputError(
+                    f"Nothing can feed the {variable} of {self._path}: clocks, clocked variables and binary data are "
+                    "not supported. Export the FMU with plain numbers as inputs."
+                )
+        for key, value in names.items():
+            self._take(key, value)
+        self._feed_the_rest()
+        self.inputs = [self._input(signal, self._inputs[name]) for name, signal in self._fed.items()]
+        self.output = self._output(output)
+        if idle := [name for name in self._units if name not in (*self._fed, self.output.variable)]:
+            raise InputError(
+                f"unit.{idle[0]} has no effect: only an input that a signal feeds and the acceleration are "
+                f"converted, here {', '.join([*self._fed, self.output.variable])}. Name one of them, or leave it out."
+            )
+
+    @property
+    def converts(self) -> bool:
+        return any((wire.factor, wire.offset) != (1, 0) for wire in (*self.inputs, self.output))
+
+    def _take(self, key: str, value: Any) -> None:
+        variables, settable = self._description.variables, self._description.having("input", "parameter")
+        name = key if key in variables else key.removeprefix("fmu.")
+        takes_text = name in settable and (settable[name].type == "String" or settable[name].items)
+        if key in SIGNALS and isinstance(value, str) and (value in self._inputs or not takes_text):
+            if value not in self._inputs:
+                raise unknown(f"input of {self._path}:", value, self._inputs)
+            self._claim(value, f"{key}={value}")
+            self._fed[value] = key
+        elif name in settable:
+            values = settable[name].constant(value)
+            agreeing = [variables[other].identity for other, held in self.constants.items() if held == values]
+            if variables[name].identity not in agreeing:  # an alias may repeat its variable's value
+                self._claim(name, f"{key}={value}")
+            self.constants[name] = values
+            unit = settable[name].unit
+            meaning = self._description.units.get(unit) or parse(unit)
+            if unit and (meaning is None or (meaning.factor, meaning.offset) != (1, 0)):
+                self.notes.append(f"{name}={value} is in the FMU's own unit, {unit}: constants are not converted.")
+        elif key.startswith("unit."):
+            self._units[key.removeprefix("unit.")] = str(value)
+        elif name in variables:
+            raise InputError(
+                f"The {variables[name]} of {self._path} cannot be set. Choose from: {', '.join(settable)}."
+            )
+        elif isinstance(value, str) and value in self._inputs:
+            raise unknown("observation", key, SIGNALS)
+        else:
+            raise unknown(f"input or parameter of {self._path}:", key, settable)
+
+    def _source(self, name: str) -> str | None:
+        """What already sets the variable, under any of its names."""
+        variables = self._description.variables
+        sources = {other: f"{signal}={other}" for other, signal in self._fed.items()}
+        sources |= {other: f"the constant for {other}" for other in self.constants}
+        return next((s for other, s in sources.items() if variables[other].identity == variables[name].identity), None)
+
+    def _claim(self, name: str, claim: str) -> None:
+        if earlier := self._source(name):
+            raise InputError(f"{name} of {self._path} is set twice, by {earlier} and by {claim}. Leave one out.")
+
+    def _feed_the_rest(self) -> None:
+        for name in self._inputs:
+            if name in SIGNALS and name not in self._fed.values() and not self._source(name):
+                self._fed[name] = name
+            elif name in SIGNALS and self._fed.get(name, name) != name:
+                self.notes.append(f"The FMU's input {name} gets {self._fed[name]}, not the signal of its own name.")
+        if loose := [name for name in self._inputs if not self._source(name)]:
+            raise InputError(
+                f"Nothing feeds these inputs of {self._path}: {', '.join(loose)}. Map each to one of "
+                f"{', '.join(SIGNALS)}, as in --av-param gap={loose[0]}, or give it a constant, as in "
+                f"--av-param {'fmu.' * (loose[0] == 'timeout')}{loose[0]}=0."
+            )
+
+    def _input(self, signal: str, variable: Variable) -> Wire:
+        if not (variable.is_quantity and (variable.is_float or SIGNALS[signal].whole)):
+            shape = f", an array of {variable.size}," * (variable.size != 1)
+            raise InputError(
+                f"The {variable}{shape} of {self._path} cannot hold {signal}, which is one real number. "
+                f"Export it as a floating-point scalar, or give it a constant, as in --av-param {variable.name}=0."
+            )
+        return self._wire(signal, SIGNALS[signal].unit, variable)
+
+    def _output(self, name: str | None) -> Wire:
+        outputs = self._description.having("output")
+        if not name:
+            distinct = {v.identity: v for v in reversed(outputs.values())}.values()
+            candidates = [v for v in distinct if v.type in _USUAL_OUTPUTS] or list(distinct)
+            name = candidates[0].name if len(candidates) == 1 and "acceleration" not in outputs else "acceleration"
+        if name not in outputs:
+            error = unknown(f"output of {self._path}:", name, outputs)
+            raise InputError(f"{error} Name it: --av-param acceleration=NAME.")
+        variable = outputs[name]
+        if not variable.is_quantity or variable.clocked:
+            raise InputError(
+                f"The {variable} of {self._path} is no acceleration: that must be one number, without a clock. "
+                "Name another output with --av-param acceleration=NAME, or export this one as a floating-point scalar."
+            )
+        if not variable.is_float and name not in self._units:
+            self.notes.append(
+                f"The FMU's {variable} is read as whole m/s². If it is scaled, give its unit, as in "
+                f"--av-param unit.{name}=cm/s2."
+            )
+        return self._wire("acceleration", COMMANDS["acceleration"].unit, variable)
+
+    def _wire(self, signal: str, ours: str, variable: Variable) -> Wire:
+        name = self._units.get(variable.name, variable.unit)
+        if not name:
+            return Wire(signal, variable.name, 1.0, 0.0)
+        what = f"The {variable} of {self._path} is in {name!r}"
+        fix = f"state the unit that it computes in, as in --av-param unit.{variable.name}={ours.replace('²', '2')}."
+        named, wanted = parse(name), parse(ours)
+        defined = None if variable.name in self._units else self._description.units.get(name)
+        if defined == Unit():  # exporters write an empty BaseUnit where they know no better
+            defined = None
+        unit = defined or named
+        if unit is None or not 0 < abs(unit.factor) < math.inf:
+            raise InputError(f"{what}, which is no known unit of {signal}. Define its BaseUnit in the FMU, or {fix}")
+        assert wanted
+        if unit.dimension != wanted.dimension:
+            raise InputError(f"{what}, which does not convert to {ours}, the unit of {signal}. Map another, or {fix}")
+        if named and not math.isclose(named.factor, unit.factor, rel_tol=0.01):
+            raise InputError(
+                f"{what}, which is {named.factor:g} {ours}, but its BaseUnit says {unit.factor:g}. Correct it, or {fix}"
+            )
+        wire = Wire(signal, variable.name, unit.factor, 0.0 if variable.relative else unit.offset)
+        if (wire.factor, wire.offset) != (1, 0):
+            self.notes.append(f"The FMU's {variable.causality} {variable.name} is converted between {name} and {ours}.")
+        return wire
