@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .av import AV
-from .modules import SOURCES, is_library
+from .modules import PACKAGES, SOURCES, Package, imported_names, is_library
 
 
 def fingerprint(av: AV) -> str:
@@ -36,13 +36,16 @@ def fingerprint(av: AV) -> str:
         parts.append(target)
     elif not av.built_in:
         modules = (av.home, inspect.getmodule(av.target))
-        parts.append(_sources(file for module in modules if (file := getattr(module, "__file__", None))))
+        loader = getattr(av.home, "__loader__", None)
+        files = (file for module in modules if (file := getattr(module, "__file__", None)))
+        parts.append(_sources(files, [loader] if isinstance(loader, Package) else []))
     return _digest(parts)
 
 
 def plugin_fingerprint(plugins: Iterable[object]) -> str:
     """Covers the plugin files, which may hold models of the scenario or a method."""
-    return _digest(_sources(plugin for plugin in plugins if isinstance(plugin, str)))
+    files = [plugin for plugin in plugins if isinstance(plugin, str)]
+    return _digest(_sources(files, [PACKAGES[file] for file in files if file in PACKAGES]))
 
 
 def _digest(parts: list[Any]) -> str:
@@ -52,26 +55,29 @@ def _digest(parts: list[Any]) -> str:
     return digest.hexdigest()
 
 
-def _sources(files: Iterable[str]) -> list[bytes]:
+def _sources(files: Iterable[str], packages: list[Package]) -> list[bytes]:
     """The text of the files, and of all that they import from the user's folders or their own package."""
     waiting, found = [Path(file) for file in files], {}
+    # A file that also runs without its package counts as a script, unless it needs what an __init__.py defines.
+    packages = [package for package in packages if package.reads_init or not package.optional]
+    waiting += [file for package in packages for file in package.sources]
     while waiting:
         if (path := waiting.pop()) not in found:
             found[path] = SOURCES.get(str(path)) or path.read_bytes()
             with suppress(SyntaxError, ValueError):  # a compiled module has no imports to read
-                waiting += _imported_files(path, ast.parse(found[path]))
+                homes = [package.root.parent for package in packages if path in package.sources]
+                waiting += _imported_files(path, ast.parse(found[path]), homes)
     return sorted(found.values())
 
 
-def _imported_files(path: Path, tree: ast.AST) -> Iterator[Path]:
+def _imported_files(path: Path, tree: ast.AST, homes: list[Path]) -> Iterator[Path]:
     """Found on the disk, since an import inside a function may not have run yet."""
     package = next((p for p in path.parents if not (p.parent / "__init__.py").exists()), path.parent)
-    own = [Path(entry) for entry in (str(path.parent), *sys.path) if not is_library(entry)]
+    own = [Path(entry) for entry in (str(path.parent), *map(str, homes), *sys.path) if not is_library(entry)]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            base, level = getattr(node, "module", None), getattr(node, "level", 0)
-            for alias in node.names:
-                words = f"{base}.{alias.name}".split(".") if base else alias.name.split(".")
+            level = getattr(node, "level", 0)
+            for words in imported_names(node):
                 roots = (
                     list(path.parents)[level - 1 : level]
                     if level

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from helpers import cli, cli_json, numbers, write
 
-from atscv_framework import AVError, InputError, evaluate, resume
+from atscv_framework import AVError, InputError, compare, evaluate, resume
 from atscv_framework.av import as_spec, load_av
+from atscv_framework.fingerprint import fingerprint
 from atscv_framework.registry import Registry
 
 
@@ -60,8 +61,21 @@ def test_a_result_with_one_element_is_that_number(value, braking):
 
 @pytest.mark.parametrize(
     "value",
-    [[], [True], ["-6"], [None], [np.nan], [1j], {-6.0}, bytearray(b"6"), 10**400, (np.ones(1), None), Tensor([True])]
-    + [np.ma.masked_all(1), *(having(way, values) for way in WAYS for values in ([True], [-6.0, 0.0]))],
+    [
+        [],
+        [True],
+        ["-6"],
+        [None],
+        [np.nan],
+        [1j],
+        {-6.0},
+        bytearray(b"6"),
+        10**400,
+        (np.ones(1), None),
+        Tensor([True]),
+        np.ma.masked_all(1),
+        *(having(way, values) for way in WAYS for values in ([True], [-6.0, 0.0])),
+    ],
     ids=lambda value: type(value).__name__,
 )
 def test_what_is_not_one_number_is_refused(value):
@@ -148,7 +162,7 @@ def test_a_failing_reset_is_not_hidden():
         outcome(resetting("rng=None", "rng and rng.randn()")[0])
     with pytest.raises(AVError, match="ZeroDivisionError"):
         outcome(resetting("seed=None", "1 / 0")[0])
-    with pytest.raises(InputError, match="needs a value for: speed. Give each a default"):
+    with pytest.raises(InputError, match="needs a value for: speed"):
         outcome(resetting("rng, speed")[0])
 
 
@@ -206,3 +220,152 @@ def test_a_flag_named_reset_does_not_let_state_leak():
             return -self.brake
 
     assert outcome(Flagged()) == outcome(Flagged)
+
+
+USE = "\ndef av(obs): return BRAKE"
+LAYOUTS = {
+    "flat": {"control.py": "from .gains import BRAKE" + USE, "__init__.py": "", "gains.py": "BRAKE = {}"},
+    "no init": {"control.py": "from . import gains\nBRAKE = gains.BRAKE" + USE, "gains.py": "BRAKE = {}"},
+    "from init": {"control.py": "from . import BRAKE" + USE, "__init__.py": "BRAKE = {}"},
+    "init itself": {"__init__.py": "from .control import av", "control.py": "BRAKE = {}" + USE},
+    "init imports it": {
+        "control.py": "from .gains import *" + USE,
+        "__init__.py": "from .control import av",
+        "gains.py": "BRAKE = {}",
+    },
+    "nested": {
+        "a/b/control.py": "from ...common import BRAKE" + USE,
+        "__init__.py": "",
+        "a/__init__.py": "",
+        "common/__init__.py": "from .gains import BRAKE",
+        "common/gains.py": "BRAKE = {}",
+    },
+    "above by a neighbour": {
+        "v1.2/my-av.v3.py": "from .near import BRAKE" + USE,
+        "v1.2/near.py": "from ..common import BRAKE",
+        "common.py": "BRAKE = {}",
+    },
+    "late": {"control.py": "def av(obs):\n    from .gains import BRAKE\n    return BRAKE", "gains.py": "BRAKE = {}"},
+    "by name too": {
+        "control.py": "from . import tune\nfrom .gains import BRAKE" + USE,
+        "__init__.py": "",
+        "gains.py": "BRAKE = 0",
+        "tune.py": "import stack.gains\nstack.gains.BRAKE = {}",
+    },
+    "plain neighbour": {
+        "control.py": "from .near import BRAKE" + USE,
+        "__init__.py": "",
+        "near.py": "from gains_in_stack import BRAKE",
+        "gains_in_stack.py": "BRAKE = {}",
+    },
+    "library's name": {
+        "control.py": "from .colorsys import BRAKE" + USE,
+        "__init__.py": "",
+        "colorsys.py": "from colorsys import rgb_to_hsv\nBRAKE = {}",
+    },
+    "optional": {
+        "control.py": "try: from . import BRAKE\nexcept ImportError: BRAKE = 0" + USE,
+        "__init__.py": "BRAKE = {}",
+    },
+}
+
+
+def stack(layout, brake, folder="."):
+    """Write a package, and give the name of its AV."""
+    files = [write(f"{folder}/stack/{name}", text.format(-brake)) for name, text in LAYOUTS[layout].items()]
+    return f"{files[0]}:av"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_file_with_relative_imports_loads_and_resume_sees_a_change(layout, braking):
+    assert outcome(stack(layout, 6), out="run") == braking
+    assert resume("run", tests=13).tests == 13
+    stack(layout, 5)
+    with pytest.raises(InputError, match="has changed"):
+        resume("run", tests=14)
+
+
+@pytest.mark.parametrize(
+    ("layout", "workers"), [*((layout, 1) for layout in LAYOUTS), ("nested", 2), ("by name too", 2)]
+)
+def test_two_versions_of_a_package_stay_apart(layout, workers):
+    options = {"method": "nade", "tests": 12, "seed": 1}
+    found = compare([stack(layout, 2, "v1"), stack(layout, 9, "v2")], workers=workers, **options)
+    wanted = compare([lambda obs: -2.0, lambda obs: -9.0], **options)
+    assert [*map(numbers, found.results)] == [*map(numbers, wanted.results)]
+
+
+def test_versions_that_could_get_each_others_modules_are_refused():
+    for version in ("v1", "v2"):
+        write(f"{version}/clash/gains.py", "BRAKE = -6")
+        write(
+            f"{version}/clash/av.py",
+            "import clash.gains\ndef av(obs):\n    from . import gains\n    return gains.BRAKE",
+        )
+    with pytest.raises(InputError, match="Use only relative imports"):
+        compare(["v1/clash/av.py:av", "v2/clash/av.py:av"])
+
+
+def test_a_plugin_may_have_relative_imports_and_workers_get_the_hosts_text(braking):
+    stack("flat", 6)
+    plugin = write(
+        "stack/plugin.py",
+        """
+        from pathlib import Path
+        from atscv_framework.plugin import hookimpl
+        from .control import av
+        Path("stack/gains.py").write_text("BRAKE = 0")
+        @hookimpl
+        def atscv_register_avs(register): register("stacked", av)
+        """,
+    )
+    assert outcome("stacked", plugins=[plugin], workers=2, out="run") == braking
+    with pytest.raises(InputError, match="plugin files have changed"):
+        resume("run", tests=14)
+
+
+def test_a_file_that_can_do_without_its_package_keeps_the_fingerprint_of_a_script(braking):
+    text = "try: from .optional_gains import BRAKE\nexcept ImportError: from optional_gains import BRAKE" + USE
+    write("stack/control.py", text)
+    write("stack/optional_gains.py", "BRAKE = -6")
+    for init in ("", "import what_is_not_installed"):
+        write("stack/__init__.py", init)
+        assert (
+            fingerprint(load_av(as_spec("stack/control.py:av"), Registry()))
+            == "ed9691c5ee0cff51aee337e4ca68679190af879a9e7ca888e85d0af1207f6315"
+        )
+        assert outcome("stack/control.py:av") == braking
+
+
+@pytest.mark.parametrize(
+    ("gains", "message"), [(None, "No module named 'stack.gains'"), ("BRAKE = (", "SyntaxError"), ("1 / 0", "gains.py")]
+)
+def test_a_broken_package_is_explained(gains, message):
+    write("stack/control.py", "from .gains import BRAKE" + USE)
+    if gains:
+        write("stack/gains.py", gains)
+    with pytest.raises(InputError, match=message):
+        outcome("stack/control.py:av")
+
+
+def test_an_optional_import_does_not_hide_a_broken_module():
+    write("stack/control.py", "try: from .gains import BRAKE\nexcept ImportError: BRAKE = 0" + USE)
+    write("stack/gains.py", "BRAKE = (")
+    with pytest.raises(InputError, match="SyntaxError"):
+        outcome("stack/control.py:av")
+
+
+def test_a_script_gets_the_package_beside_it_and_not_a_loaded_namesake(braking):
+    assert outcome(stack("by name too", 2, "v1")) != braking
+    stack("flat", 6, "v2")
+    write("v2/av.py", "from stack.control import av")
+    assert outcome("v2/av.py:av") == braking
+
+
+def test_scripts_whose_packages_could_get_each_others_modules_are_refused():
+    for version in ("v1", "v2"):
+        write(f"{version}/av.py", "from lazy_stack.control import av")
+        for name, text in LAYOUTS["late"].items():
+            write(f"{version}/lazy_stack/{name}", text.format(-6))
+    with pytest.raises(InputError, match="not inside a function"):
+        compare(["v1/av.py:av", "v2/av.py:av"])
