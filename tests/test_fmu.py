@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import zipfile
@@ -12,9 +13,11 @@ from atscv_plugins.external.fmu import FMU
 from atscv_plugins.external.fmu_server import Model
 from atscv_plugins.external.fmu_signals import SIGNALS
 from atscv_plugins.external.fmu_units import Unit, parse
+from atscv_plugins.external.program import digest
 from fmus import laws
+from helpers import numbers
 
-from atscv_framework import load_scenario
+from atscv_framework import evaluate, load_scenario
 from atscv_framework.plugin import AVError, InputError, Observation
 
 both = pytest.mark.parametrize("version", [2, 3])
@@ -233,3 +236,135 @@ def test_a_mapping_or_a_constant_goes_before_an_inputs_own_name(probe):
     av = FMU(path, relative_speed="speed", gap=1, acceleration=0)
     assert commands(av) == [1 - 4]
     assert "input speed gets relative_speed" in notes(av)
+
+
+FIXED = {"canHandleVariableCommunicationStepSize": "false"}
+
+
+def default_step(seconds):
+    return f'<DefaultExperiment stepSize="{seconds}"/>'
+
+
+@pytest.mark.parametrize(
+    ("version", "xml", "declared", "params"),
+    [
+        (2, default_step(0.01), FIXED, {}),
+        (3, default_step(0.01), FIXED, {}),
+        (3, default_step(0.1), {"fixedInternalStepSize": 0.01}, {}),
+        (2, "", FIXED, {"fmu_step": 0.01}),
+    ],
+)
+def test_a_fixed_step_is_kept(probe, version, xml, declared, params):
+    av = FMU(probe(version, xml, CoSimulation=declared), law=laws.RAMP, **params)
+    ramp = np.maximum(-0.3 * np.arange(1, 41), -8)
+    assert commands(av, 4) == pytest.approx(ramp.reshape(4, 10).mean(axis=1))
+    assert "10 steps of 0.01 s" in notes(av)
+
+
+def test_time_step_and_previous_acceleration_follow_the_fmus_own_steps(probe):
+    path = probe(2, default_step(0.05), CoSimulation=FIXED)
+    assert commands(FMU(path, law=laws.CLOCK), 2) == pytest.approx([11 * 0.025 + 55, 11 * 0.125 + 55])
+    assert commands(FMU(path, law=laws.FEEDBACK), 2) == pytest.approx([-0.45, -1.05])
+
+
+@both
+def test_a_slower_fmu_is_held_between_its_steps(probe, version):
+    av = FMU(probe(version, default_step(0.2), CoSimulation=FIXED), law=laws.CLOCK)
+    assert commands(av, 5) == pytest.approx([220, 220, 222.2, 222.2, 224.4])
+    assert "every 2 decisions" in notes(av)
+
+
+@pytest.mark.parametrize(("seconds", "advice"), [(0.03, "step = 0.09 "), (0.25, "step = 0.25 ")])
+def test_steps_that_do_not_fit_are_refused(probe, seconds, advice):
+    av = FMU(probe(2, default_step(seconds), CoSimulation=FIXED))
+    for use in (notes, commands):
+        with pytest.raises(InputError, match=advice):
+            use(av)
+
+
+@pytest.mark.parametrize(
+    ("xml", "declared", "note"),
+    [
+        ("", FIXED, "declares no size, so it gets 0.1 s"),
+        (default_step(0), FIXED, "declares no size"),
+        (default_step(0.01), {}, "accepts any, so it gets 0.1 s"),
+        ("", {"fixedInternalStepSize": 1e-5}, "accepts any, so it gets 0.1 s"),
+        (default_step(0.0333333), FIXED, "3 steps of 0.0333333 s"),
+    ],
+)
+def test_the_notes_say_which_step_is_taken(probe, xml, declared, note):
+    assert note in notes(FMU(probe(3, xml, CoSimulation=declared)))
+
+
+def depending(version, *inputs):
+    listed = " ".join(str(laws.INPUTS.index(name) + (version == 2)) for name in inputs)
+    return {"Unknown" if version == 2 else "Output": {"dependencies": listed}}
+
+
+@both
+def test_a_delay_lasts_as_long_as_it_should(probe, version):
+    assert commands(FMU(probe(version, **depending(version)), law=laws.DELAY), 4) == [0, 0, -6, -6]
+    assert commands(FMU(probe(version), law=laws.DELAY, output_at="start"), 4) == [0, 0, -6, -6]
+
+
+@both
+@pytest.mark.parametrize(
+    ("inputs", "params", "note"),
+    [
+        (None, {}, "at the end .* does not say"),
+        (["gap"], {}, "at the end .* depends directly on an input"),
+        (["gap"], {"gap": 3}, "at the start .* on no signal"),
+        ([], {}, "at the start .* on no signal"),
+        ([], {"output_at": "end"}, "at the end .* output_at=end was given"),
+    ],
+)
+def test_the_order_is_chosen_and_named(probe, version, inputs, params, note):
+    changes = {} if inputs is None else depending(version, *inputs)
+    assert re.search(note, notes(FMU(probe(version, **changes), **params)))
+
+
+@pytest.mark.parametrize(
+    "params", [{"output_at": "begin"}, {"output_at": 1}, {"fmu_step": 0}, {"fmu_step": "fast"}, {"fmu_step": True}]
+)
+def test_a_bad_option_is_refused(probe, params):
+    with pytest.raises(InputError, match=next(iter(params))):
+        FMU(probe(2), **params)
+
+
+def test_a_variable_with_an_options_name_can_be_set(probe):
+    path = probe(2, gain={"name": "fmu_step"}, count={"name": "output_at"}, gap={"name": "timeout"})
+    assert commands(FMU(path, fmu_step=2, output_at=1, **{"fmu.timeout": 1})) == [2 * 21]
+    assert "2 steps of 0.05 s" in notes(FMU(path, fmu_step="0.05s", gap="timeout"))
+    assert "give fmu.timeout" in notes(FMU(path, timeout=5, gap="timeout"))
+
+
+def test_the_fingerprint_is_the_files_unless_the_fmu_is_run_differently(probe):
+    def plain(*xml, **changes):
+        return FMU(probe(2, *xml, **changes)).fingerprint() == digest(["a.fmu"])
+
+    assert plain(default_step(0.01), gap={"unit": "m"})
+    assert plain(default_step(0.1), CoSimulation=FIXED)
+    assert not plain(default_step(0.01), CoSimulation=FIXED)
+    assert not plain(gap={"unit": "ft"})
+    assert not plain(**depending(2))
+
+
+def test_an_output_that_is_no_number_stops_the_run(probe):
+    with pytest.raises(AVError, match="output acceleration is inf"):
+        commands(FMU(probe(2), gain=float("inf"), fmu_step=0.05))
+
+
+class Delayed:
+    def __init__(self):
+        self.queue = [0.0, 0.0]
+
+    def act(self, obs):
+        self.queue.append(-6.0 if obs.gap < -2 * obs.relative_speed else 0.0)
+        return self.queue.pop(0)
+
+
+def test_an_fmu_with_a_delay_has_the_rate_of_the_same_law_in_python(probe):
+    path = probe(3, **depending(3))
+    result = evaluate(f"fmu:{path}", av_params={"law": laws.DELAY, "fmu_step": 0.02}, seed=3, tests=40)
+    assert 0 < result.crashes < result.tests
+    assert numbers(result) == numbers(evaluate(Delayed, seed=3, tests=40))

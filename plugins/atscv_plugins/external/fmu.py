@@ -1,5 +1,6 @@
 """An FMI co-simulation FMU as the AV. It runs in a process of its own, so a crash or a hang in it is caught."""
 
+import math
 import os
 import sys
 import tempfile
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import Scenario
+from atscv_framework.plugin import Observation, Scenario
 
 from .fmu_description import read
+from .fmu_timing import Timing
 from .fmu_wiring import Wiring
 from .program import Remote, digest
 
@@ -19,28 +21,54 @@ _TIMEOUT = 30.0
 class FMU(Remote):
     """An FMI 2 or 3 co-simulation FMU: fmu:FILE. gap=NAME and the like map its variables; NAME=VALUE sets one."""
 
-    def __init__(self, path: str, /, timeout: float = _TIMEOUT, acceleration: Any = None, **names: Any) -> None:
+    def __init__(
+        self,
+        path: str,
+        /,
+        timeout: float = _TIMEOUT,
+        acceleration: Any = None,
+        fmu_step: Any = None,
+        output_at: Any = None,
+        **names: Any,
+    ) -> None:
         self.location = os.path.abspath(path)
         description = read(self.location)
         settable = description.having("input", "parameter")
-        if "acceleration" in settable and not isinstance(acceleration, str | None):
-            names["acceleration"], acceleration = acceleration, None
-        wiring = self._wiring = Wiring(description, None if acceleration is None else str(acceleration), names)
+        options = {"acceleration": acceleration, "fmu_step": fmu_step, "output_at": output_at}
+        for name, value in options.items():
+            if name in settable and not isinstance(value, str | None):  # the variable gets numbers, the option text
+                names[name], options[name] = value, None
+        output = options["acceleration"]
+        wiring = self._wiring = Wiring(description, None if output is None else str(output), names)
+        self._timing = Timing(description, wiring, options["fmu_step"], options["output_at"])
         if "timeout" in settable and "timeout" not in wiring.constants and timeout != _TIMEOUT:
             wiring.notes.append("timeout limits the wait for the FMU. To set its variable, give fmu.timeout instead.")
-        params = {"path": self.location, "inputs": wiring.inputs, "values": wiring.constants, "output": wiring.output}
+        params: dict[str, Any] = {
+            "path": self.location,
+            "inputs": wiring.inputs,
+            "values": wiring.constants,
+            "output": wiring.output,
+            "reads_first": self._timing.reads_first,
+        }
         super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params)
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def atscv_notes(self, scenario: Scenario) -> list[str]:
         """How the FMU is run in this scenario, for the result."""
-        return [*self._wiring.notes]
+        return [*self._timing.notes(scenario.step), *self._wiring.notes]
 
     def reset(self, rng: np.random.Generator) -> None:
         # The folder is made here, so that it is removed even if the FMU's process has to be killed.
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="atscv-fmu-")
         self._params["folder"] = self._folder.name
         super().reset(rng)
+
+    def act(self, obs: Observation) -> float:
+        assert self._channel is not None
+        reply = self._channel.ask({"type": "act", "obs": obs._asdict(), "pace": self._timing.pace(obs.step)})
+        if not math.isfinite(value := float(reply["acceleration"])):
+            raise self._channel.failure(f"reports: the FMU's output {self._wiring.output.variable} is {value}")
+        return value
 
     def close(self) -> None:
         super().close()
@@ -50,4 +78,5 @@ class FMU(Remote):
 
     def fingerprint(self) -> str:
         """The file, and what makes its commands differ from those of plain stepping: such tests must not be mixed."""
-        return digest([self.location]) + " converted" * self._wiring.converts
+        changes = {"converted": self._wiring.converts, "paced": self._timing.paced, "start": self._timing.reads_first}
+        return " ".join([digest([self.location]), *(name for name, applies in changes.items() if applies)])

@@ -20,6 +20,12 @@ class Description:
     variables: dict[str, Variable]
     units: dict[str, Unit]
     """Those that it defines in base units."""
+    any_step: bool
+    """Whether it accepts steps of any size."""
+    internal_step: float | None
+    default_step: float | None
+    dependencies: dict[tuple[str, int], list[str]]
+    """What an output depends on directly, by its identity, for those outputs that say so."""
 
     def having(self, *causalities: str) -> dict[str, Variable]:
         return {name: variable for name, variable in self.variables.items() if variable.causality in causalities}
@@ -74,7 +80,24 @@ def _described(path: str, model: Any) -> Description:
         for unit in model.unitDefinitions
         if (base := unit.baseUnit) is not None
     }
-    return Description(path, variables, units)
+    dependencies = {
+        variables[output.variable.name].identity: [known.name for known in output.dependencies]
+        for output in model.outputs
+        if output.dependencies is not None
+    }
+    return Description(
+        path,
+        variables,
+        units,
+        any_step=getattr(model.coSimulation, "canHandleVariableCommunicationStepSize", False),
+        internal_step=_step(getattr(model.coSimulation, "fixedInternalStepSize", None)),
+        default_step=_step(getattr(model.defaultExperiment, "stepSize", None)),
+        dependencies=dependencies,
+    )
+
+
+def _step(declared: str | float | None) -> float | None:
+    return float(declared) if declared and 0 < float(declared) < math.inf else None
 
 
 def _attributes(root: ElementTree.Element, section: str) -> dict[str, dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import sys
 from typing import Any
@@ -14,6 +15,7 @@ from fmpy.simulation import instantiate_fmu
 from atscv_framework.plugin import InputError
 
 from .fmu_description import read
+from .fmu_timing import Pace
 from .fmu_wiring import Wire
 
 
@@ -25,6 +27,8 @@ class Model:
         self._inputs, self._output = [Wire(*wire) for wire in params["inputs"]], Wire(*params["output"])
         fmpy.extract(params["path"], params["folder"])
         self._instance: Any = None
+        self._decisions = self._steps = 0
+        self._command = self._latest = 0.0
 
     def reset(self) -> None:
         """A new instance for each test, since an FMU's own reset often leaves state behind."""
@@ -32,6 +36,8 @@ class Model:
             self._instance.terminate()
             self._instance.freeInstance()
             self._instance = None
+        self._decisions = self._steps = 0
+        self._command = self._latest = 0.0
 
     def _set(self, name: str, values: list[Any]) -> None:
         variable = self._variables[name]
@@ -82,15 +88,34 @@ class Model:
                 "Make it finish every step until the scenario's following_time is over"
             )
 
-    def act(self, obs: dict[str, float]) -> float:
-        """Set the inputs, take one step, and read the output."""
+    def _cycle(self, obs: dict[str, float]) -> float:
+        """One step. FMI forbids reading between setting the inputs and the step, so an early read precedes both."""
         if self._instance is None:
             self._start(obs)
-            self._steps = 0
+        before = self._read() if self._params["reads_first"] else None
         self._feed(obs)
         self._step(self._steps * obs["step"], obs["step"])
         self._steps += 1
-        return self._read()
+        return self._read() if before is None else before
+
+    def act(self, obs: dict[str, float], pace: Pace) -> float:
+        """The mean output of the steps in this decision, which changes the speed as they would in turn."""
+        if self._decisions % pace.decisions == 0:
+            # To the FMU, its previous command is its last output and not the mean, unless something altered that.
+            if obs["previous_acceleration"] != self._command:
+                self._latest = obs["previous_acceleration"]
+            outputs = []
+            for index in range(pace.steps):
+                time = round(obs["time"] + index * pace.size, 9)
+                self._latest = self._cycle(
+                    {**obs, "time": time, "step": pace.size, "previous_acceleration": self._latest}
+                )
+                outputs.append(self._latest)
+                if not math.isfinite(self._latest):
+                    return self._latest
+            self._command = math.fsum(outputs) / len(outputs)
+        self._decisions += 1
+        return self._command
 
 
 def main() -> None:
@@ -105,7 +130,7 @@ def main() -> None:
             if request["type"] == "reset":
                 model.reset()
             else:
-                reply["acceleration"] = model.act(request)
+                reply["acceleration"] = model.act(request["obs"], Pace(*request["pace"]))
         except Exception as error:
             reply["error"] = f"the FMU failed: {error}"
             sys.stdout.flush()
