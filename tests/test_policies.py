@@ -5,20 +5,29 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, cli_json, numbers, write
+from helpers import EXAMPLES, cli, cli_json, numbers, write
 
 from atscv_framework import AVError, InputError, compare, evaluate, resume
 from atscv_framework.av import as_spec, load_av
 from atscv_framework.fingerprint import fingerprint
 from atscv_framework.registry import Registry
 
+# Every test ends in a crash, whose impact speed tells how hard the AV braked.
+SCENARIO = 'kind = "cut-in"\n[initial]\ngap = 4\nbv_speed = 5\nav_speed = 17'
+OPTIONS = {"scenario": "close.toml", "method": "nde", "tests": 12, "seed": 1}
+
+
+@pytest.fixture(autouse=True)
+def scenario(in_a_folder_of_its_own):
+    write("close.toml", SCENARIO)
+
 
 def outcome(av, **options):
-    return numbers(evaluate(av, **{"method": "nade", "tests": 12, "seed": 1, **options}))
+    return numbers(evaluate(av, **{**OPTIONS, **options}))
 
 
-@pytest.fixture(scope="module")
-def braking():
+@pytest.fixture
+def braking(scenario):
     """The outcome of braking at 6 m/s²."""
     found = outcome(lambda obs: -6.0)
     assert found != outcome(lambda obs: -5.0)
@@ -104,7 +113,8 @@ def in_arrays(shape):
     ],
 )
 def test_a_vectorised_result_may_be_a_column_a_list_or_a_tensor(shape, tests):
-    assert outcome(in_arrays(shape), tests=tests) == outcome(in_arrays(np.asarray), tests=tests)
+    options = {"scenario": EXAMPLES / "cutins.toml", "method": "adaptive", "tests": tests}
+    assert outcome(in_arrays(shape), **options) == outcome(in_arrays(np.asarray), **options)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +199,7 @@ def test_an_av_with_a_plain_reset_runs_one_test_at_a_time_and_can_be_resumed():
         resume("run", av=Tiring(8.0), tests=30)
 
 
-RUN = ("--method", "nade", "--tests", 12, "--seed", 1)
+RUN = [part for key, value in OPTIONS.items() for part in (f"--{key}", value)]
 LOCKED = """
 import threading
 class Policy:
@@ -208,7 +218,7 @@ def test_an_instance_that_cannot_be_copied_is_refused_with_a_remedy_that_works(o
     assert "cannot be copied" in said
     assert "Give it a method reset()" in said
     assert not Path("run").exists()
-    assert numbers(cli_json("run", "--av", "av.py:cured", *RUN, *options))["estimate"] == braking["estimate"]
+    assert numbers(cli_json("run", "--av", "av.py:cured", *RUN, *options))["severity"] == braking["severity"]
 
 
 def test_a_flag_named_reset_does_not_let_state_leak():
@@ -289,9 +299,8 @@ def test_a_file_with_relative_imports_loads_and_resume_sees_a_change(layout, bra
     ("layout", "workers"), [*((layout, 1) for layout in LAYOUTS), ("nested", 2), ("by name too", 2)]
 )
 def test_two_versions_of_a_package_stay_apart(layout, workers):
-    options = {"method": "nade", "tests": 12, "seed": 1}
-    found = compare([stack(layout, 2, "v1"), stack(layout, 9, "v2")], workers=workers, **options)
-    wanted = compare([lambda obs: -2.0, lambda obs: -9.0], **options)
+    found = compare([stack(layout, 2, "v1"), stack(layout, 9, "v2")], workers=workers, **OPTIONS)
+    wanted = compare([lambda obs: -2.0, lambda obs: -9.0], **OPTIONS)
     assert [*map(numbers, found.results)] == [*map(numbers, wanted.results)]
 
 
