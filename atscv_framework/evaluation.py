@@ -122,12 +122,12 @@ def resume(
         given = as_spec(stored.target if av is None else av)
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
+        experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
         if fingerprint(loaded) != stored.fingerprint:
             raise InputError(
                 f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
                 "be mixed. Restore it, or start a new run."
             )
-        experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
         runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
         store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)

@@ -339,9 +339,13 @@ def test_a_variable_with_an_options_name_can_be_set(probe):
 
 
 def test_the_fingerprint_is_the_files_unless_the_fmu_is_run_differently(probe):
-    def plain(*xml, **changes):
-        return FMU(probe(2, *xml, **changes)).fingerprint() == digest(["a.fmu"])
+    def plain(*xml, step=0.1, **changes):
+        fmu = FMU(probe(2, *xml, **changes))
+        fmu.atscv_notes(load_scenario("paper").model_copy(update={"step": step}))
+        return fmu.fingerprint() == digest(["a.fmu"])
 
+    assert plain(default_step(0.01), step=0.01, CoSimulation=FIXED)
+    assert not plain(default_step(0.1), step=0.2, CoSimulation=FIXED)
     assert plain(default_step(0.01), gap={"unit": "m"})
     assert plain(default_step(0.1), CoSimulation=FIXED)
     assert not plain(default_step(0.01), CoSimulation=FIXED)

@@ -52,9 +52,11 @@ class FMU(Remote):
         }
         super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params)
         self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._paced = False
 
     def atscv_notes(self, scenario: Scenario) -> list[str]:
         """How the FMU is run in this scenario, for the result."""
+        self._paced = self._timing.paced(scenario.step)
         return [*self._timing.notes(scenario.step), *self._wiring.notes]
 
     def reset(self, rng: np.random.Generator) -> None:
@@ -78,5 +80,5 @@ class FMU(Remote):
 
     def fingerprint(self) -> str:
         """The file, and what makes its commands differ from those of plain stepping: such tests must not be mixed."""
-        changes = {"converted": self._wiring.converts, "paced": self._timing.paced, "start": self._timing.reads_first}
+        changes = {"converted": self._wiring.converts, "paced": self._paced, "start": self._timing.reads_first}
         return " ".join([digest([self.location]), *(name for name, applies in changes.items() if applies)])

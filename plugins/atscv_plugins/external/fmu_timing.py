@@ -10,7 +10,6 @@ from .fmu_wiring import Wiring
 
 _ORDERS = ("auto", "start", "end")
 _MOST_SOLVER_STEPS = 100
-_USUAL_STEP = 0.1
 _TOLERANCE = 1e-5  # a declared step may have been printed with six digits
 
 
@@ -30,10 +29,9 @@ class Timing:
         self._fixed = self._given or declared
         self.reads_first, self._reason = _order(description, wiring, "auto" if output_at is None else output_at)
 
-    @property
-    def paced(self) -> bool:
-        """Whether it has a fixed step other than the usual one of a scenario."""
-        return self._fixed is not None and not math.isclose(self._fixed, _USUAL_STEP, rel_tol=_TOLERANCE)
+    def paced(self, step: float) -> bool:
+        """Whether it takes other steps than the scenario."""
+        return not math.isclose(self.pace(step)[0], step, rel_tol=_TOLERANCE)
 
     def pace(self, step: float) -> Pace:
         """For decisions that are `step` seconds apart."""
