@@ -16,6 +16,7 @@ from .errors import InputError
 from .execution.bench import Bench, Done, Job, Tick
 from .execution.runners import DEFAULT_TIMEOUT, InProcess, Resources
 from .experiment import Experiment
+from .formats import aligned, percent, with_warnings
 from .intervals import clopper_pearson, replicate_error
 from .quadrature import integrate
 from .records import Records
@@ -35,7 +36,7 @@ class Repeat:
     warned: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calibration:
     """Bias and errors are relative to the truth. Uncertainties are 95% intervals over the repeats."""
 
@@ -64,6 +65,29 @@ class Calibration:
     tests_p90: float
     tests_max: int
     warnings: list[str]
+
+    def summary(self) -> str:
+        """All but the warnings."""
+        spread = f"{self.tests_p10:,.0f} to {self.tests_p90:,.0f}"
+        short = " This is too low." if self.coverage_high < self.confidence else ""
+        coverage = f"{self.coverage:.1%} ({self.coverage_low:.1%} to {self.coverage_high:.1%})"
+        rows = [
+            ("Exact rate", f"{self.truth:.4e} ± {self.truth_error:.1e}"),
+            ("Coverage", f"{coverage}; promised: {percent(self.confidence)}.{short}"),
+            ("Bias", f"{self.bias:+.2%} ± {self.bias_error:.2%}"),
+            ("True error", f"{self.rmse:.2%} root mean square; {self.within_rhw:.1%} of runs within the target RHW"),
+            (
+                "Tests",
+                f"median {self.tests_median:,.0f}; 10% to 90%: {spread}; most {self.tests_max:,}",
+            ),
+            ("Reached the target", f"{self.converged:.1%} of runs"),
+            ("Warned", f"{self.warned:.1%} of runs; covered or warned: {self.covered_or_warned:.1%}"),
+        ]
+        title = f"{self.method} for {self.av} in {self.scenario}: {self.repeats} runs from seed {self.seed}"
+        return f"{title}. Ranges are 95% intervals.\n\n{aligned(rows)}"
+
+    def __repr__(self) -> str:
+        return with_warnings(self.summary(), self.warnings)
 
 
 def calibrate(

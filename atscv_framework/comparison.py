@@ -16,6 +16,7 @@ from .contracts import Estimate
 from .errors import InputError
 from .execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from .experiment import Experiment
+from .formats import aligned, percent, rate, with_warnings
 from .intervals import mean_interval
 from .registry import Registry
 from .result import Result
@@ -37,7 +38,7 @@ class Difference:
     """Half the interval's length over the larger of the two rates."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     results: list[Result]
     differences: list[Difference]
@@ -47,6 +48,35 @@ class Comparison:
     confidence: float
     seed: int
     warnings: list[str]
+
+    def summary(self) -> str:
+        """All but the warnings."""
+        interval = f"{percent(self.confidence)} interval"
+        rates = [
+            (r.av, rate(r.estimate) if r.crashes else "no crash", f"{rate(r.low)} to {rate(r.high)}")
+            for r in self.results
+        ]
+        differences = []
+        for each in self.differences:
+            safer = each.first if each.high < 0 else each.second if each.low > 0 else None
+            said = f"{safer} crashes less" if safer else "no clear difference"
+            differences.append(
+                (
+                    f"{each.first} minus {each.second}",
+                    rate(each.estimate),
+                    f"{rate(each.low)} to {rate(each.high)}",
+                    said,
+                )
+            )
+        parts = [
+            aligned([("AV", "crash rate", interval), *rates]),
+            aligned([("Difference", "estimate", f"paired {interval}", ""), *differences]),
+            f"The same {self.tests:,} tests for each AV. Seed {self.seed}.",
+        ]
+        return "\n\n".join(parts)
+
+    def __repr__(self) -> str:
+        return with_warnings(self.summary(), self.warnings)
 
 
 def paired_difference(first: Estimate, second: Estimate, counts: Ints, confidence: float) -> tuple[float, float, float]:

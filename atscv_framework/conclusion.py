@@ -10,11 +10,12 @@ from .contracts import Estimate
 from .diagnostics import diagnose
 from .errors import blaming
 from .escapes import Audit, Blindspot, allows_for_any_fault, escape, to_rule_out, with_findings
+from .figures import Gate
 from .intervals import monte_carlo_tests
 from .lapses import lapses
 from .plausibility import scenario_remarks, through_leader
 from .records import Records
-from .result import Gate, Result
+from .result import Result
 from .settings import Goal
 from .severity import severe_rate, severity
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .columns import Floats
+from .figures import Diagnostics, SurrogateFit
 from .records import NO_CUT_IN, Records
-from .result import Diagnostics, SurrogateFit
 from .traffic import Traffic
 
 _MOST_COMPARED = 5000

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .contracts import Estimate
+from .figures import Escape
 from .intervals import clopper_pearson
 from .records import Plan
-from .result import Escape
 
 ALWAYS_RULED_OUT = 1e-3
 """A gate assumes the worst of any fault that is this frequent. Of a rarer one it assumes the usual harm."""

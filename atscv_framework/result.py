@@ -1,118 +1,20 @@
-"""What a run reports."""
+"""The result of a run."""
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .figures import Figures
+from .formats import with_warnings
+from .wording import summary
 
 
-@dataclass(frozen=True)
-class SurrogateFit:
-    """How well one surrogate predicted the AV, over the tests with a cut-in."""
-
-    name: str
-    agreement: float
-    """The fraction with the same verdict."""
-    missed: int
-    """Crashes of the AV that the surrogate avoided."""
-    false_alarms: int
-    """Crashes of the surrogate that the AV avoided."""
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    effective_sample_size: float
-    """The number of equally weighted crashes that would be worth as much as the weighted ones seen."""
-    largest_share: float
-    """The largest part that one test has in the weighted sum of crashes."""
-    surrogates: tuple[SurrogateFit, ...]
-
-
-@dataclass(frozen=True)
-class SevereRate:
-    """The rate of crashes with an impact speed above `impact_speed`, with its interval."""
-
-    impact_speed: float
-    estimate: float
-    low: float
-    high: float
-    crashes: int
-
-
-@dataclass(frozen=True)
-class Severity:
-    """Impact speeds in m/s, weighted as in natural traffic. NaN without a crash."""
-
-    mean: float
-    median: float
-    p90: float
-    highest: float
-    bin_edges: tuple[float, ...]
-    bin_shares: tuple[float, ...]
-    above: SevereRate | None
-
-
-@dataclass(frozen=True)
-class Gate:
-    max_rate: float
-    verdict: Literal["pass", "too high", "undecided"]
-    missing: dict[str, int] = field(default_factory=dict)
-    """For each blind spot that stands in the way of a pass, the further tests that would rule it out."""
-    waived: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Escape:
-    """A kind of fault that can have escaped the tests."""
-
-    kind: str
-    frequency: float
-    """It occurs in at most this fraction of the tests."""
-    adds: float
-    """What it would add to the rate at that frequency."""
-    tests: int
-    """The tests that would have shown it, and how many of them crashed."""
-    crashes: int
-    covered: bool
-    """Whether the interval allows for it anyway."""
-
-
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Figures):
     """The crash rate per test, that is per encounter of the scenario, and how far it can be trusted."""
 
-    estimate: float
-    low: float
-    high: float
-    rhw: float
-    """Half the interval's length over the estimate. Infinite when no crash was seen."""
-    tests: int
-    crashes: int
-    converged: bool
-    """Whether the interval is as narrow as the target RHW asks."""
-    warnings: list[str]
-    confidence: float
-    target_rhw: float
-    stopped: str
-    """Why the run ended: target, tests, cap, gate, out of reach or unfinished."""
-    guaranteed: bool
-    seed: int
-    method: str
-    scenario: str
-    av: str
-    backend: str
-    nde_tests: int | None
-    """The tests that plain Monte Carlo would have needed for the same RHW."""
-    diagnostics: Diagnostics
-    severity: Severity
-    gate: Gate | None
-    crashes_per_hour: tuple[float, float, float] | None
-    """Estimate, low and high, if the scenario gives its cut-ins per hour."""
-    beyond_data: float | None
-    """For a smoothed table, the part of the rate from cut-ins more severe than every row."""
-    notes: list[str]
-    checks: int = 0
-    """Those of the `tests` that checked the run's premises. They are not among its records."""
-    escapes: tuple[Escape, ...] = ()
+    def __repr__(self) -> str:
+        return with_warnings(summary(self), self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

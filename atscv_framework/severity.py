@@ -7,8 +7,8 @@ import numpy as np
 from .analysis import Analysis
 from .columns import Floats
 from .contracts import Estimate
+from .figures import SevereRate, Severity
 from .records import Records
-from .result import SevereRate, Severity
 
 
 def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:

@@ -2,7 +2,8 @@
 
 import math
 
-from .result import Escape, Result
+from .figures import Escape, Figures
+from .formats import aligned, percent, rate
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -18,19 +19,7 @@ _BLINDSPOTS = {
 }
 
 
-def rate(value: float) -> str:
-    """Three significant digits, as in 4.94e-3."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value:g}"
-    digits, exponent = f"{value:.2e}".split("e")
-    return f"{digits}e{int(exponent)}" if int(exponent) < -1 else f"{value:.3g}"
-
-
-def percent(fraction: float) -> str:
-    return f"{100 * fraction:g}%"
-
-
-def verdict(result: Result) -> str:
+def verdict(result: Figures) -> str:
     """The whole result in one sentence."""
     where, sure = f"the scenario {result.scenario}", f"with {percent(result.confidence)} confidence"
     if not result.crashes or result.estimate <= 0:
@@ -43,7 +32,7 @@ def verdict(result: Result) -> str:
     )
 
 
-def caveat(result: Result) -> str:
+def caveat(result: Figures) -> str:
     """What the interval rests on."""
     if result.guaranteed:
         return "The interval is guaranteed: it holds for any AV, under any stopping rule."
@@ -55,7 +44,7 @@ def caveat(result: Result) -> str:
     )
 
 
-def gate_sentence(result: Result) -> str:
+def gate_sentence(result: Figures) -> str:
     assert result.gate is not None
     limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)
     if result.gate.verdict == "pass":
@@ -87,7 +76,7 @@ def _escape_line(escape: Escape) -> tuple[str, str]:
     return label, text.format(often, rate(escape.adds)) + "; the interval allows for that" * escape.covered
 
 
-def facts(result: Result) -> list[tuple[str, str]]:
+def facts(result: Figures) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     kind = "guaranteed" if result.guaranteed else "confidence"
     width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
@@ -133,3 +122,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(("Surrogates agree", ", ".join(fits)))
     lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
     return lines
+
+
+def summary(result: Figures) -> str:
+    """All but the warnings."""
+    parts = [verdict(result), aligned(facts(result)), "\n".join([caveat(result), *result.notes])]
+    return "\n\n".join([*parts, gate_sentence(result)] if result.gate else parts)

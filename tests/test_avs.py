@@ -111,7 +111,7 @@ def test_any_real_number_will_do(value):
 )
 def test_a_bad_vectorised_command_stops_the_run(act, message):
     with pytest.raises(AVError, match=message):
-        evaluate(vectorised(act), seed=1)
+        evaluate(vectorised(act), seed=1, tests=8)
 
 
 def test_the_test_that_makes_a_vectorised_av_raise_is_named():

@@ -100,7 +100,7 @@ def test_guaranteed_covers_in_few_tests():
 
 def test_algorithm_1_stops_early_and_does_not_cover():
     found = measured("idm", method="atscv-paper", repeats=60)
-    assert (found.tests_median, found.warned) == (10, 1)
+    assert (found.tests_median, found.warned) == (10 + 2, 1)  # with the two checks
     assert found.coverage_high < 0.6
 
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 from helpers import cli, cli_json, numbers, write
 
-from atscv_framework import evaluate
+from atscv_framework import calibrate, compare, evaluate
 
 
 def test_the_summary_has_what_a_newcomer_needs():
@@ -89,7 +89,7 @@ def test_the_gate_stops_early_only_where_that_is_valid():
     assert evaluate(max_rate=0.5, seed=1, interval="guaranteed").stopped == "gate"
     safe = write("safe.toml", 'preset = "paper"\n[initial]\ngap = 80\nrelative_speed = 0')
     result = evaluate(scenario=safe, method="nde", max_rate=0.001, seed=1)
-    assert (result.stopped, result.gate.verdict, result.tests) == ("gate", "pass", 3000)
+    assert (result.stopped, result.gate.verdict, result.tests - result.checks) == ("gate", "pass", 3000)
 
 
 def test_severity_is_weighted_as_in_natural_traffic():
@@ -143,3 +143,18 @@ def test_the_pytest_fixture_is_the_same_gate():
     said = subprocess.run(["pytest", "-q", "test_user.py"], capture_output=True, text=True).stdout
     assert "1 failed, 1 passed" in said
     assert "rate too high" in said
+
+
+def test_a_result_prints_as_its_summary():
+    result = evaluate(seed=1, max_tests=8)
+    assert repr(result).startswith(cli("run", "--seed", 1, "--max-tests", 8).stdout)
+    assert f"Warning: {result.warnings[0]}" in str(result)
+    for found in (compare(["idm", "rss"], tests=8), calibrate(repeats=2, tests=4, truth=5e-3)):
+        assert len(repr(found).splitlines()) > 5
+
+
+@pytest.mark.parametrize(
+    "command", ["run", "compare --av idm --av rss", "calibrate --repeats 2 --truth 0.005"], ids=lambda text: text[:7]
+)
+def test_an_rhw_in_percent_draws_a_warning(command):
+    assert "--rhw 0.1." in cli(*command.split(), "--rhw", 10).stderr

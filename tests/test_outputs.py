@@ -76,7 +76,7 @@ def test_any_run_has_a_report_and_an_export(options):
     page = Path("run/report.html").read_text("utf-8")
     assert f"{result.tests:,}, of which {result.crashes:,} crashed" in page
     assert not re.search(r"\bnan\b", re.sub('src="[^"]*"', "", page))
-    assert pd.read_csv("run/export/csv/tests.csv")["count"].sum() == result.tests
+    assert pd.read_csv("run/export/csv/tests.csv")["count"].sum() == result.tests - result.checks
 
 
 def test_the_report_cannot_overwrite_the_run(stored):

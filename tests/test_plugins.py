@@ -103,7 +103,7 @@ class Lossy(Backend):
         ("importance_functions", NegativeWeights, {"importance": "x"}, "negative"),
         ("importance_functions", TooLate, {"importance": "x"}, "after the AV has passed"),
         ("importance_functions", TooLate, {"importance": "x", "backend": "sumo"}, "after the AV has passed"),
-        ("backends", Lossy, {"backend": "x"}, "3 outcomes for 4 tests"),
+        ("backends", Lossy, {"backend": "x", "tests": 8}, "3 outcomes for 4 tests"),
         ("estimators", lambda *_: 0.5, {"estimator": "x"}, "must return an Estimate"),
         ("estimators", lambda *_: Estimate(np.nan, 0, 1), {"estimator": "x"}, "no interval"),
         ("estimators", lambda *_: {}["key"], {"estimator": "x"}, "estimator x raised KeyError"),

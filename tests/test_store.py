@@ -145,7 +145,7 @@ def test_the_tests_before_a_failure_are_kept():
 
     with pytest.raises(AVError) as failure:
         evaluate(av, seed=1, out="run")
-    assert "6 finished tests are kept" in failure.value.__notes__[0]
+    assert "5 finished tests are kept" in failure.value.__notes__[0]  # after the opening check
     with pytest.raises(InputError, match="Pass it again"):
         resume("run")
     assert numbers(resume("run", av=av)) == numbers(evaluate(av, seed=1))

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..formats import aligned
 from .options import av_spec, shared
-from .shell import aligned, emit, working
+from .shell import emit, working
 
 if TYPE_CHECKING:
     from ..registry import Entry

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .options import av_spec, given, run_folder, shared
-from .shell import aligned, emit, working
+from .shell import emit, working
 
 if TYPE_CHECKING:
     from ..campaign import Progress, Status
@@ -28,12 +28,10 @@ def _progress(update: Callable[..., None]) -> "Progress":
 def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
     from .. import wording
 
-    lines = [click.style(wording.verdict(result), bold=True), "", aligned(wording.facts(result))]
-    lines += ["", wording.caveat(result), *result.notes]
+    headline, _, rest = wording.summary(result).partition("\n")
+    lines = [click.style(headline, bold=True), rest]
     if folder is not None:
         lines += ["", f"The run is in {folder}. Next: atscv report, episodes, replay or export, with that folder."]
-    if result.gate:
-        lines += ["", wording.gate_sentence(result)]
     emit(as_json, result, "\n".join(lines), result.warnings)
     if result.gate and result.gate.verdict != "pass":
         if as_json:
@@ -87,28 +85,11 @@ def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: A
 def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Run several AVs on the same tests, and give their differences."""
     from .. import comparison
-    from ..wording import percent, rate
 
     with working("tests each") as update:
         specs = [av_spec(av, {"wrap": wrap}) for av in avs]
         found = comparison.compare(specs, **given(options), progress=_progress(update))
-    interval = f"{percent(found.confidence)} interval"
-    rates = [
-        (r.av, rate(r.estimate) if r.crashes else "no crash", f"{rate(r.low)} to {rate(r.high)}") for r in found.results
-    ]
-    differences = []
-    for each in found.differences:
-        safer = each.first if each.high < 0 else each.second if each.low > 0 else None
-        said = f"{safer} crashes less" if safer else "no clear difference"
-        differences.append(
-            (f"{each.first} minus {each.second}", rate(each.estimate), f"{rate(each.low)} to {rate(each.high)}", said)
-        )
-    parts = [
-        aligned([("AV", "crash rate", interval), *rates]),
-        aligned([("Difference", "estimate", f"paired {interval}", ""), *differences]),
-        f"The same {found.tests:,} tests for each AV. Seed {found.seed}.",
-    ]
-    emit(as_json, found, "\n\n".join(parts), found.warnings)
+    emit(as_json, found, found.summary(), found.warnings)
 
 
 COMMANDS = (run, compare, resume, estimate)

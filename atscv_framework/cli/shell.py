@@ -116,10 +116,3 @@ def emit(as_json: bool, fields: Any, text: str, warnings: Iterable[str] = ()) ->
         click.echo(text)
     for warning in warnings:
         click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {warning}", err=True)
-
-
-def aligned(rows: Iterable[Iterable[object]]) -> str:
-    """Rows as indented columns."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)

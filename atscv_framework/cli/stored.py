@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import click
 
 from ..errors import InputError
+from ..formats import aligned
 from .options import run_folder, shared
-from .shell import aligned, emit, working
+from .shell import emit, working
 
 if TYPE_CHECKING:
     from ..episodes import Episode

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
+from ..formats import aligned
 from .options import av_spec, count, given, shared
-from .shell import aligned, emit, working
+from .shell import emit, working
 
 
 @click.command()
@@ -37,28 +38,11 @@ def exact(av: str, as_json: bool, **options: Any) -> None:
 def calibrate(av: str, as_json: bool, **options: Any) -> None:
     """Measure a method's bias, coverage and cost against the exact rate."""
     from .. import calibration
-    from ..wording import percent
 
     with working("runs") as update:
         spec, total = av_spec(av, options), options["repeats"]
         found = calibration.calibrate(spec, **given(options), progress=lambda done: update(done, total))
-    spread = f"{found.tests_p10:,.0f} to {found.tests_p90:,.0f}"
-    short = " This is too low." if found.coverage_high < found.confidence else ""
-    coverage = f"{found.coverage:.1%} ({found.coverage_low:.1%} to {found.coverage_high:.1%})"
-    rows = [
-        ("Exact rate", f"{found.truth:.4e} ± {found.truth_error:.1e}"),
-        ("Coverage", f"{coverage}; promised: {percent(found.confidence)}.{short}"),
-        ("Bias", f"{found.bias:+.2%} ± {found.bias_error:.2%}"),
-        ("True error", f"{found.rmse:.2%} root mean square; {found.within_rhw:.1%} of runs within the target RHW"),
-        (
-            "Tests",
-            f"median {found.tests_median:,.0f}; 10% to 90%: {spread}; most {found.tests_max:,}",
-        ),
-        ("Reached the target", f"{found.converged:.1%} of runs"),
-        ("Warned", f"{found.warned:.1%} of runs; covered or warned: {found.covered_or_warned:.1%}"),
-    ]
-    title = f"{found.method} for {found.av} in {found.scenario}: {found.repeats} runs from seed {found.seed}"
-    emit(as_json, found, f"{title}. Ranges are 95% intervals.\n\n{aligned(rows)}", found.warnings)
+    emit(as_json, found, found.summary(), found.warnings)
 
 
 @click.command()

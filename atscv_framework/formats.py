@@ -1,0 +1,27 @@
+"""Numbers and tables as text."""
+
+import math
+from collections.abc import Iterable
+
+
+def rate(value: float) -> str:
+    """Three significant digits, as in 4.94e-3."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    digits, exponent = f"{value:.2e}".split("e")
+    return f"{digits}e{int(exponent)}" if int(exponent) < -1 else f"{value:.3g}"
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:g}%"
+
+
+def aligned(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as indented columns."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)
+
+
+def with_warnings(text: str, warnings: Iterable[str]) -> str:
+    return "\n".join([text, *(f"Warning: {warning}" for warning in warnings)])
