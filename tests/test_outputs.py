@@ -137,6 +137,23 @@ def test_the_sumo_configuration_runs_alone_from_the_cut_in(exported):
     assert (last["BV"]["lane"], last["AV"]["lane"], last["LV"]["lane"]) == ("road_0", "road_0", "road_1")
 
 
+def test_the_av_of_the_sumo_configuration_ignores_lv():
+    initial = "gap = 30\nrelative_speed = -1\nbv_speed = 30\nlv_gap = 60\nlv_relative_speed = -10"
+    evaluate(scenario=write("s.toml", f'preset = "highway"\n[initial]\n{initial}'), tests=8, seed=1, out="run")
+    test = int(np.argmax(open_run("run").records.plan.cut_in_step >= 0))
+    cli("export", "run", "--format", "sumo", "--episode", test, "--out", "out")
+
+    def speeds():
+        command = [find_program("sumo"), "-c", f"episode-{test}.sumocfg", "--fcd-output", "fcd.xml"]
+        subprocess.run(command, cwd="out/sumo", check=True)
+        return [car.get("speed") for car in ElementTree.parse("out/sumo/fcd.xml").iterfind(".//vehicle[@id='AV']")]
+
+    with_lv, routes = speeds(), ElementTree.parse(f"out/sumo/episode-{test}.rou.xml")
+    routes.getroot().remove(routes.find("vehicle[@id='LV']"))
+    routes.write(f"out/sumo/episode-{test}.rou.xml")
+    assert speeds() == with_lv
+
+
 def test_csv_and_that_no_export_is_replaced(exported, stored):
     episode, name = exported
     assert pd.read_csv(f"out/csv/{name}.csv").gap.to_numpy() == pytest.approx(episode.gap)

@@ -43,6 +43,7 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         road.write_xml(folder / f"{name}.rou.xml", routes)
         options = {"net-file": road.NETWORK, "route-files": f"{name}.rou.xml", "step-length": scenario.step}
         options |= {"end": scenario.following_time + scenario.step, "gui-settings-file": "view.xml", "delay": 100}
+        options["lanechange.overtake-right"] = "true"  # or the AV would slow down for LV
         configuration = Element("configuration")
         for key, value in {**options, **EXACT_CONTROL}.items():
             SubElement(configuration, key, value=str(value))

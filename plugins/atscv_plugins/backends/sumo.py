@@ -71,7 +71,11 @@ class Sumo(Backend):
         # SUMO reports a collision below minGap times this factor, which makes its threshold the scenario's.
         av["minGap"] = max(av["minGap"], 1e-6)
         threshold = {"collision.mingap-factor": scenario.crash_gap / av["minGap"]}
-        self._simulation = Simulation(scenario, {"AV": av, "BV": {}, "LV": {}}, self.program, threshold)
+        # A SUMO driver would otherwise slow down for a car in the left lane.
+        options = {**threshold, "lanechange.overtake-right": "true"}
+        bv = model.leader_type() if self._sumo_drives else {}
+        self._action_steps = model.action_steps(scenario) if self._sumo_drives else 1
+        self._simulation = Simulation(scenario, {"AV": av, "BV": bv, "LV": {}}, self.program, options)
 
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
         join = partial(_outcomes, crash_gap=self.traffic.scenario.crash_gap, trace=trace)
@@ -91,9 +95,10 @@ class Sumo(Backend):
                     tests[first:].tolist(), starts, self._bv_speeds(part), part.cut_in_step.tolist(), strict=False
                 )
                 for test, start, bv_speeds, cut_in_step in rows:
-                    self._place(test, bv_speeds[0], *start)
+                    wait = self._reseed(test) if self._sumo_drives else None
+                    self._place(bv_speeds[0], *start)
                     approach = self._approach(bv_speeds, cut_in_step, start[2])
-                    yield None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test))
+                    yield None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test, wait))
 
     def _bv_speeds(self, plan: Plan) -> list[list[float]]:
         """What BV's car-following model commands in the approach. The AV has no bearing on it."""
@@ -104,19 +109,19 @@ class Sumo(Backend):
         speeds: list[list[float]] = np.transpose([state.bv_speed for state in states]).tolist()
         return speeds
 
-    def _place(self, test: int, bv_speed: float, gap: float, lv_gap: float, av_speed: float, lv_speed: float) -> None:
+    def _reseed(self, test: int) -> int:
+        """Give SUMO the test's seed. Returns the steps from the cut-in to the AV's next action point."""
+        rng = self.driver.rng(test)
+        self._simulation.reload(int(rng.integers(2**31)))
+        return int(rng.integers(self._action_steps))
+
+    def _place(self, bv_speed: float, gap: float, lv_gap: float, av_speed: float, lv_speed: float) -> None:
         simulation, length = self._simulation, self.traffic.scenario.vehicle_length
-        if self._sumo_drives:
-            simulation.reload(int(self.driver.rng(test).integers(2**31)))
         bv = simulation.START + gap + length
         cars = [("AV", simulation.AV_LANE, simulation.START, av_speed)]
-        if self.traffic.has_approach:
-            cars += [
-                ("BV", simulation.BV_LANE, bv, bv_speed),
-                ("LV", simulation.BV_LANE, bv + lv_gap + length, lv_speed),
-            ]
-        else:
-            cars.append(("BV", simulation.AV_LANE, bv, bv_speed))
+        cars.append(("BV", simulation.BV_LANE if self.traffic.has_approach else simulation.AV_LANE, bv, bv_speed))
+        if self.traffic.has_approach and not self._sumo_drives:  # no AV may see LV, and SUMO's drivers would
+            cars.append(("LV", simulation.BV_LANE, bv + lv_gap + length, lv_speed))
         simulation.insert(cars)
 
     def _approach(self, bv_speeds: list[float], cut_in_step: int, av_speed: float) -> list[tuple[float, float, float]]:
@@ -141,19 +146,24 @@ class Sumo(Backend):
             raise RunError("The importance function planned a cut-in after the AV has passed BV.")
         return trace
 
-    def _following(self, test: int) -> tuple[list[float], list[float], float]:
+    def _hand_over(self) -> None:
+        """Let SUMO drive the AV, with an action point in the next step."""
+        vehicle = self._simulation.api.vehicle
+        vehicle.setSpeedMode("AV", _ALL_CHECKS)
+        vehicle.setSpeed("AV", -1)
+        vehicle.setActionStepLength("AV", vehicle.getActionStepLength("AV"), True)
+
+    def _following(self, test: int, wait: int | None) -> tuple[list[float], list[float], float]:
+        """Drive from the cut-in on. An AV that is SUMO's own holds its speed for `wait` steps first."""
         api, scenario = self._simulation.api, self.traffic.scenario
         vehicle, step, collisions = api.vehicle, api.simulationStep, api.simulation.getCollidingVehiclesNumber
         position, get_speed, set_speed = vehicle.getLanePosition, vehicle.getSpeed, vehicle.setSpeed
         length, crash_gap, dt, limit = scenario.vehicle_length, scenario.crash_gap, scenario.step, scenario.speed_limit
         gap, speed, bv_speed = position("BV") - length - position("AV"), get_speed("AV"), get_speed("BV")
         gaps, speeds, acceleration, command = [gap], [speed], 0.0, None
-        if self._sumo_drives:
-            vehicle.setSpeedMode("AV", _ALL_CHECKS)
-            set_speed("AV", -1)  # hands the AV over to SUMO
-        elif gap > crash_gap:
+        if not self._sumo_drives and gap > crash_gap:
             command = self.driver.begin(test)
-        for now in scenario.decision_times:
+        for index, now in enumerate(scenario.decision_times):
             if gap <= crash_gap:
                 break
             if collisions():
@@ -161,6 +171,8 @@ class Sumo(Backend):
             if command is not None:
                 acceleration = command(Observation(now, speed, gap, bv_speed - speed, limit, acceleration, dt))
                 set_speed("AV", max(speed + acceleration * dt, 0.0))
+            elif index == wait:
+                self._hand_over()
             step()
             gap, speed = position("BV") - length - position("AV"), get_speed("AV")
             gaps.append(gap)
