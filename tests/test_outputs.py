@@ -113,6 +113,13 @@ def test_openscenario_is_valid_and_leaves_the_av_free(exported):
     assert time[-1] == pytest.approx(episode.time[episode.cut_in] + 10)
 
 
+def test_openscenario_starts_at_time_0_and_names_the_sideways_speed(exported):
+    root = ElementTree.parse(f"out/openscenario/{exported[1]}.xosc")
+    starts = root.iterfind(".//StartTrigger//SimulationTimeCondition")
+    assert [(each.get("rule"), float(each.get("value"))) for each in starts] == [("greaterOrEqual", 0)] * 3
+    assert "35 m/s sideways" in root.find("FileHeader").get("description")
+
+
 def test_netconvert_reads_the_road_back(exported):
     import sumolib
 

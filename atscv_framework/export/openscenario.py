@@ -43,7 +43,9 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
 
 def _scenario(xosc: Any, episode: Episode, scenario: Scenario) -> Any:
     def after(seconds: float, name: str, point: str = "start") -> Any:
-        condition = xosc.SimulationTimeCondition(seconds, xosc.Rule.greaterThan)
+        # A path that began after time 0 would make its car catch up within one step.
+        rule = xosc.Rule.greaterOrEqual if point == "start" else xosc.Rule.greaterThan
+        condition = xosc.SimulationTimeCondition(seconds, rule)
         return xosc.ValueTrigger(name, 0, xosc.ConditionEdge.none, condition, point)
 
     length = scenario.vehicle_length
@@ -84,7 +86,13 @@ def _scenario(xosc: Any, episode: Episode, scenario: Scenario) -> Any:
     story.add_act(act)
     storyboard.add_story(story)
     parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_ROAD), xosc.Catalog())
-    return xosc.Scenario(f"Cut-in, episode {episode.test}", "ATSCV", *parts, osc_minor_version=2)
+    description = f"Cut-in, episode {episode.test}"
+    if episode.cut_in:
+        description += (
+            f". BV changes lanes within one step of {scenario.step:g} s, which a player shows as "
+            f"{LANE_WIDTH / scenario.step:.3g} m/s sideways."
+        )
+    return xosc.Scenario(description, "ATSCV", *parts, osc_minor_version=2)
 
 
 def _vehicle(xosc: Any, scenario: Scenario, ego: bool) -> Any:
