@@ -79,6 +79,15 @@ def test_a_recording_shows_the_cut_in_and_ends_with_the_crash(screen, tmp_path, 
     assert [len(where(frame, CUT_IN)[0]) > 50 for frame in (first, last)] == [False, True]
 
 
+def test_replay_works_with_libsumo_as_traci(screen):
+    write("s.toml", 'kind = "cut-in"\nfollowing_time = 0.2\n[initial]\ngap = 9\nbv_speed = 9\nav_speed = 10')
+    evaluate(scenario="s.toml", method="nde", tests=2, seed=1, out="run")
+    process = start("replay", "run", "--episode", 0, "--frames", "frames", env={**os.environ, "LIBSUMO_AS_TRACI": "1"})
+    said = process.communicate(timeout=200)
+    assert process.returncode == 0, said
+    assert len(list(Path("frames").iterdir())) == 3
+
+
 def test_a_measured_cut_in_with_a_fine_step_replays(screen):
     write("s.toml", f'kind = "cut-in"\nstep = 0.01\nfollowing_time = 1\n[initial]\ntable = "{EXAMPLES}/cutins.csv"')
     evaluate(scenario="s.toml", method="nde", tests=4, seed=1, out="run")

@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .. import processes
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..palette import ROLE_COLOURS
 from ..scenario import Scenario
 from ..scenario.limits import MOST_GAP, MOST_SPEED
-from .install import find_program, refuse_missing_library
+from .install import find_program, installed, refuse_missing_library
 
 NETWORK = "road.net.xml"
 EDGE = "road"
@@ -44,6 +44,19 @@ def road_length(scenario: Scenario) -> float:
     return 1000.0 * math.ceil((START + 2 * (MOST_GAP + scenario.vehicle_length) + reach) / 1000)
 
 
+def _convert(program: str, options: list[str], folder: Path) -> None:
+    process = processes.spawn([program, *options], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    try:
+        said = process.communicate()[0].decode(errors="replace").strip()
+    finally:
+        processes.end(process)
+    if process.returncode:
+        refuse_missing_library(said)
+        raise RunError(f"netconvert {processes.how_it_ended(process)}: {said}")
+    if not (folder / NETWORK).exists():
+        raise RunError(f"{program} wrote no road. Try another version of SUMO.")
+
+
 def build_road(folder: Path, length: float, speed_limit: float) -> None:
     """Write `NETWORK` into `folder`, and check it."""
     import sumolib
@@ -56,16 +69,15 @@ def build_road(folder: Path, length: float, speed_limit: float) -> None:
     write_xml(folder / "road.edg.xml", edges)
     # Relative names, because SUMO splits a path at its commas.
     options = ["-n", "road.nod.xml", "-e", "road.edg.xml", "-o", NETWORK, "--precision", "6", "-X", "never"]
-    process = processes.spawn(
-        [find_program("netconvert"), *options], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    )
     try:
-        said = process.communicate()[0].decode(errors="replace").strip()
-    finally:
-        processes.end(process)
-    if process.returncode:
-        refuse_missing_library(said)
-        raise RunError(f"netconvert {processes.how_it_ended(process)}: {said}")
+        program = find_program("netconvert")
+    except InputError as too_old:
+        try:  # an old netconvert can build this road too, so it is refused only if it fails
+            _convert(installed("netconvert")[0], options, folder)
+        except (IndexError, OSError, RunError):
+            raise too_old from None
+    else:
+        _convert(program, options, folder)
     lanes = sumolib.net.readNet(str(folder / NETWORK)).getEdge(EDGE).getLanes()
     if len(lanes) != 2 or not np.allclose([lane.getLength() for lane in lanes], length):
         raise RunError(f"netconvert did not build two lanes of {length:g} m. Try another version of SUMO.")

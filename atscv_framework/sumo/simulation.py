@@ -15,8 +15,8 @@ from xml.etree import ElementTree
 from .. import processes
 from ..errors import InputError, RunError
 from ..scenario import Scenario
-from . import road
-from .install import find_program, refuse_missing_library
+from . import clients, road
+from .install import find_program, program_version, refuse_missing_library
 
 EXACT_CONTROL = {
     "step-method.ballistic": "true",
@@ -43,10 +43,14 @@ def vehicle_types(scenario: Scenario, types: Mapping[str, Mapping[str, object]])
     return routes
 
 
+def _libsumo_for(program: str | None) -> Any:
+    return clients.libsumo() if program is None and find_spec("libsumo") else None
+
+
 class Simulation:
     """SUMO on the two-lane road, with a vType for each role in `types`. `api` has TraCI's domains.
 
-    `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where that is installed.
+    `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed.
     """
 
     EDGE, AV_LANE, BV_LANE, START = road.EDGE, road.AV_LANE, road.BV_LANE, road.START
@@ -63,7 +67,8 @@ class Simulation:
             raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
         self._cleanup = contextlib.ExitStack()
         self.process: subprocess.Popen[bytes] | None = None
-        self.api: Any = None
+        self.api: Any = _libsumo_for(program)
+        path = None if self.api else find_program(program or "sumo")
         try:
             self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="atscv-sumo-")))
             road.build_road(self.folder, road.road_length(scenario), scenario.speed_limit)
@@ -79,26 +84,24 @@ class Simulation:
             }
             self._options = [f"--{key}={value}" for key, value in settings.items()]
             with self.reporting():
-                if program is None and find_spec("libsumo"):
-                    self._import_libsumo()
+                if path is None:
+                    self._join_libsumo()
                 else:
-                    self._start_process(program or "sumo")
+                    self._start_process(path)
                 self.ensure_loaded()
         except BaseException:
             self.close()
             raise
 
-    def _import_libsumo(self) -> None:
-        try:
-            # It prints a warning about any pyarrow but its own, although its wheel keeps that one apart.
-            with contextlib.redirect_stdout(None):
-                import libsumo
-        except ImportError as error:
-            refuse_missing_library(str(error))
-            raise InputError(f"libsumo does not load: {error}. Reinstall it, or use --backend sumo-traci.") from None
-        if libsumo.isLoaded() and Simulation._libsumo_user is None:
+    @staticmethod
+    def version(program: str | None = None) -> str:
+        """The version of the SUMO that a simulation with this `program` runs."""
+        libsumo = _libsumo_for(program)
+        return str(clients.libsumo_version(libsumo) if libsumo else program_version(find_program(program or "sumo")))
+
+    def _join_libsumo(self) -> None:
+        if self.api.isLoaded() and Simulation._libsumo_user is None:
             raise InputError("libsumo already runs a simulation in this process. Use the backend sumo-traci.")
-        self.api = libsumo
         self._cleanup.callback(self._close_libsumo)
 
     def _close_libsumo(self) -> None:
@@ -129,7 +132,7 @@ class Simulation:
                 probe.bind(("127.0.0.1", 0))
                 port = probe.getsockname()[1]
             token = uuid.uuid4().hex
-            command = [find_program(program), *self._options, "--remote-port", str(port), "--output-prefix", token]
+            command = [program, *self._options, "--remote-port", str(port), "--output-prefix", token]
             self.process = processes.spawn(
                 command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log
             )
@@ -146,8 +149,7 @@ class Simulation:
 
     @staticmethod
     def _connect(process: subprocess.Popen[bytes], port: int) -> Any:
-        import traci
-
+        traci = clients.traci()
         deadline = time.monotonic() + _START_SECONDS
         while process.poll() is None and time.monotonic() < deadline:
             try:

@@ -77,6 +77,11 @@ class Sumo(Backend):
         self._action_steps = model.action_steps(scenario) if self._sumo_drives else 1
         self._simulation = Simulation(scenario, {"AV": av, "BV": bv, "LV": {}}, self.program, options)
 
+    @classmethod
+    def simulator_versions(cls) -> dict[str, str]:
+        """The version of the SUMO that this backend would run."""
+        return {"sumo": Simulation.version(cls.program)}
+
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
         join = partial(_outcomes, crash_gap=self.traffic.scenario.crash_gap, trace=trace)
         return in_chunks(self._episodes(plan, tests), join)
