@@ -1,6 +1,7 @@
 """One running SUMO, through libsumo or TraCI, that leaves no process and no file behind."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import tempfile
@@ -17,6 +18,7 @@ from ..errors import InputError, RunError
 from ..scenario import Scenario
 from . import clients, road
 from .install import find_program, program_version, refuse_missing_library
+from .turns import Turns
 
 EXACT_CONTROL = {
     "step-method.ballistic": "true",
@@ -31,6 +33,9 @@ EXACT_CONTROL = {
 _START_SECONDS = 60
 _PORT_ATTEMPTS = 4
 _SUMO_ERRORS = ("TraCIException", "FatalTraCIError")
+_CONFIGURATION = "libsumo.sumocfg"
+_SPECIAL_IN_PATHS = frozenset(",$%")
+_TURNS = Turns()
 
 
 def vehicle_types(scenario: Scenario, types: Mapping[str, Mapping[str, object]]) -> ElementTree.Element:
@@ -47,14 +52,24 @@ def _libsumo_for(program: str | None) -> Any:
     return clients.libsumo() if program is None and find_spec("libsumo") else None
 
 
+def _plain_temporary_folder() -> str:
+    """A place for files that libsumo can open by their full path, which it would split at commas and expand."""
+    for folder in (tempfile.gettempdir(), "/tmp", "/var/tmp", os.path.expanduser("~")):
+        if _SPECIAL_IN_PATHS.isdisjoint(folder) and os.access(folder, os.W_OK):
+            return folder
+    raise InputError(f"libsumo cannot read from {tempfile.gettempdir()}. Set TMPDIR to a folder without , $ or %.")
+
+
 class Simulation:
     """SUMO on the two-lane road, with a vType for each role in `types`. `api` has TraCI's domains.
 
-    `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed.
+    `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed. With
+    libsumo, creating one waits until other threads have closed theirs.
     """
 
     EDGE, AV_LANE, BV_LANE, START = road.EDGE, road.AV_LANE, road.BV_LANE, road.START
     _libsumo_user: ClassVar["Simulation | None"] = None
+    _libsumo_busy: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -70,7 +85,9 @@ class Simulation:
         self.api: Any = _libsumo_for(program)
         path = None if self.api else find_program(program or "sumo")
         try:
-            self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="atscv-sumo-")))
+            parent = None if path else _plain_temporary_folder()
+            folder = tempfile.TemporaryDirectory(prefix="atscv-sumo-", dir=parent)
+            self.folder = Path(self._cleanup.enter_context(folder))
             road.build_road(self.folder, road.road_length(scenario), scenario.speed_limit)
             road.write_xml(self.folder / "types.rou.xml", vehicle_types(scenario, types))
             (self.folder / "view.xml").write_bytes(road.source("view.xml"))
@@ -85,7 +102,7 @@ class Simulation:
             self._options = [f"--{key}={value}" for key, value in settings.items()]
             with self.reporting():
                 if path is None:
-                    self._join_libsumo()
+                    self._join_libsumo(settings)
                 else:
                     self._start_process(path)
                 self.ensure_loaded()
@@ -99,9 +116,14 @@ class Simulation:
         libsumo = _libsumo_for(program)
         return str(clients.libsumo_version(libsumo) if libsumo else program_version(find_program(program or "sumo")))
 
-    def _join_libsumo(self) -> None:
-        if self.api.isLoaded() and Simulation._libsumo_user is None:
-            raise InputError("libsumo already runs a simulation in this process. Use the backend sumo-traci.")
+    def _join_libsumo(self, settings: Mapping[str, object]) -> None:
+        # In a configuration, names are relative to its folder and not to the process's working directory.
+        configuration = ElementTree.Element("configuration")
+        for key, value in settings.items():
+            ElementTree.SubElement(configuration, key, value=str(value))
+        road.write_xml(self.folder / _CONFIGURATION, configuration)
+        self._options = ["-c", str(self.folder / _CONFIGURATION)]
+        self._cleanup.enter_context(_TURNS.take())
         self._cleanup.callback(self._close_libsumo)
 
     def _close_libsumo(self) -> None:
@@ -110,20 +132,62 @@ class Simulation:
             with contextlib.suppress(Exception):
                 self.api.close()
 
+    def _is_loaded(self) -> bool:
+        """Whether the simulation in libsumo is this one."""
+        return bool(self.api.isLoaded() and self.api.simulation.getOption("configuration-file") == self._options[1])
+
     def ensure_loaded(self) -> None:
         """libsumo holds one simulation a process. Take it back if another object has used it since."""
-        if self.process is None and Simulation._libsumo_user is not self:
+        if self.process is None and not self._is_loaded():
             self.reload(0)
 
     def reload(self, seed: int) -> None:
         """Start afresh. Only this resets the noise of SUMO's random models."""
-        options = [*self._options, "--seed", str(seed)]
-        if self.process is not None:
-            self.api.load(options)
-            return
+        if self.process is None:
+            self._take_libsumo()
+        self.api.load([*self._options, "--seed", str(seed)])
+
+    def _take_libsumo(self) -> None:
+        user = Simulation._libsumo_user
+        if Simulation._libsumo_busy and user is not self:
+            raise InputError(
+                "libsumo runs one simulation a process, and is in the middle of a test. Use the backend sumo-traci "
+                "or native for one of the two runs."
+            )
+        if self.api.isLoaded() and not (user and user._is_loaded()):
+            Simulation._libsumo_user = None  # so that it is not closed with ours
+            raise InputError("libsumo already runs a simulation in this process. Use the backend sumo-traci.")
         Simulation._libsumo_user = self
-        with contextlib.chdir(self.folder):
-            self.api.load(options)
+
+    @contextlib.contextmanager
+    def one_test(self) -> Iterator[None]:
+        """Keep libsumo for a test, and refuse that test if other code has replaced or closed its simulation."""
+        if self.process is not None:
+            yield
+            return
+        self.ensure_loaded()
+        Simulation._libsumo_busy = True
+        try:
+            yield
+        except Exception:
+            self._refuse_unless(self._is_loaded())
+            raise
+        finally:
+            Simulation._libsumo_busy = False
+        self._refuse_unless(self._is_loaded())
+
+    def expect_time(self, seconds: float) -> None:
+        """Refuse a test in which other code has stepped libsumo."""
+        if self.process is None:
+            self._refuse_unless(abs(self.api.simulation.getTime() - seconds) < 5e-4)
+
+    @staticmethod
+    def _refuse_unless(undisturbed: bool) -> None:
+        if not undisturbed:
+            raise InputError(
+                "libsumo runs one simulation a process, and the AV or other code started, loaded, stepped or closed "
+                "it during a test. Use the backend sumo-traci or native, which leave libsumo to the AV."
+            ) from None
 
     def _start_process(self, program: str) -> None:
         self._log = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -187,6 +251,8 @@ class Simulation:
 
     def insert(self, cars: Sequence[tuple[str, int, float, float]]) -> None:
         """Replace all cars by these, each a role, lane, front position and speed, under our full control."""
+        if self.process is None:
+            _TURNS.progress += 1
         vehicle = self.api.vehicle
         for role in vehicle.getIDList():
             vehicle.remove(role)

@@ -91,7 +91,6 @@ class Sumo(Backend):
 
     def _episodes(self, plan: Plan, tests: Ints) -> Iterator[_Drive | None]:
         with self._simulation.reporting():
-            self._simulation.ensure_loaded()
             for first in range(0, len(plan), _AT_ONCE):
                 part = plan.take(slice(first, first + _AT_ONCE))
                 initial = part.initial
@@ -100,10 +99,12 @@ class Sumo(Backend):
                     tests[first:].tolist(), starts, self._bv_speeds(part), part.cut_in_step.tolist(), strict=False
                 )
                 for test, start, bv_speeds, cut_in_step in rows:
-                    wait = self._reseed(test) if self._sumo_drives else None
-                    self._place(bv_speeds[0], *start)
-                    approach = self._approach(bv_speeds, cut_in_step, start[2])
-                    yield None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test, wait))
+                    with self._simulation.one_test():
+                        wait = self._reseed(test) if self._sumo_drives else None
+                        self._place(bv_speeds[0], *start)
+                        approach = self._approach(bv_speeds, cut_in_step, start[2])
+                        drive = None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test, wait))
+                    yield drive
 
     def _bv_speeds(self, plan: Plan) -> list[list[float]]:
         """What BV's car-following model commands in the approach. The AV has no bearing on it."""
@@ -166,12 +167,14 @@ class Sumo(Backend):
         length, crash_gap, dt, limit = scenario.vehicle_length, scenario.crash_gap, scenario.step, scenario.speed_limit
         gap, speed, bv_speed = position("BV") - length - position("AV"), get_speed("AV"), get_speed("BV")
         gaps, speeds, acceleration, command = [gap], [speed], 0.0, None
+        started = api.simulation.getTime()
         if not self._sumo_drives and gap > crash_gap:
             command = self.driver.begin(test)
         for index, now in enumerate(scenario.decision_times):
             if gap <= crash_gap:
                 break
             if collisions():
+                self._simulation.expect_time(started + index * dt)
                 self._cross_check(test, gap)
             if command is not None:
                 acceleration = command(Observation(now, speed, gap, bv_speed - speed, limit, acceleration, dt))
@@ -182,6 +185,7 @@ class Sumo(Backend):
             gap, speed = position("BV") - length - position("AV"), get_speed("AV")
             gaps.append(gap)
             speeds.append(speed)
+        self._simulation.expect_time(started + (len(gaps) - 1) * dt)
         self._cross_check(test, gap)
         return gaps, speeds, bv_speed
 
