@@ -12,6 +12,7 @@ import numpy as np
 from atscv_plugins.importance.nade import NADE
 
 from atscv_framework import exact, load_scenario
+from atscv_framework.audit import REPEATS
 from atscv_framework.av import as_spec, load_av
 from atscv_framework.calibration import Repeat, run_once, summarise
 from atscv_framework.experiment import Experiment
@@ -63,12 +64,12 @@ class Variant:
 
 def variants(preset: str) -> list[Variant]:
     """On highway the caps end runs that would take up to millions of tests. A capped run still counts."""
-    capped = Goal(max_tests=512) if preset == "highway" else Goal()
+    capped = Goal(max_tests=512 + REPEATS) if preset == "highway" else Goal()
     return [
         Variant("adaptive", "adaptive", Goal()),
         Variant("nade", "nade", capped),
         Variant("atscv", "atscv", capped),
-        Variant("guaranteed", "adaptive", Goal(max_tests=48), "guaranteed", batch=24)
+        Variant("guaranteed", "adaptive", Goal(max_tests=48 + REPEATS), "guaranteed", batch=24)
         if preset == "highway"
         else Variant("guaranteed", "adaptive", Goal(), "guaranteed"),
         Variant("nade, 200 tests", "nade", Goal(tests=200), panel_only=True),
@@ -147,12 +148,12 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     cells = measure(seeds, workers)
 
     def over_panel(preset: str, label: str) -> str:
-        return f"{statistics.geometric_mean(cells[preset, label, av].tests_median for av in PANEL):.0f}"
+        return f"{statistics.geometric_mean(cells[preset, label, av].tests_median - REPEATS for av in PANEL):.0f}"
 
     def cell(preset: str, label: str, av: str) -> str:
         found = cells[preset, label, av]
         warned = f", {found.warned:.0%} warn, {found.covered_or_warned:.2f} either" if found.warned >= 0.005 else ""
-        return f"{found.tests_median:.0f} ({found.coverage:.2f}{warned})"
+        return f"{found.tests_median - REPEATS:.0f} ({found.coverage:.2f}{warned})"
 
     labels = ["adaptive", "nade", "atscv", "guaranteed"]
     for preset in PRESETS:

@@ -35,10 +35,11 @@ def test_the_impact_speed_is_that_at_the_contact(method):
     assert (result.crashes, result.severity.highest) == (4, pytest.approx(2.0))
 
 
-def test_the_av_is_not_asked_again_after_a_contact():
-    times = []
-    evaluate(lambda obs: times.append(obs.time) or -10.0, one_cut_in(1.0, 0.8), method="nde", tests=1)
-    assert times == [0]
+@pytest.mark.parametrize("backend", ["native", "sumo"])
+def test_the_av_is_not_asked_again_after_a_contact(backend):
+    times, scenario = [], one_cut_in(1.0, 0.8)
+    result = evaluate(lambda obs: times.append(obs.time) or -10.0, scenario, method="nde", tests=1, backend=backend)
+    assert (times, result.crashes) == ([0], 1)
 
 
 def test_a_backend_that_names_no_step_is_judged_as_closely():

@@ -118,3 +118,9 @@ def test_a_run_of_a_program_resumes_from_another_folder_unless_it_changed(built,
     with open("../my_av", "ab") as file:
         file.write(b"\0")
     assert "has changed" in cli("resume", ".", "--tests", 16, code=2).stderr
+
+
+def test_a_result_says_how_its_fmu_was_read(built):
+    result = evaluate(f"fmu:{built}/Brake.fmu", av_params=MAPPING, tests=4, out="run")
+    assert any("output_at" in note for note in result.notes)
+    assert open_run("run").estimate().notes == result.notes

@@ -198,3 +198,8 @@ def test_libsumo_and_the_store_load_in_either_order():
         code += "a.evaluate(backend='sumo', tests=4, out='r'); a.open_run('r')"
         assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
         shutil.rmtree("r")
+
+
+def test_the_manifest_names_sumos_version():
+    evaluate(backend="sumo", tests=4, out="run")
+    assert open_run("run").manifest.versions["sumo"].startswith("1.")

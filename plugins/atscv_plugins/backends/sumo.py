@@ -31,6 +31,7 @@ _AT_ONCE = 256
 _SUMO_OVERLAP = 0.001  # m; SUMO reports no collision for less
 _ROUNDING = 1e-6
 _ALL_CHECKS = 31
+_LONG_STEP = 0.1  # s; inside a longer step, the cars can touch where SUMO does not look
 
 
 class _Drive(NamedTuple):
@@ -42,7 +43,7 @@ class _Drive(NamedTuple):
     bv_speed: float
 
 
-def _outcomes(tests: list[_Drive | None], crash_gap: float, trace: bool) -> Outcomes:
+def _outcomes(tests: list[_Drive | None], crash_gap: float, step: float, trace: bool) -> Outcomes:
     """Judge many tests at once. One at a time, that would take about as long as SUMO takes to run a short one."""
     drives = [drive for drive in tests if drive]
     if not drives:
@@ -50,7 +51,7 @@ def _outcomes(tests: list[_Drive | None], crash_gap: float, trace: bool) -> Outc
     gaps, speeds = np.zeros((2, max(len(drive.gaps) for drive in drives), len(drives)))
     for column, drive in enumerate(drives):  # only a crash is shorter than the rest, and what follows one is ignored
         gaps[: len(drive.gaps), column], speeds[: len(drive.gaps), column] = drive.gaps, drive.speeds
-    outcomes = judge(gaps, speeds, np.array([drive.bv_speed for drive in drives]), crash_gap, trace)
+    outcomes = judge(gaps, speeds, np.array([drive.bv_speed for drive in drives]), crash_gap, trace, step)
     if outcomes.trace is not None:
         rows = np.array([row for drive in drives for row in drive.approach], float).reshape(-1, 3)
         before = Ragged(np.array([len(drive.approach) for drive in drives]), rows)
@@ -83,7 +84,8 @@ class Sumo(Backend):
         return {"sumo": Simulation.version(cls.program)}
 
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
-        join = partial(_outcomes, crash_gap=self.traffic.scenario.crash_gap, trace=trace)
+        scenario = self.traffic.scenario
+        join = partial(_outcomes, crash_gap=scenario.crash_gap, step=scenario.step, trace=trace)
         return in_chunks(self._episodes(plan, tests), join)
 
     def close(self) -> None:
@@ -185,6 +187,11 @@ class Sumo(Backend):
             gap, speed = position("BV") - length - position("AV"), get_speed("AV")
             gaps.append(gap)
             speeds.append(speed)
+            if (
+                dt > _LONG_STEP
+                and _outcomes([_Drive([], gaps[-2:], speeds[-2:], bv_speed)], crash_gap, dt, False).crashed[0]
+            ):
+                break
         self._simulation.expect_time(started + (len(gaps) - 1) * dt)
         self._cross_check(test, gap)
         return gaps, speeds, bv_speed
