@@ -87,7 +87,7 @@ def conclude(
         warnings=[*distrust, *shortfall, *cautions, *goal.warnings, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
-        stopped=stopped,
+        stopped="gate" if audit.crashes else stopped,
         guaranteed=estimate.anytime,
         seed=design.seed,
         method=design.method,
@@ -117,7 +117,7 @@ def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]
     if estimate.low > goal.max_rate:
         return Gate(goal.max_rate, "too high", {}, goal.waive)
     passed = estimate.high < goal.max_rate and not doubted and not missing
-    return Gate(goal.max_rate, "pass" if passed else "undecided", missing, goal.waive)
+    return Gate(goal.max_rate, "pass" if passed else "undecided", {} if doubted else missing, goal.waive)
 
 
 def _findings(audit: Audit) -> list[str]:
