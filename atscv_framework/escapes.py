@@ -101,7 +101,7 @@ def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, conf
 
 def allows_for_any_fault(estimate: Estimate, estimator: str) -> bool:
     """Whether the interval holds for any AV: a guaranteed or binomial one, or the bound without any crash."""
-    return estimate.anytime or estimator == "nde" or (estimate.estimate == 0 and math.isfinite(estimate.high))
+    return bool(estimate.anytime or estimator == "nde" or (estimate.estimate == 0 and math.isfinite(estimate.high)))
 
 
 def to_rule_out(
