@@ -9,10 +9,11 @@ from typing import Any
 
 __version__ = "0.1.0"
 _HOMES = {
-    "evaluate": "evaluation", "resume": "evaluation", "exact": "quadrature", "calibrate": "calibration",
-    "compare": "comparison", "wrap": "av", "open_run": "store.run", "Result": "result",
-    "Scenario": "scenario", "load_scenario": "scenario", "Observation": "motion", "hookimpl": "hookspecs",
-    "ATSCVError": "errors", "InputError": "errors", "RunError": "errors", "AVError": "errors",
+    "evaluate": "runs.evaluate", "resume": "runs.evaluate", "open_run": "runs.store.run", "Result": "results.result",
+    "exact": "studies.exact", "calibrate": "studies.calibrate", "compare": "studies.compare", "wrap": "av.loading",
+    "Scenario": "scenario", "load_scenario": "scenario", "Observation": "worlds.cut_in.motion",
+    "hookimpl": "host.hookspecs",
+    "ATSCVError": "base.errors", "InputError": "base.errors", "RunError": "base.errors", "AVError": "base.errors",
 }  # fmt: skip
 __all__ = sorted(_HOMES)
 

@@ -1,18 +1,18 @@
-from .av import wrap as wrap
-from .calibration import calibrate as calibrate
-from .comparison import compare as compare
-from .errors import ATSCVError as ATSCVError
-from .errors import AVError as AVError
-from .errors import InputError as InputError
-from .errors import RunError as RunError
-from .evaluation import evaluate as evaluate
-from .evaluation import resume as resume
-from .hookspecs import hookimpl as hookimpl
-from .motion import Observation as Observation
-from .quadrature import exact as exact
-from .result import Result as Result
+from .av.loading import wrap as wrap
+from .base.errors import ATSCVError as ATSCVError
+from .base.errors import AVError as AVError
+from .base.errors import InputError as InputError
+from .base.errors import RunError as RunError
+from .host.hookspecs import hookimpl as hookimpl
+from .results.result import Result as Result
+from .runs.evaluate import evaluate as evaluate
+from .runs.evaluate import resume as resume
+from .runs.store.run import open_run as open_run
 from .scenario import Scenario as Scenario
 from .scenario import load_scenario as load_scenario
-from .store.run import open_run as open_run
+from .studies.calibrate import calibrate as calibrate
+from .studies.compare import compare as compare
+from .studies.exact import exact as exact
+from .worlds.cut_in.motion import Observation as Observation
 
 __version__: str

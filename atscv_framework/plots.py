@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .analysis import Analysis
-from .columns import Floats
-from .episodes import load_episode
-from .palette import BLUE, GREY, ORANGE, RED
-from .records import NO_CUT_IN, Records
-from .store.run import Run
+from .base.columns import Floats
+from .base.records import NO_CUT_IN, Records
+from .runs.method import Analysis
+from .runs.store.run import Run
+from .views.episodes import load_episode
+from .views.palette import BLUE, GREY, ORANGE, RED
 
 __all__ = ["adjusted_results", "convergence", "crash_map", "episode", "impact_speeds"]
 

@@ -1,14 +1,15 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
-from . import processes
-from .columns import Bools, Floats, Ints, Ragged
-from .contact import judge
-from .contracts import Accelerate, Backend, Estimate, ImportanceFunction, Known, LaneChange, Method
-from .driver import Driver
-from .errors import AVError, InputError, RunError, unknown
-from .following import follow, in_chunks
-from .hookspecs import Register, hookimpl
-from .intervals import (
+from .av.driver import Driver
+from .base import processes
+from .base.columns import Bools, Floats, Ints, Ragged
+from .base.errors import AVError, InputError, RunError, unknown
+from .base.records import NO_CUT_IN, Decisions, Outcomes, Plan, Records
+from .base.sampling import REPLICATES, replicated_points
+from .base.seeds import Stream, generator
+from .host.hookspecs import Register, hookimpl
+from .scenario import Scenario
+from .statistics.intervals import (
     clip_to_rates,
     clopper_pearson,
     mean_interval,
@@ -16,13 +17,12 @@ from .intervals import (
     normal_quantile,
     replicate_error,
 )
-from .motion import CutIn, Observation, State
-from .records import NO_CUT_IN, Decisions, Outcomes, Plan, Records
-from .sampling import REPLICATES, replicated_points
-from .scenario import Scenario
-from .seeds import Stream, generator
-from .sumo.simulation import Simulation
-from .traffic import Approach, Traffic, first_event
+from .worlds.contracts import Accelerate, Backend, Estimate, ImportanceFunction, Known, LaneChange, Method
+from .worlds.cut_in.contact import judge
+from .worlds.cut_in.following import follow, in_chunks
+from .worlds.cut_in.motion import CutIn, Observation, State
+from .worlds.cut_in.traffic import Approach, Traffic, first_event
+from .worlds.sumo.simulation import Simulation
 
 __all__ = [
     "NO_CUT_IN",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from .result import Result
+    from .results.result import Result
 
 
 @pytest.fixture
@@ -15,8 +15,8 @@ def atscv_gate() -> Callable[..., "Result"]:
 
     The options are those of `evaluate`. The seed is 0 unless given, so that a verdict does not flicker.
     """
-    from .evaluation import evaluate
-    from .wording import gate_sentence, verdict
+    from .results.wording import gate_sentence, verdict
+    from .runs.evaluate import evaluate
 
     def gate(av: Any, max_rate: float, **options: Any) -> "Result":
         result = evaluate(av, max_rate=max_rate, **{"seed": 0, **options})

@@ -13,7 +13,7 @@ SECTIONS = ("intervals", "decisions", "highway", "real", "study", "speed", "sumo
 
 
 def _study(workers: int) -> Iterator[str]:
-    from atscv_framework.study import reproduce
+    from atscv_framework.studies.reproduce import reproduce
 
     found = reproduce(DOCS / "images", 100, 0, workers, lambda done: None)
     (DOCS / "images" / "study.md").unlink()

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from atscv_framework import calibrate, evaluate, exact
-from atscv_framework.formats import rate
-from atscv_framework.intervals import monte_carlo_tests
+from atscv_framework.base.formats import rate
+from atscv_framework.statistics.intervals import monte_carlo_tests
 
 from .common import REAL_CUT_INS, remembered, table
 

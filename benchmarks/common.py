@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from atscv_framework.result import jsonable
+from atscv_framework.results.result import jsonable
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "build" / "benchmarks"

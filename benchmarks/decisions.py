@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from atscv_framework import compare, evaluate, exact, load_scenario
-from atscv_framework.av import as_spec, load_av
-from atscv_framework.driver import Driver
-from atscv_framework.following import follow_all
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.base.sampling import spread_points
+from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
-from atscv_framework.registry import Registry
-from atscv_framework.sampling import spread_points
+from atscv_framework.worlds.cut_in.following import follow_all
 
 from .avs import Lapsing, NoReaction
 from .common import remembered, table

@@ -12,13 +12,13 @@ import numpy as np
 from atscv_plugins.importance.nade import NADE
 
 from atscv_framework import exact, load_scenario
-from atscv_framework.audit import REPEATS
-from atscv_framework.av import as_spec, load_av
-from atscv_framework.calibration import Repeat, run_once, summarise
-from atscv_framework.experiment import Experiment
+from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.host.design import Goal, choose_design
+from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Plan, Records, Register, Traffic, hookimpl
-from atscv_framework.registry import Registry
-from atscv_framework.settings import Goal, choose_design
+from atscv_framework.runs.audit import REPEATS
+from atscv_framework.runs.setup import Experiment
+from atscv_framework.studies.calibrate import Repeat, run_once, summarise
 
 from .avs import PANEL, UNLIKE
 from .common import remembered, table

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from atscv_framework import evaluate, load_scenario
+from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
-from atscv_framework.registry import Registry
 
 from .common import table
 

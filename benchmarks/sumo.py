@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import psutil
 
-from atscv_framework.av import AVSpec
-from atscv_framework.driver import Driver
-from atscv_framework.experiment import Experiment
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import AVSpec
 from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, Scenario, Simulation
+from atscv_framework.runs.setup import Experiment
 
 from .common import table
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import EXAMPLES, cli, cli_json, numbers, write
 
 from atscv_framework import AVError, InputError, Observation, evaluate, exact, wrap
-from atscv_framework.wrappers import Imperfections
+from atscv_framework.av.wrappers import Imperfections
 
 
 def vectorised(function):

@@ -6,11 +6,11 @@ import pytest
 from helpers import REFERENCE, ROOT, cli, cli_json, write
 
 from atscv_framework import calibrate, compare, evaluate, exact, hookimpl
-from atscv_framework.av import AVSpec
-from atscv_framework.calibration import run_once
-from atscv_framework.experiment import Experiment
+from atscv_framework.av.loading import AVSpec
+from atscv_framework.host.design import Goal
 from atscv_framework.plugin import Estimate
-from atscv_framework.settings import Goal
+from atscv_framework.runs.setup import Experiment
+from atscv_framework.studies.calibrate import run_once
 
 
 def measured(av, scenario="paper", **options):

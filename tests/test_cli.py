@@ -118,7 +118,7 @@ def test_a_terminal_gets_a_progress_bar():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import atscv_framework.execution.worker as w; w.Registry()", {"scipy"}),
+        ("import atscv_framework.runs.execution.worker as w; w.Registry()", {"scipy"}),
         ("import atscv_framework.cli", {"numpy", "pydantic", "rich"}),
         ("import atscv_framework.pytest_plugin", {"numpy", "pydantic", "click"}),
         (

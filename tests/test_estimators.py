@@ -13,9 +13,9 @@ from helpers import cli, cli_json
 from scipy import stats
 
 from atscv_framework import InputError, evaluate, open_run
-from atscv_framework.diagnostics import effective_sample_size
-from atscv_framework.intervals import clopper_pearson, margin, mean_interval, monte_carlo_tests
 from atscv_framework.plugin import Decisions
+from atscv_framework.statistics.diagnostics import effective_sample_size
+from atscv_framework.statistics.intervals import clopper_pearson, margin, mean_interval, monte_carlo_tests
 
 
 @pytest.mark.parametrize(("events", "trials"), [(0, 50), (3, 1000), (50, 50)])

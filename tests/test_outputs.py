@@ -17,8 +17,8 @@ from helpers import EXAMPLES, cli, cli_json, need, numbers, write
 from PIL import Image
 
 from atscv_framework import evaluate, open_run, plots
-from atscv_framework.episodes import load_episode
-from atscv_framework.sumo.install import find_program
+from atscv_framework.views.episodes import load_episode
+from atscv_framework.worlds.sumo.install import find_program
 
 HOSTILE = '</title><script>document.title="x"</script><img src=x> & $\\frac{'
 

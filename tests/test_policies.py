@@ -8,9 +8,9 @@ import pytest
 from helpers import EXAMPLES, cli, cli_json, numbers, write
 
 from atscv_framework import AVError, InputError, compare, evaluate, resume
-from atscv_framework.av import as_spec, load_av
-from atscv_framework.fingerprint import fingerprint
-from atscv_framework.registry import Registry
+from atscv_framework.av.fingerprint import fingerprint
+from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.host.registry import Registry
 
 # Every test ends in a crash, whose impact speed tells how hard the AV braked.
 SCENARIO = 'kind = "cut-in"\n[initial]\ngap = 4\nbv_speed = 5\nav_speed = 17'

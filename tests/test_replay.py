@@ -8,7 +8,7 @@ from helpers import EXAMPLES, cli, cli_json, descendants, is_gone, need, start, 
 from PIL import Image
 
 from atscv_framework import evaluate, open_run
-from atscv_framework.episodes import load_episode
+from atscv_framework.views.episodes import load_episode
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ import pytest
 from helpers import ROOT, cli, cli_json, numbers, start, wait_for, write
 
 from atscv_framework import AVError, InputError, RunError, evaluate, open_run, resume
-from atscv_framework.episodes import find_episode, list_episodes, load_episode
-from atscv_framework.store import writer
+from atscv_framework.runs.store import writer
+from atscv_framework.views.episodes import find_episode, list_episodes, load_episode
 
 SLOW_AV = """
 import os, time

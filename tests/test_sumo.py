@@ -10,7 +10,7 @@ import pytest
 from helpers import EXAMPLES, cli, cli_json, descendants, is_gone, numbers, start, wait_for, write
 
 from atscv_framework import AVError, InputError, RunError, compare, evaluate, open_run, resume
-from atscv_framework.sumo import install, simulation
+from atscv_framework.worlds.sumo import install, simulation
 
 
 def stored_tests(folder):

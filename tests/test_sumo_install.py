@@ -10,7 +10,7 @@ from atscv_plugins.backends.sumo import Sumo, SumoTraCI
 from helpers import cli, numbers, start, write
 
 from atscv_framework import evaluate
-from atscv_framework.sumo import clients, install, simulation
+from atscv_framework.worlds.sumo import clients, install, simulation
 
 
 def fake_sumo(home, says="Eclipse SUMO sumo Version 1.15.0"):

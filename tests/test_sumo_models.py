@@ -7,10 +7,10 @@ from atscv_plugins.backends.sumo_models import ATTRIBUTES, MODELS, SumoModel
 from helpers import cli, traffic_of, write
 
 from atscv_framework import evaluate, load_scenario
-from atscv_framework.av import AV
-from atscv_framework.driver import Driver
-from atscv_framework.motion import State
-from atscv_framework.records import Outcomes, Plan
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import AV
+from atscv_framework.base.records import Outcomes, Plan
+from atscv_framework.worlds.cut_in.motion import State
 
 CUT_IN = 'kind = "cut-in"\nspeed_limit = 30\n{}\n[initial]\ngap = 12\nbv_speed = 15\nav_speed = 25'
 
@@ -82,7 +82,7 @@ VALUES |= {"startupDelay": 4}
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_accepted_attribute_has_an_effect(model, monkeypatch):
-    from atscv_framework.sumo import road
+    from atscv_framework.worlds.sumo import road
 
     network, build = [], road.build_road
 

@@ -10,7 +10,7 @@ from helpers import numbers, write
 
 from atscv_framework import AVError, InputError, evaluate, load_scenario
 from atscv_framework.plugin import Simulation
-from atscv_framework.sumo import clients, road, turns
+from atscv_framework.worlds.sumo import clients, road, turns
 
 
 @pytest.fixture

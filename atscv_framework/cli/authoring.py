@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..formats import aligned
+from ..base.formats import aligned
 from .options import av_spec, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
-    from ..registry import Entry
+    from ..host.registry import Entry
 
 
 @click.command()
@@ -20,10 +20,10 @@ def check(
     av: str, scenario: str, timeout: float | None, plugins: tuple[str, ...], as_json: bool, **options: Any
 ) -> None:
     """Try an AV on a few cut-ins before a long run. Exits with 3 on an error."""
-    from .. import checkup
-    from ..execution.runners import Resources
-    from ..registry import Registry
+    from ..host.registry import Registry
+    from ..runs.execution.runners import Resources
     from ..scenario import load_scenario
+    from ..studies import check as checkup
 
     with working():
         resources = Resources() if timeout is None else Resources(timeout=timeout)
@@ -37,7 +37,7 @@ def check(
 @click.argument("name", type=click.Path(path_type=Path))
 def init(name: Path) -> None:
     """Write an installable plugin package with an AV and a test."""
-    from ..scaffold import write_package
+    from ..host.scaffold import write_package
 
     av = write_package(name)
     place = shlex.quote(str(name) if name.is_absolute() else f"./{name}")
@@ -48,7 +48,7 @@ def init(name: Path) -> None:
 @click.argument("name", default="paper")
 def scenario(name: str) -> None:
     """Print a scenario file to start from: paper, highway or cut-in."""
-    from ..scenario.template import template
+    from ..worlds.cut_in.template import template
 
     click.echo(template(name), nl=False)
 
@@ -56,7 +56,7 @@ def scenario(name: str) -> None:
 def _described(entry: "Entry") -> dict[str, Any]:
     import inspect
 
-    from ..parameters import defaults
+    from ..base.parameters import defaults
 
     target = entry.target
     if entry.kind == "method":
@@ -85,8 +85,8 @@ def _described(entry: "Entry") -> dict[str, Any]:
 @shared("plugin json")
 def list_plugins(plugins: tuple[str, ...], as_json: bool) -> None:
     """List all that the plugins offer, with origin and parameters."""
-    from ..errors import InputError
-    from ..registry import KINDS, Registry
+    from ..base.errors import InputError
+    from ..host.registry import KINDS, Registry
 
     with working():
         registry = Registry(plugins)

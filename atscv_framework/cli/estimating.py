@@ -10,8 +10,8 @@ from .options import av_spec, given, run_folder, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
-    from ..campaign import Progress, Status
-    from ..result import Result
+    from ..results.result import Result
+    from ..runs.loop import Progress, Status
 
 
 def _progress(update: Callable[..., None]) -> "Progress":
@@ -26,7 +26,7 @@ def _progress(update: Callable[..., None]) -> "Progress":
 
 
 def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
-    from .. import wording
+    from ..results import wording
 
     headline, _, rest = wording.summary(result).partition("\n")
     lines = [click.style(headline, bold=True), rest]
@@ -46,7 +46,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
 @shared("json")
 def run(av: str, as_json: bool, **options: Any) -> None:
     """Estimate an AV's crash rate."""
-    from ..evaluation import evaluate
+    from ..runs.evaluate import evaluate
 
     with working() as update:
         result = evaluate(av_spec(av, options), **given(options), progress=_progress(update))
@@ -59,7 +59,7 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 @shared("rhw tests max-tests waive workers scheduler timeout plugin json")
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one."""
-    from .. import evaluation
+    from ..runs import evaluate as evaluation
 
     with working() as update:
         result = evaluation.resume(folder, **given(options), progress=_progress(update))
@@ -71,7 +71,7 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
 @shared("estimator confidence max-rate waive impact-speed plugin json")
 def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Evaluate a stored run's tests again, without the AV."""
-    from ..store.run import open_run
+    from ..runs.store.run import open_run
 
     with working():
         result = open_run(folder, plugins=plugins).estimate(**options)
@@ -84,7 +84,7 @@ def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: A
 @shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin json")
 def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Run several AVs on the same tests, and give their differences."""
-    from .. import comparison
+    from ..studies import compare as comparison
 
     with working("tests each") as update:
         specs = [av_spec(av, {"wrap": wrap}) for av in avs]

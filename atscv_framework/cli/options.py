@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from ..av import AVSpec
+    from ..av.loading import AVSpec
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -79,8 +79,8 @@ def shared(names: str) -> Callable[[F], F]:
 
 def av_spec(av: str, options: dict[str, Any]) -> "AVSpec":
     """The AV with --av-param and --wrap, which are taken out of `options`."""
-    from ..av import as_spec, wrap
-    from ..parameters import parse_pairs
+    from ..av.loading import as_spec, wrap
+    from ..base.parameters import parse_pairs
 
     spec = as_spec(av, parse_pairs(options.pop("av_param", ())))
     return wrap(spec, **parse_pairs(options.pop("wrap", ())))

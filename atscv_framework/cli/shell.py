@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from ..errors import ATSCVError
+from ..base.errors import ATSCVError
 
 
 class _Terminated(KeyboardInterrupt):
@@ -109,7 +109,7 @@ def emit(as_json: bool, fields: Any, text: str, warnings: Iterable[str] = ()) ->
     if as_json:
         from dataclasses import asdict
 
-        from ..result import jsonable
+        from ..results.result import jsonable
 
         click.echo(json.dumps(jsonable(fields if isinstance(fields, dict) else asdict(fields)), allow_nan=False))
     else:

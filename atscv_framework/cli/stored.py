@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..errors import InputError
-from ..formats import aligned
+from ..base.errors import InputError
+from ..base.formats import aligned
 from .options import run_folder, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
-    from ..episodes import Episode
-    from ..store.run import Run
+    from ..runs.store.run import Run
+    from ..views.episodes import Episode
 
 _PATH = click.Path(path_type=Path)
 _FORMATS = ("openscenario", "sumo", "csv")
@@ -24,13 +24,13 @@ _by = click.option(
 
 
 def _open(folder: Path, plugins: tuple[str, ...] = ()) -> "Run":
-    from ..store.run import open_run
+    from ..runs.store.run import open_run
 
     return open_run(folder, plugins=plugins)
 
 
 def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None) -> list["Episode"]:
-    from ..episodes import load_episode, most_critical
+    from ..views.episodes import load_episode, most_critical
 
     return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
 
@@ -44,7 +44,7 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
     """Rank a stored run's crashes and near misses."""
     from dataclasses import asdict
 
-    from ..episodes import list_episodes
+    from ..views.episodes import list_episodes
 
     found = list_episodes(_open(folder), by, top)
     rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", "gap m", "closing m/s", "AV m/s")]
@@ -68,8 +68,8 @@ def replay(
     folder: Path, episode: int | None, by: str | None, gui: bool, gif: Path | None, frames: Path | None, speed: float
 ) -> None:
     """Show an episode in sumo-gui, or record it."""
-    from ..settings import number
-    from ..sumo import replay as player
+    from ..host.design import number
+    from ..views import replay as player
 
     run, speed = _open(folder), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
@@ -95,8 +95,8 @@ def replay(
 @shared("plugin")
 def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
     """Write a stored run as one self-contained HTML page."""
-    from ..report.page import render
-    from ..store.files import write_atomically
+    from ..base.files import write_atomically
+    from ..views.report import render
 
     out = out or folder / "report.html"
     if out.suffix.lower() not in (".html", ".htm"):
@@ -125,7 +125,7 @@ def export(
     folder: Path, formats: tuple[str, ...], numbers: tuple[int, ...], by: str | None, top: int, out: Path | None
 ) -> None:
     """Write episodes as OpenSCENARIO, SUMO or CSV files."""
-    from .. import export as exporting
+    from ..views import export as exporting
 
     run = _open(folder)
     written, skipped = exporting.export(run, _chosen(run, numbers, top, by), formats, out or folder / "export")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..formats import aligned
+from ..base.formats import aligned
 from .options import av_spec, count, given, shared
 from .shell import emit, working
 
@@ -16,7 +16,7 @@ from .shell import emit, working
 @shared("max-tests plugin json")
 def exact(av: str, as_json: bool, **options: Any) -> None:
     """The true rate of a deterministic AV, by quadrature."""
-    from .. import quadrature
+    from ..studies import exact as quadrature
 
     with working() as update:
         found = quadrature.exact(av_spec(av, options), **given(options), progress=update)
@@ -37,7 +37,7 @@ def exact(av: str, as_json: bool, **options: Any) -> None:
 @shared("seed batch workers plugin json")
 def calibrate(av: str, as_json: bool, **options: Any) -> None:
     """Measure a method's bias, coverage and cost against the exact rate."""
-    from .. import calibration
+    from ..studies import calibrate as calibration
 
     with working("runs") as update:
         spec, total = av_spec(av, options), options["repeats"]
@@ -59,9 +59,9 @@ def calibrate(av: str, as_json: bool, **options: Any) -> None:
 @shared("workers json")
 def reproduce(out: Path, repeats: int, seed: int, workers: int | None, as_json: bool) -> None:
     """Repeat the paper's study: its five figures, and its numbers beside ours."""
-    from .. import study
-    from ..errors import InputError
-    from ..settings import whole
+    from ..base.errors import InputError
+    from ..host.design import whole
+    from ..studies import reproduce as study
 
     if out.is_file():
         raise InputError(f"{out} is a file. Choose a folder with --out.")

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, unknown
-from .presets import PRESETS
+from ..base.errors import InputError, unknown
+from ..worlds.cut_in.presets import PRESETS
 from .schema import Scenario
 
 __all__ = ["PRESETS", "Scenario", "ScenarioLike", "load_scenario"]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..columns import Floats
-from ..errors import unknown
+from ..base.columns import Floats
+from ..base.errors import unknown
 
 Quantile = Callable[[Floats], Floats]
 _TAIL = 1e-12  # no draw lies further out, so that an unbounded distribution has a range that can be checked

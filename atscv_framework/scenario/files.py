@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ..errors import InputError, unknown
+from ..base.errors import InputError, unknown
+from ..worlds.cut_in.presets import PRESETS
 from . import cells, limits
-from .presets import PRESETS
 from .schema import Column, Initial, Scenario, check_variables
 from .tables import Table, read_table
 from .text import read_text

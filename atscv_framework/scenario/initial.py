@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..columns import Floats
-from ..motion import State
+from ..base.columns import Floats
+from ..worlds.cut_in.motion import State
 from . import kde, limits
 from .schema import Column, Distribution, Scenario
 

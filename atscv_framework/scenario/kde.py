@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..columns import Floats
+from ..base.columns import Floats
 from .limits import Range
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns import Floats
-from ..errors import InputError, unknown
+from ..base.columns import Floats
+from ..base.errors import InputError, unknown
 from . import cells, limits
 from .schema import Column
 from .text import read_text

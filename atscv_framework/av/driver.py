@@ -1,0 +1,201 @@
+"""Ask the AV for commands, and stop the run with a full account when it gives none."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base.columns import Bools, Floats, Ints
+from ..base.errors import ATSCVError, AVError, describe, own_traceback
+from ..base.parameters import is_number
+from ..base.seeds import Stream, generator
+from ..scenario import Scenario
+from ..worlds.cut_in.motion import Observation
+from .loading import AV, Act
+from .wrappers import Command
+
+
+class Hung(BaseException):
+    """Raised inside an AV that does not answer. It passes the AV's own `except Exception`."""
+
+
+_FAILURES = (Exception, SystemExit, Hung)
+
+
+class Driver:
+    """An AV bound to a run. Backends call it and nothing else of the AV, so all check it alike."""
+
+    def __init__(self, av: AV, scenario: Scenario, seed: int, role: str = "AV") -> None:
+        self.av = av
+        self.scenario = scenario
+        self.seed = seed
+        self.role = role
+        self.pending: object = None
+        """The request that the AV is working on, if any. The watchdog looks at it."""
+        self.hung: Hung | None = None
+        """Set by the watchdog, so that an AV with a bare `except:` cannot hide its time-out."""
+
+    @property
+    def together(self) -> bool:
+        """Whether `begin_many` may be used."""
+        return self.av.vectorized and not (self.av.resets or self.av.takes_randomness)
+
+    def rng(self, test: int) -> np.random.Generator:
+        """The test's own generator."""
+        return generator(self.seed, Stream.AV, test)
+
+    def begin(self, test: int) -> Callable[[Observation], float]:
+        """Start one test. The result maps an observation of floats to a checked, clipped command."""
+        return self._wrapped(self._one(test), test)
+
+    def begin_many(self, tests: Ints) -> Callable[[Observation, Bools], Floats]:
+        """Start tests of a vectorised AV. The result also takes a mask of those that are still running."""
+        return self._wrapped(self._many(tests), int(tests[0]))
+
+    def _wrapped(self, command: Command, test: int) -> Command:
+        if self.av.imperfections is None:
+            return command
+        return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
+
+    def _one(self, test: int) -> Command:
+        if self.av.vectorized and not getattr(self.av.model, "takes_floats", False):
+            many, live = self._many(np.array([test])), np.ones(1, bool)
+            return lambda obs: float(many(Observation(*np.array(obs)[:, None]), live)[0])
+        act = self._start(test)
+        least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
+
+        def command(obs: Observation) -> float:
+            self.pending = obs
+            try:
+                value = act(obs)
+                if self.hung:
+                    raise self.hung
+            except _FAILURES as error:
+                raise self._raised(error, self._place(test, obs)) from error
+            finally:
+                self.pending = None
+            value = (
+                float(value) if isinstance(value, float) and math.isfinite(value) else self._number(value, test, obs)
+            )
+            return least if value < least else most if value > most else value
+
+        return command
+
+    def _many(self, tests: Ints) -> Command:
+        act = self._start(int(tests[0]))
+        least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
+
+        def command(obs: Observation, live: Bools) -> Floats:
+            self.pending = obs
+            try:
+                returned = act(obs)
+                if self.hung:
+                    raise self.hung
+            except _FAILURES as error:
+                raise self._raised(error, self._culprit(tests, obs, error)) from error
+            finally:
+                self.pending = None
+            values = _as_array(returned)
+            if values.shape != live.shape and values.squeeze().shape == live.squeeze().shape:
+                values = values.reshape(live.shape)
+            if values.shape != live.shape or values.dtype.kind not in "fiu":
+                what = f"an array of shape {values.shape}" if values.ndim else repr(returned)
+                raise self._refused(
+                    f"{what} ({values.dtype})" if values.ndim else what,
+                    self._place(int(tests[0]), _row(obs, 0)),
+                    f"an array of shape {live.shape}: one acceleration for each test",
+                )
+            if not math.isfinite(values.dot(values)):
+                for row in np.flatnonzero(live & ~np.isfinite(values))[:1]:
+                    self._number(float(values[row]), int(tests[row]), _row(obs, row))
+                values = np.where(live, values, 0.0)
+            clipped: Floats = np.minimum(np.maximum(values, least, dtype=float), most)
+            return clipped
+
+        return command
+
+    def _start(self, test: int) -> Act:
+        rng = self.pending = partial(self.rng, test)
+        try:
+            return self.av.start(rng)
+        except _FAILURES as error:
+            raise self._raised(error, f"at the start of test {test} (seed {self.seed})") from error
+        finally:
+            self.pending = None
+
+    def _number(self, value: Any, test: int, obs: Observation) -> float:
+        number, what = value, None
+        if not is_number(number):
+            values = _as_array(value)
+            if values.size != 1:
+                what = f"an array of shape {values.shape}"
+            elif not np.ma.is_masked(value):
+                number = values.flat[0]
+        with suppress(OverflowError):
+            if is_number(number) and math.isfinite(number):
+                return float(number)
+        what = what or repr(value)[:200]
+        raise self._refused(what, self._place(test, obs), "one finite number")
+
+    def _culprit(self, tests: Ints, obs: Observation, error: BaseException) -> str:
+        """Find the test whose observation alone makes a vectorised AV raise the same error."""
+        for row, test in enumerate([] if isinstance(error, Hung) else tests.tolist()):
+            try:
+                self.av.start(partial(self.rng, test))(Observation(*(part[row : row + 1] for part in obs)))
+            except (Exception, SystemExit) as again:
+                if type(again) is type(error):
+                    return self._place(test, _row(obs, row))
+        return f"in a call for {len(tests)} tests, the first of them {self._place(int(tests[0]), _row(obs, 0))}"
+
+    def _place(self, test: int, obs: Observation) -> str:
+        seen = ", ".join(f"{name}={value:.6g}" for name, value in obs._asdict().items())
+        return f"in test {test} (seed {self.seed}), step {round(obs.time / obs.step)}, observation: {seen}"
+
+    def _raised(self, error: BaseException, place: str) -> AVError:
+        if isinstance(error, Hung):
+            return AVError(
+                f"The {self.role} {self.av.name} hit the time-out {place}.\n"
+                f"If it is just slow, raise --timeout of `atscv run`. It was here:\n{own_traceback(error)}"
+            )
+        if isinstance(error, ATSCVError):
+            return AVError(f"The {self.role} {self.av.name} failed {place}.\n{error}")
+        return AVError(f"The {self.role} {self.av.name} raised {describe(error)} {place}.\n{own_traceback(error)}")
+
+    def _refused(self, what: str, place: str, wanted: str) -> AVError:
+        return AVError(f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².")
+
+
+def _row(obs: Observation, row: int | np.integer) -> Observation:
+    return Observation(*(float(part[row]) for part in obs))
+
+
+def _as_array(value: Any) -> np.ndarray:
+    """What an AV returned as an array. It has a numeric type only if that was numbers."""
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    try:
+        return np.asarray(_unpacked(value))
+    except Exception:  # ragged, or a tensor that does not give its values
+        return np.array(None)
+
+
+def _unpacked(value: Any) -> Any:
+    """Tensors of any library as arrays, lists or numbers. Booleans and text stay what they are."""
+    if isinstance(value, float | int | str | np.ndarray | np.generic):
+        return value
+    if isinstance(value, list | tuple):
+        return [_unpacked(part) for part in value]
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    for release in ("detach", "cpu"):
+        if hasattr(value, release):
+            value = getattr(value, release)()
+    for convert in ("__array__", "numpy", "tolist", "item"):
+        with suppress(Exception):
+            return getattr(value, convert)()
+    if hasattr(value, "__float__") and "bool" not in str(getattr(value, "dtype", "")):
+        return float(value)
+    return value

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, tables of tests, seeds and processes."""

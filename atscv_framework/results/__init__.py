@@ -1,0 +1,1 @@
+"""What a run reports, in figures and in words."""

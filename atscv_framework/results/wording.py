@@ -1,0 +1,130 @@
+"""A result in words, the same in the terminal, the report and a failed test."""
+
+import math
+
+from ..base.formats import aligned, percent, rate
+from .figures import Escape, Figures
+
+_STOPPED = {
+    "target": "stopped at the target precision",
+    "tests": "as asked",
+    "cap": "stopped at the cap",
+    "gate": "stopped when the gate was decided",
+    "out of reach": "stopped because the target is out of reach",
+    "unfinished": "interrupted",
+}
+# For each blind spot: its label, what a gate calls it, and what can have escaped.
+_BLINDSPOTS = {
+    "lapses": ("Unseen lapses", "the AV may be random, and rare lapses", "a failure to react in {} would add up to {}"),
+}
+
+
+def verdict(result: Figures) -> str:
+    """The whole result in one sentence."""
+    where, sure = f"the scenario {result.scenario}", f"with {percent(result.confidence)} confidence"
+    if not result.crashes or result.estimate <= 0:
+        seen = "did not crash in" if not result.crashes else "has no clear rate after"
+        return f"{result.av} {seen} {result.tests:,} tests of {where}; {sure}, its rate is below {rate(result.high)}."
+    once = 1 / result.estimate
+    return (
+        f"{result.av} crashes in about 1 of {float(f'{once:.3g}'):,.{0 if once >= 10 else 1}f} encounters of {where}; "
+        f"{sure}, the rate lies between {rate(result.low)} and {rate(result.high)}."
+    )
+
+
+def caveat(result: Figures) -> str:
+    """What the interval rests on."""
+    if result.guaranteed:
+        return "The interval is guaranteed: it holds for any AV, under any stopping rule."
+    if result.method == "nde":
+        return "The interval is the exact binomial one."
+    return (
+        f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests. "
+        "See --interval guaranteed."
+    )
+
+
+def gate_sentence(result: Figures) -> str:
+    assert result.gate is not None
+    limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)
+    if result.gate.verdict == "pass":
+        waived = f" Waived: {', '.join(result.gate.waived)}." if result.gate.waived else ""
+        return f"Safety gate passed: the upper bound {high} is below {limit}.{waived}"
+    if result.gate.verdict == "too high":
+        return f"Safety gate failed, rate too high: even the lower bound {low} is above {limit}."
+    if result.high < result.gate.max_rate and (missing := result.gate.missing):
+        more = sum(missing.values())
+        return (
+            f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but "
+            f"{' and '.join(_BLINDSPOTS[kind][1] for kind in missing)} could break the limit. Ruling that out takes "
+            f"about {more:,} more tests: allow them with --max-tests {result.tests + more} (and no --tests), or "
+            f"take the risk with {' '.join(f'--waive {kind}' for kind in missing)}."
+        )
+    if result.high < result.gate.max_rate:
+        return f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but see the warning."
+    return (
+        f"Safety gate failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
+    )
+
+
+def _escape_line(escape: Escape) -> tuple[str, str]:
+    label, _, text = _BLINDSPOTS[escape.kind]
+    once = 1 / escape.frequency
+    often = (
+        f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
+    )
+    return label, text.format(often, rate(escape.adds)) + "; the interval allows for that" * escape.covered
+
+
+def facts(result: Figures) -> list[tuple[str, str]]:
+    """Labelled lines with the figures."""
+    kind = "guaranteed" if result.guaranteed else "confidence"
+    width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
+    if result.crashes:
+        lines = [
+            ("Crash rate", f"{rate(result.estimate)} per encounter"),
+            (
+                "Interval",
+                f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}{width})",
+            ),
+        ]
+    else:
+        lines = [
+            ("Crash rate", f"no crash seen; upper bound {rate(result.high)} ({percent(result.confidence)} {kind})")
+        ]
+    if result.crashes_per_hour:
+        estimate, low, high = map(rate, result.crashes_per_hour)
+        lines.append(("Crashes per hour", f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
+    lines += map(_escape_line, result.escapes)
+    checks = f" and {result.checks:,} were checks" if result.checks else ""
+    lines.append(
+        ("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed{checks}; {_STOPPED[result.stopped]}")
+    )
+    if result.nde_tests and not result.method.startswith(("nde", "naturalistic")):
+        times = result.nde_tests / result.tests
+        factor = f", {times:,.0f} times as many" if times >= 2 else ""
+        lines.append(("Plain Monte Carlo", f"would need about {result.nde_tests:,} tests for this precision{factor}"))
+    severity, diagnostics = result.severity, result.diagnostics
+    if result.crashes:
+        lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
+    if above := severity.above:
+        found = f"{rate(above.estimate)} ({rate(above.low)} to {rate(above.high)})"
+        lines.append(
+            (
+                f"Rate above {above.impact_speed:g} m/s",
+                found if above.crashes else f"none seen; below {rate(above.high)}",
+            )
+        )
+    if result.crashes:
+        size, share = diagnostics.effective_sample_size, diagnostics.largest_share
+        lines.append(("Weights", f"effective sample size {size:,.1f}; largest share of one test {share:.1%}"))
+    if fits := [f"{fit.name} {fit.agreement:.0%}" for fit in diagnostics.surrogates if not math.isnan(fit.agreement)]:
+        lines.append(("Surrogates agree", ", ".join(fits)))
+    lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
+    return lines
+
+
+def summary(result: Figures) -> str:
+    """All but the warnings."""
+    parts = [verdict(result), aligned(facts(result)), "\n".join([caveat(result), *result.notes])]
+    return "\n\n".join([*parts, gate_sentence(result)] if result.gate else parts)

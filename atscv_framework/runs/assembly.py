@@ -1,0 +1,164 @@
+"""Put an estimate, its diagnostics and its caveats together into a result."""
+
+import math
+from collections.abc import Sequence
+
+from ..base.columns import Floats
+from ..base.errors import blaming
+from ..base.records import Records
+from ..host.design import Goal
+from ..results.figures import Gate
+from ..results.result import Result
+from ..statistics.diagnostics import diagnose
+from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, escape, to_rule_out, with_findings
+from ..statistics.intervals import monte_carlo_tests
+from ..statistics.severity import severe_rate, severity
+from ..worlds.contracts import Estimate
+from ..worlds.cut_in.lapses import lapses
+from ..worlds.cut_in.plausibility import scenario_remarks, through_leader
+from .loop import Stop, expected_tests
+from .method import Analysis
+
+_LEAK = (
+    "state leaks between tests, or the AV has a random generator of its own. Keep state in a class's instance, and "
+    "draw from the generator that reset(rng) gets."
+)
+
+
+def contributions(rows: Records, estimate: Estimate) -> Floats:
+    """Each row's part in the weighted sum of crashes."""
+    assert estimate.shares is not None
+    return estimate.shares * rows.weighted
+
+
+def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audit) -> list[str]:
+    """The reasons, from the estimator, the importance function and the audit, not to trust the interval."""
+    with blaming(f"importance function {analysis.design.importance}"):
+        found = [*estimate.warnings, *analysis.importance.warnings(records)]
+    if not estimate.settled:
+        found.append(f"The tests ({records.tests:,}) are too few for a reliable interval. Run more.")
+    if audit.leaks:
+        found.append(f"The first test went differently when it was repeated, so the rate is not to be trusted: {_LEAK}")
+    elif audit.kept_outside and audit.closed_after is None:
+        found.append(
+            f"The AV sets {', '.join(audit.kept_outside)} outside its instance, and no test was repeated in this run. "
+            f"Run `atscv check`, in case {_LEAK}"
+        )
+    return found
+
+
+def conclude(
+    analysis: Analysis,
+    av: str,
+    records: Records,
+    estimate: Estimate,
+    goal: Goal,
+    stopped: Stop,
+    audit: Audit,
+    other_warnings: Sequence[str] = (),
+    av_notes: Sequence[str] = (),
+) -> Result:
+    """The result of a run. `av` is the AV's name."""
+    rows = analysis.rows(records)
+    contribution = contributions(rows, estimate)
+    crashes = int(records.crashed.sum()) + audit.crashes
+    scenario, design = analysis.traffic.scenario, analysis.design
+    distrust = doubts(analysis, records, estimate, audit) + through_leader(analysis.traffic, rows, contribution)
+    cautions, remarks = scenario_remarks(analysis.traffic, estimate.estimate)
+    spots, covered = [lapses(analysis.traffic, records, estimate)], allows_for_any_fault(estimate, design.estimator)
+    missing = {} if covered else _missing(spots, audit, estimate, goal)
+    shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
+    own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
+    rhw = estimate.rhw if crashes else math.inf
+    converged = estimate.settled and rhw <= goal.rhw
+    above = None
+    if goal.impact_speed is not None:
+        above = severe_rate(records, analysis, own, goal.impact_speed, goal.confidence)
+    values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
+    per_hour = scenario.cut_ins_per_hour
+    beyond = analysis.traffic.initial.share_beyond_rows(rows.plan.initial, contribution)
+    comparable = 0 < rhw < 1 and estimate.estimate < 1
+    return Result(
+        *values,
+        rhw=float(rhw),
+        tests=records.tests + audit.tests,
+        crashes=crashes,
+        converged=bool(converged),
+        warnings=[*distrust, *shortfall, *cautions, *goal.warnings, *other_warnings],
+        confidence=goal.confidence,
+        target_rhw=goal.rhw,
+        stopped="gate" if audit.crashes else stopped,
+        guaranteed=estimate.anytime,
+        seed=design.seed,
+        method=design.method,
+        scenario=scenario.name,
+        av=av,
+        backend=str(design.backend),
+        nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
+        diagnostics=diagnose(rows, contribution, analysis.traffic),
+        severity=severity(rows, contribution, above),
+        gate=_gate(estimate, goal, bool(distrust), missing),
+        crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
+        beyond_data=beyond,
+        notes=_notes(analysis, beyond) + remarks + list(av_notes),
+        checks=audit.tests,
+        escapes=tuple(escape(spot, audit, goal.confidence, covered) for spot in spots),
+    )
+
+
+def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:
+    needed = to_rule_out(spots, audit, estimate, goal.max_rate or 0.0, goal.waive, goal.confidence)
+    return {kind: tests - audit.searches.get(kind, (0, 0))[0] for kind, tests in needed.items()}
+
+
+def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]) -> Gate | None:
+    if goal.max_rate is None:
+        return None
+    if estimate.low > goal.max_rate:
+        return Gate(goal.max_rate, "too high", {}, goal.waive)
+    passed = estimate.high < goal.max_rate and not doubted and not missing
+    return Gate(goal.max_rate, "pass" if passed else "undecided", {} if doubted else missing, goal.waive)
+
+
+def _findings(audit: Audit) -> list[str]:
+    return [
+        f"The AV crashed in {crashes:,} of {tests:,} tests that searched for {kind}. The rate and its interval include "
+        "what these stand for, roughly. For a precise rate, use the method nde."
+        for kind, (tests, crashes) in audit.searches.items()
+        if crashes
+    ]
+
+
+def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, tests: int) -> list[str]:
+    """What the run did not reach."""
+    found, converged = [], estimate.settled and estimate.rhw <= goal.rhw
+    if stopped == "unfinished":
+        found.append("The run was interrupted before it met its goal. `atscv resume` continues it.")
+    if not records.crashed.any():
+        found.append(
+            f"No crash was seen in {tests:,} tests. That does not make the rate 0: all that is known is "
+            f"the upper bound, {estimate.high:.3g}."
+        )
+    needed = expected_tests(estimate, records.tests, goal.rhw)
+    if not converged and (stopped in ("cap", "out of reach") or (estimate.anytime and stopped == "tests")):
+        cost = f" It would take about {needed:,.0f} tests in all." if math.isfinite(needed) else ""
+        found.append(
+            f"The target RHW of {goal.rhw:g} was not reached in {tests:,} tests.{cost} "
+            "Allow more with --max-tests, or accept a wider interval with --rhw."
+        )
+    return found
+
+
+def _notes(analysis: Analysis, beyond: float | None) -> list[str]:
+    notes = []
+    if rows := analysis.traffic.initial.rows:
+        notes.append(
+            f"The interval covers the simulation's error, not the data's: another sample of {rows:,} cut-ins "
+            "would give another rate."
+        )
+    if beyond is not None:
+        notes.append(
+            f"About {beyond:.0%} of this rate comes from cut-ins more severe than every observed row, where the "
+            "smoothing extrapolates."
+        )
+    return notes + list(analysis.traffic.initial.remarks)

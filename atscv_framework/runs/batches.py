@@ -1,0 +1,41 @@
+"""Batches: the tests between two looks at the result.
+
+They depend on the method alone, never on the target or the workers. That is why a resumed, extended or
+parallel run draws the same tests as a plain one.
+"""
+
+from itertools import pairwise
+
+from ..base.records import Plan
+from .execution.bench import Job
+
+_GROWTH = 12  # a batch is at most this fraction of the tests before it, which bounds the overshoot
+_FOLD_FROM = 65_536
+
+
+def batch_around(test: int, least: int, block: int, learns: bool) -> tuple[int, int]:
+    """The first test of the batch that holds `test`, and the first of the next."""
+    start = 0
+    while True:
+        stop = start + least * max(1, start // (_GROWTH * least))
+        if learns:
+            stop = min(stop, start + block)
+        elif stop - start > block:
+            stop -= stop % block
+        if stop > test:
+            return start, stop
+        start = stop
+
+
+def make_jobs(start: int, stop: int, plan: Plan | None, block: int, width: int, trace: bool) -> list[Job]:
+    """Cut the tests from `start` to `stop` into jobs that keep `width` workers busy."""
+    cuts = {start, stop}
+    if plan is None:
+        cuts.update(range(start - start % block + block, stop, block))
+    if width > 1 and len(cuts) <= width:
+        pieces = width if plan is None else 2 * width
+        cuts.update(start + (stop - start) * piece // pieces for piece in range(pieces))
+    return [
+        Job(a, b, plan.take(slice(a - start, b - start)) if plan else None, trace, fold=start >= _FOLD_FROM)
+        for a, b in pairwise(sorted(cuts))
+    ]

@@ -1,0 +1,205 @@
+"""`evaluate` and `resume`: a whole run, from a user's options to its result."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..av.loading import AVSpec, as_spec, load_av
+from ..base.errors import AVError, InputError, RunError
+from ..base.records import Records
+from ..host.design import Goal, waivers
+from ..host.registry import Registry
+from ..results.result import Result
+from ..scenario import Scenario, ScenarioLike, load_scenario
+from ..worlds.cut_in.traffic import Traffic
+from .assembly import conclude
+from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner, start_runner
+from .loop import Campaign, Progress
+from .setup import Experiment
+
+if TYPE_CHECKING:
+    from .store.writer import RunWriter
+
+
+def evaluate(
+    av: Any = "idm",
+    scenario: ScenarioLike = "paper",
+    *,
+    method: str | None = None,
+    rhw: float | None = None,
+    confidence: float = 0.9,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    seed: int | None = None,
+    av_params: Mapping[str, Any] | None = None,
+    backend: str | None = None,
+    importance: str | None = None,
+    estimator: str | None = None,
+    interval: str = "calibrated",
+    max_rate: float | None = None,
+    waive: str | Iterable[str] = (),
+    impact_speed: float | None = None,
+    batch: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    out: str | os.PathLike[str] | None = None,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate an AV's crash rate. Prints nothing, and writes nothing unless `out` names a folder.
+
+    The run stops at the relative half-width `rhw` (0.1 by default) or at `max_tests`; with `tests`, after
+    exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
+    with an object that has `tests`, `expected` and `estimate`.
+    """
+    goal = Goal(Goal.rhw if rhw is None else rhw, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive))
+    resources = Resources(workers, scheduler, timeout)
+    choices = {"method": method, "importance": importance, "estimator": estimator, "interval": interval}
+    experiment = Experiment.load(
+        as_spec(av, av_params), scenario, plugins, **choices, backend=backend, seed=seed, batch=batch
+    )
+    with ExitStack() as stack:
+        stack.callback(experiment.av.close)
+        if out is None:
+            return _carry_out(
+                experiment, goal, stack.enter_context(closing(start_runner(experiment, resources))), progress
+            )
+        from .store import writer
+
+        folder = Path(out)
+        writer.refuse_occupied(folder)
+        manifest = writer.new_manifest(experiment, goal)
+        runner = stack.enter_context(closing(start_runner(experiment, resources)))
+        stack.enter_context(writer.locked(folder))
+        writer.refuse_occupied(folder)  # another process may have been quicker
+        return _carry_out(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    av: Any = None,
+    rhw: float | None = None,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    waive: str | Iterable[str] = (),
+    workers: int = 1,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Result:
+    """Continue a stored run, to its own goal or to a new one. The result is that of an uninterrupted run.
+
+    `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
+    """
+    from ..av.fingerprint import fingerprint, plugin_fingerprint
+    from .store import writer
+    from .store.manifest import read_manifest
+    from .store.run import Run
+
+    resources, path = Resources(workers, scheduler, timeout), Path(folder)
+    read_manifest(path)  # no lock file in a folder that is no run
+    with ExitStack() as stack:
+        stack.enter_context(writer.locked(path))
+        run = Run(path)
+        manifest, stored = run.manifest, run.manifest.av
+        goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
+        goal = replace(goal, waive=waivers(waive) or goal.waive)
+        _refuse_changed_scenario(run.scenario)
+        if av is None and stored.target is None:
+            raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
+        registry = Registry(list(plugins) or manifest.plugin_files)
+        if plugin_fingerprint(registry.given) != manifest.plugin_fingerprint:
+            raise InputError(
+                f"The plugin files have changed since {path} was started with {manifest.plugin_files or 'none'}. "
+                "Restore them, or start a new run."
+            )
+        given = as_spec(stored.target if av is None else av)
+        spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
+        loaded = stack.enter_context(closing(load_av(spec, registry)))
+        experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
+        if fingerprint(loaded) != stored.fingerprint:
+            raise InputError(
+                f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
+                "be mixed. Restore it, or start a new run."
+            )
+        runner = stack.enter_context(closing(start_runner(experiment, resources)))
+        runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
+        store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)
+        past, run.past = run.past, None
+        return _carry_out(experiment, goal, runner, progress, store, past)
+
+
+def _upgrades(then: dict[str, str], versions: dict[str, str]) -> list[str]:
+    return [
+        f"The run was started with {name} {then[name]} and continued with {now}. Its tests are comparable only if "
+        "the models that it uses are the same in both."
+        for name, now in versions.items()
+        if then.get(name, now) != now
+    ]
+
+
+def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, done: int) -> Goal:
+    goal = old
+    if (rhw, tests, max_tests) != (None, None, None):
+        cap = old.max_tests if max_tests is None and tests is None else max_tests
+        goal = replace(old, rhw=old.rhw if rhw is None else rhw, tests=tests, max_tests=cap)
+    if goal.tests and goal.tests < done:
+        raise InputError(f"The run already has {done:,} tests. Ask for at least that many.")
+    return goal
+
+
+def _refuse_changed_scenario(stored: Scenario) -> None:
+    """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
+    if (
+        stored.source
+        and Path(stored.source).exists()
+        and load_scenario(Path(stored.source)).model_dump() != stored.model_dump()
+    ):
+        raise InputError(
+            f"The scenario {stored.source}, or its table, has changed since the run was started. Restore it, or "
+            "start a new run."
+        )
+
+
+def _carry_out(
+    experiment: Experiment,
+    goal: Goal,
+    runner: Runner,
+    progress: Progress | None,
+    store: "RunWriter | None" = None,
+    past: Records | None = None,
+) -> Result:
+    campaign = Campaign(experiment, runner, store, past, store.manifest.audit if store else None)
+    try:
+        estimate, stopped = campaign.run(goal, progress)
+        warnings = [*runner.incidents, *experiment.registry.broken]
+        name = store.manifest.av.name if store else experiment.av.name
+        result = conclude(
+            experiment.analysis,
+            name,
+            campaign.records,
+            estimate,
+            goal,
+            stopped,
+            campaign.auditor.state,
+            warnings,
+            experiment.notes,
+        )
+        if store:
+            store.update(result=result.to_dict(), incidents=runner.incidents)
+    except BaseException as error:
+        if store and not campaign.tests and isinstance(error, AVError):
+            with suppress(RunError):  # the corrected AV could not continue this run
+                store.discard()
+        elif store:
+            with suppress(RunError):  # the error in flight says more, and the manifest on disk is still valid
+                store.update(incidents=runner.incidents)
+            error.add_note(f"{campaign.tests:,} finished tests are kept. Continue with: atscv resume {store.folder}")
+        raise
+    return result

@@ -1,0 +1,104 @@
+"""Run a range of tests in this process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...av.watchdog import Watchdog
+from ...base.errors import RunError, blaming
+from ...base.records import NO_CUT_IN, Outcomes, Plan, Records
+from ...base.seeds import Stream, generator
+from ...statistics.ranking import without_dull_traces
+from ...worlds.contracts import Backend
+from ..setup import Experiment
+
+Tick = Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The tests numbered from `start` up to `stop`. Without a plan, they lie in one block, drawn on the spot."""
+
+    start: int
+    stop: int
+    plan: Plan | None = None
+    trace: bool = False
+    fold: bool = False
+
+
+@dataclass(frozen=True)
+class Done:
+    """The finished tests of a job: all, or those before `error`."""
+
+    records: Records | None
+    error: BaseException | None = None
+
+
+def checked_plan(plan: Plan, size: int, experiment: Experiment) -> Plan:
+    """Refuse a plan that would make the estimate meaningless."""
+    traffic = experiment.traffic
+    steps = (NO_CUT_IN, traffic.scenario.approach_steps - 1) if traffic.has_approach else (0, 0)
+    if not isinstance(plan, Plan) or {len(plan), len(plan.cut_in_step), len(plan.weight)} != {size}:
+        problem = f"must return a Plan of {size} tests"
+    elif not (np.isfinite(plan.weight).all() and plan.weight.min() >= 0):
+        problem = "gave a weight that is negative or not finite"
+    elif plan.cut_in_step.dtype.kind != "i" or plan.cut_in_step.min() < steps[0] or plan.cut_in_step.max() > steps[1]:
+        problem = f"must give integer cut-in steps from {steps[0]} to {steps[1]}"
+    else:
+        return plan
+    raise RunError(f"The importance function {experiment.design.importance} {problem}.")
+
+
+class Bench:
+    """An experiment with its backend started."""
+
+    def __init__(self, experiment: Experiment, timeout: float, expendable: bool = False) -> None:
+        self.experiment = experiment
+        design = experiment.design
+        driver = Driver(experiment.av, experiment.traffic.scenario, design.seed)
+        self._watchdog = Watchdog(driver, timeout, expendable)
+        with blaming(f"backend {design.backend}"):
+            self._backend: Backend = experiment.registry.build(
+                "backend", str(design.backend), experiment.traffic, driver
+            )
+        self._block: tuple[int, Plan] | None = None
+
+    def run(self, job: Job, tick: Tick | None = None) -> Done:
+        """Run a job. An error, Ctrl-C included, is returned beside the tests that finished before it."""
+        parts: list[Outcomes] = []
+        error, finished = None, 0
+        tests = np.arange(job.start, job.stop)
+        try:
+            plan = job.plan or self._drawn(job)
+            with self._watchdog, blaming(f"backend {self.experiment.design.backend}"):
+                for part in self._backend.run(plan, tests, job.trace):
+                    parts.append(part)
+                    finished += len(part)
+                    if tick:
+                        tick(job.start + finished)
+            if finished != len(tests):
+                parts.clear()
+                raise RunError(f"The backend gave {finished} outcomes for {len(tests)} tests.")
+        except BaseException as caught:
+            error = caught
+        if not parts:
+            return Done(None, error)
+        outcomes = Outcomes.concat(parts)
+        rows = slice(len(outcomes))
+        records = Records(tests[rows], np.ones(len(outcomes), np.int64), plan.take(rows), outcomes)
+        return Done(without_dull_traces(records.folded() if job.fold else records), error)
+
+    def _drawn(self, job: Job) -> Plan:
+        experiment = self.experiment
+        importance = experiment.analysis.importance
+        first = job.start - job.start % importance.block
+        if self._block is None or self._block[0] != first:
+            with blaming(f"importance function {experiment.design.importance}"):
+                plan = importance.draw(importance.block, generator(experiment.design.seed, Stream.PLAN, first), None)
+            self._block = first, checked_plan(plan, importance.block, experiment)
+        return self._block[1].take(slice(job.start - first, job.stop - first))
+
+    def close(self) -> None:
+        self._backend.close()

@@ -1,0 +1,125 @@
+"""Workers of a Dask distributed scheduler.
+
+Each Dask thread hands its jobs to a worker process of its own. That allows a time-out on a hung AV, and
+several libsumo simulations on one Dask worker.
+"""
+
+import contextlib
+import itertools
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ...base.errors import ATSCVError, InputError, RunError, describe
+from ..setup import Experiment
+from .bench import Done, Job, Tick
+from .pool import in_order
+from .runners import Runner
+from .worker import Recipe, Worker
+
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 120
+_workers: dict[int, tuple[str, Worker]] = {}
+"""On a Dask worker: each thread's worker process, and the run that it serves."""
+
+
+def _run_job(run: str, recipe: Recipe, job: Job) -> tuple[Done, list[str]]:
+    thread = threading.get_ident()
+    if thread in _workers and _workers[thread][0] != run:
+        _workers.pop(thread)[1].close()
+    if thread not in _workers:
+        _workers[thread] = run, Worker(recipe)
+    return _workers[thread][1].run(job)
+
+
+def _release(run: str) -> None:
+    for thread, (owner, worker) in list(_workers.items()):
+        if owner == run:
+            del _workers[thread]
+            worker.close()
+
+
+class Cluster(Runner):
+    def __init__(self, experiment: Experiment, timeout: float, address: str) -> None:
+        super().__init__()
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('--scheduler needs Dask. Install it with: pip install "distributed>=2025.1"') from None
+        self._dask: Any = distributed
+        self._address, self._run = address, f"atscv-{uuid.uuid4().hex}"
+        recipe = Recipe.of(experiment, timeout)
+        try:
+            self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give the "
+                "address that it prints."
+            ) from None
+        # A task, not scattered data, so that the scheduler can make it again after the loss of a worker.
+        self._recipe = self._client.submit(lambda: recipe, key=f"{self._run}-recipe")
+        self._submitted = itertools.count()
+        self._reported: set[str] = set()
+        try:
+            self.width = self._await_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    def _await_workers(self) -> int:
+        deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
+        while not (threads := sum(self._client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise RunError(f"The scheduler has no workers. Start some with `dask worker {self._address}`.")
+            time.sleep(0.2)
+        return int(threads)
+
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+        def submit(job: Job) -> Any:
+            key = f"{self._run}-tests {job.start} to {job.stop - 1}"
+            key += f" #{next(self._submitted)}"  # a test that is repeated must not be answered from memory
+            return self._client.submit(_run_job, self._run, self._recipe, job, key=key)
+
+        try:
+            for future in in_order(submit, jobs, 4 * self.width):
+                done, incidents = self._result(future)
+                self.incidents += incidents
+                yield done
+            self._note_lost_workers()
+            self.width = self._await_workers()
+        except ATSCVError:
+            raise
+        except Exception as error:
+            raise RunError(
+                f"The cluster at {self._address} failed: {describe(error)}. Check that the scheduler is up, and "
+                "that it and every worker have this version of atscv."
+            ) from error
+
+    def _result(self, future: Any) -> tuple[Done, list[str]]:
+        while True:
+            try:
+                result: tuple[Done, list[str]] = future.result(timeout=5)
+                return result
+            except TimeoutError:
+                self._await_workers()
+
+    def _note_lost_workers(self) -> None:
+        for when, event in self._client.get_events("all"):
+            if not isinstance(event, dict) or event.get("action") != "remove-worker":
+                continue
+            keys = map(str, [*event.get("processing-tasks", ()), *event.get("lost-computed-tasks", ())])
+            ours = sorted(
+                key.removeprefix(f"{self._run}-").partition(" #")[0] for key in keys if key.startswith(self._run)
+            )
+            if ours and (mark := f"{when} {event['worker']}") not in self._reported:
+                self._reported.add(mark)
+                tests = ", ".join(key for key in ours if key != "recipe")
+                again = f"Its {tests} were run again with the same randomness." if tests else "It held no tests."
+                self.incidents.append(f"The Dask worker {event['worker']} was lost. {again}")
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # a cluster that is gone has nothing left to release
+            self._client.run(_release, self._run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+        self._client.close(timeout=_CONNECT_SECONDS)

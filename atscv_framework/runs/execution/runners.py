@@ -1,0 +1,67 @@
+"""Choose where a run's jobs go, and deliver their results in order."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ...base.errors import InputError
+from ...host.design import number, whole
+from ..setup import Experiment
+from .bench import Bench, Done, Job, Tick
+
+DEFAULT_TIMEOUT = 60.0
+
+
+@dataclass(frozen=True)
+class Resources:
+    """How tests are executed. None of this changes a result."""
+
+    workers: int = 1
+    scheduler: str | None = None
+    timeout: float = DEFAULT_TIMEOUT
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "workers", whole("workers", self.workers, 1))
+        number("timeout", self.timeout, 0, 1e7)
+        if self.scheduler and self.workers > 1:
+            raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
+
+
+class Runner:
+    """Runs jobs."""
+
+    def __init__(self) -> None:
+        self.width = 1
+        """How many jobs can run at once."""
+        self.incidents: list[str] = []
+        """An account of each lost worker."""
+
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+        """The result of each job, in the jobs' order."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
+class InProcess(Runner):
+    def __init__(self, experiment: Experiment, timeout: float) -> None:
+        super().__init__()
+        self._bench = Bench(experiment, timeout)
+
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+        return (self._bench.run(job, tick) for job in jobs)
+
+    def close(self) -> None:
+        self._bench.close()
+
+
+def start_runner(experiment: Experiment, resources: Resources) -> Runner:
+    if resources.scheduler:
+        from .cluster import Cluster
+
+        return Cluster(experiment, resources.timeout, resources.scheduler)
+    if resources.workers > 1:
+        from .pool import Pool
+
+        return Pool(experiment, resources.timeout, resources.workers)
+    return InProcess(experiment, resources.timeout)

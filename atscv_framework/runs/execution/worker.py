@@ -1,0 +1,202 @@
+"""A worker process, and the handle through which the host gives it work.
+
+The worker reads pickled calls from its standard input and ends with it, so it never outlives the host.
+"""
+
+import contextlib
+import inspect
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO, Any, TypeVar
+
+import cloudpickle
+
+from ...av.loading import load_av
+from ...base import processes
+from ...base.errors import ATSCVError, InputError, RunError, describe, own_traceback
+from ...host import modules
+from ...host.registry import Registry
+from ...worlds.cut_in.traffic import Traffic
+from ..setup import Experiment
+from .bench import Bench, Done, Job
+
+T = TypeVar("T")
+ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a worker needs to build the host's experiment."""
+
+    import_path: list[str]
+    sources: dict[str, bytes]
+    parts: bytes
+    timeout: float
+
+    @classmethod
+    def of(cls, experiment: Experiment, timeout: float) -> "Recipe":
+        parts = (experiment.registry.given, experiment.traffic.scenario, experiment.av.spec, experiment.design)
+        try:
+            return cls(
+                [str(path) for path in sys.path],
+                dict(modules.SOURCES),
+                _pickled(parts, experiment.av.spec.target),
+                timeout,
+            )
+        except Exception as error:
+            raise InputError(
+                f"The AV or a plugin cannot be sent to workers ({describe(error)}). Put it in a file and name "
+                "that, as in file.py:my_av."
+            ) from error
+
+    def bench(self) -> Bench:
+        sys.path += [path for path in self.import_path if path not in sys.path]
+        modules.SHIPPED.update(self.sources)
+        plugins, scenario, spec, design = pickle.loads(self.parts)
+        registry = Registry(plugins)
+        experiment = Experiment.of(registry, Traffic(scenario, registry), load_av(spec, registry), design)
+        return Bench(experiment, self.timeout, expendable=True)
+
+
+def _pickled(parts: object, av: object) -> bytes:
+    """The AV goes as it is in memory if that is possible, since its module may have been changed since its import."""
+    module = inspect.getmodule(av if inspect.isroutine(av) or inspect.isclass(av) else type(av))
+    if module is not None and not modules.is_library(getattr(module, "__file__", None)):
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with contextlib.suppress(Exception):
+                return bytes(cloudpickle.dumps(parts))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(parts))
+
+
+class Worker:
+    """One worker process, started again if it is lost."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._closed = False
+        self._process = self._start()
+        self._briefed = False
+
+    @staticmethod
+    def _start() -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+
+    def call(self, function: Callable[[Bench, Any], T], argument: Any, label: str) -> tuple[T, list[str]]:
+        """`function(bench, argument)` in the worker, and an account of each time that it had to be repeated."""
+        incidents: list[str] = []
+        while True:
+            process = self._process
+            assert process.stdin
+            assert process.stdout
+            try:
+                for message in [*([] if self._briefed else [self._recipe]), (function, argument)]:
+                    pickle.dump(message, process.stdin)
+                process.stdin.flush()
+                self._briefed = True
+                value, error = pickle.load(process.stdout)
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                _end(process)
+            else:
+                if error is not None:
+                    raise error
+                return value, incidents
+            lost = f"A worker {processes.how_it_ended(process)} during {label}"
+            if self._closed or len(incidents) + 1 == ATTEMPTS:
+                raise RunError(
+                    f"{lost}, {ATTEMPTS} times in a row. The AV probably crashes its process there, or hangs in "
+                    "native code. Run without workers to see it happen."
+                )
+            incidents.append(f"{lost}. They were run again with the same randomness.")
+            self._process, self._briefed = self._start(), False
+
+    def run(self, job: Job) -> tuple[Done, list[str]]:
+        return self.call(_run, job, f"tests {job.start} to {job.stop - 1}")
+
+    def dismiss(self) -> None:
+        """Tell the process to end. It interrupts its work, if it has any, and cleans up."""
+        self._closed = True
+        with contextlib.suppress(OSError):
+            assert self._process.stdin
+            self._process.stdin.close()
+
+    def close(self) -> None:
+        self.dismiss()
+        _end(self._process)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    processes.end(process, patience=5)
+    for pipe in (process.stdin, process.stdout):
+        with contextlib.suppress(OSError):
+            assert pipe
+            pipe.close()
+
+
+def _portable(error: BaseException) -> ATSCVError:
+    if isinstance(error, ATSCVError):
+        return error
+    return RunError(f"A worker failed with {describe(error)}\n{own_traceback(error)}")
+
+
+def _run(bench: Bench, job: Job) -> Done:
+    done = bench.run(job)
+    if isinstance(done.error, KeyboardInterrupt):
+        raise done.error
+    return Done(done.records, done.error and _portable(done.error))
+
+
+def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", busy: threading.Event) -> None:
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(requests))
+    inbox.put(None)
+    if busy.is_set():
+        os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(4)
+    os._exit(1)
+
+
+def serve() -> None:
+    """The worker's main function."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what the AV prints must not reach the pipe
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    busy = threading.Event()
+    threading.Thread(target=_listen, args=(requests, inbox, busy), daemon=True).start()
+    bench = None
+    try:
+        recipe = inbox.get()
+        while recipe is not None and (request := inbox.get()) is not None:
+            busy.set()
+            reply: tuple[Any, ATSCVError | None]
+            try:
+                bench = bench or recipe.bench()
+                reply = request[0](bench, request[1]), None
+            except Exception as error:
+                reply = None, _portable(error)
+            busy.clear()
+            pickle.dump(reply, replies)
+            replies.flush()
+    except (KeyboardInterrupt, BrokenPipeError):
+        pass
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        if bench is not None:
+            bench.close()
+            bench.experiment.av.close()
+    sys.stdout.flush()
+    os._exit(0)

@@ -1,0 +1,181 @@
+"""The campaign loop: draw a batch, test it, look at the result, and stop when the goal is met."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+from ..base.errors import blaming
+from ..base.records import Plan, Records
+from ..base.seeds import Stream, generator
+from ..host.design import Goal
+from ..statistics.escapes import Audit
+from ..worlds.contracts import Estimate
+from .audit import Auditor
+from .batches import batch_around, make_jobs
+from .execution.bench import checked_plan
+from .execution.runners import Runner
+from .setup import Experiment
+
+Stop = Literal["target", "tests", "cap", "gate", "out of reach", "unfinished"]
+_TESTS_BEFORE_GIVING_UP = 200
+
+
+@dataclass(frozen=True)
+class Status:
+    """A run in progress."""
+
+    tests: int
+    expected: int | None
+    """The likely number of tests in all, if there is a basis for a guess."""
+    estimate: Estimate | None
+    """The latest, if the run looks at its result as it goes."""
+
+
+Progress = Callable[[Status], None]
+Rule = Callable[[list[Estimate], int], Stop | None]
+"""From each campaign's estimate at the end of a batch, and the most tests allowed, a reason to stop."""
+
+
+class Sink(Protocol):
+    def append(self, records: Records) -> None:
+        """Keep finished tests. They arrive in order."""
+
+    def update(self, **changes: Any) -> None:
+        """Keep the state of the audit."""
+
+
+def cap(experiment: Experiment, goal: Goal) -> int:
+    """The most tests that a run may use."""
+    return goal.tests or goal.max_tests or experiment.analysis.importance.max_tests
+
+
+def reason_to_stop(estimate: Estimate, records: Records, goal: Goal, most: int) -> Stop | None:
+    """The stopping rule, applied at the end of a batch."""
+    tests = records.tests
+    crashed = bool(records.crashed.any())
+    if estimate.settled and crashed and estimate.rhw <= goal.rhw:
+        return "target"
+    # Stopping as soon as a gate is decided is a repeated test. Only an anytime interval allows that, and the
+    # bound without any crash, which can cross the limit at one number of tests alone.
+    if goal.max_rate and (estimate.anytime or not crashed) and estimate.settled:
+        if estimate.high < goal.max_rate or estimate.low > goal.max_rate:
+            return "gate"
+        if estimate.anytime and tests < most:
+            return None
+    if tests >= most:
+        return "cap"
+    hopeless = estimate.cost is not None and estimate.cost(goal.rhw) > 2 * most
+    return "out of reach" if hopeless and tests >= _TESTS_BEFORE_GIVING_UP and not goal.max_tests else None
+
+
+class Campaign:
+    """The tests of one experiment so far, and the means to run more."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        runner: Runner,
+        sink: Sink | None = None,
+        past: Records | None = None,
+        audit: Audit | None = None,
+    ) -> None:
+        self.experiment = experiment
+        self.tests = past.tests if past else 0
+        self._runner, self._sink = runner, sink
+        self._parts = [past] if past else []
+        self.auditor = Auditor(experiment, runner, audit, lambda state: sink.update(audit=state) if sink else None)
+
+    @property
+    def records(self) -> Records:
+        self._parts = [Records.concat(self._parts)]
+        return self._parts[0]
+
+    def batch(self) -> tuple[int, int]:
+        """The bounds of the batch that holds the next test."""
+        importance = self.experiment.analysis.importance
+        least = self.experiment.design.batch or importance.batch
+        return batch_around(self.tests, least, importance.block, importance.learns)
+
+    def before(self, test: int) -> Records | None:
+        """The records of the tests before `test`."""
+        if test == 0:
+            return None
+        return self.records if test == self.tests else self.records.take(self.records.test < test)
+
+    def extend(self, stop: int, batch_plan: Plan | None, tick: Callable[[int], None] | None = None) -> None:
+        """Run the tests up to `stop`, within the current batch. Finished ones are kept if an error ends it."""
+        first = self.batch()[0]
+        plan = batch_plan and batch_plan.take(slice(self.tests - first, stop - first))
+        block = self.experiment.analysis.importance.block
+        jobs = make_jobs(self.tests, stop, plan, block, self._runner.width, trace=self._sink is not None)
+        for done in self._runner.map(jobs, tick):
+            if done.records is not None:
+                if self._sink is not None:
+                    self._sink.append(done.records)
+                self._parts.append(done.records.without_traces())
+                self.tests += done.records.tests
+            if done.error is not None:
+                raise done.error
+            if tick:
+                tick(self.tests)
+
+    def run(self, goal: Goal, progress: Progress | None = None) -> tuple[Estimate, Stop]:
+        """Test until the stopping rule ends the run."""
+        (estimate,), stopped = run_together(
+            [self], goal, lambda found, most: reason_to_stop(found[0], self.records, goal, most), progress
+        )
+        return estimate, stopped
+
+
+def run_together(
+    campaigns: list[Campaign], goal: Goal, rule: Rule, progress: Progress | None = None
+) -> tuple[list[Estimate], Stop]:
+    """Give all campaigns the same tests, until their fixed number, or until `rule` names a reason to stop."""
+    lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
+    most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
+    estimates: list[Estimate] = []
+    looked = 0
+
+    def tick(tests: int) -> None:
+        if progress:
+            latest = estimates[0] if len(estimates) == 1 and not goal.tests else None
+            progress(Status(tests, goal.tests or _expected(latest, looked, goal, most), latest))
+
+    while True:
+        start, stop = lead.batch()
+        # A run of fixed length looks once at the start too, so that an unfit estimator fails early.
+        due = lead.tests == start and not (goal.tests and estimates)
+        if lead.tests and (due or lead.tests >= most):
+            looked = lead.tests
+            estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
+            if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
+                for campaign, estimate in zip(campaigns, estimates, strict=True):
+                    campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)
+                return estimates, reason
+        tick(lead.tests)
+        for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):
+            campaign.extend(min(stop, most), plan, tick if campaign is campaigns[-1] else None)
+
+
+def draw_batch(campaigns: list[Campaign]) -> list[Plan | None]:
+    """The current batch of campaigns that run the same tests. A function that does not learn draws later."""
+    experiment = campaigns[0].experiment
+    importance = experiment.analysis.importance
+    if not importance.learns:
+        return [None] * len(campaigns)
+    start, stop = campaigns[0].batch()
+    rng = generator(experiment.design.seed, Stream.PLAN, start)
+    with blaming(f"importance function {experiment.design.importance}"):
+        plans = importance.draw_shared(stop - start, rng, [campaign.before(start) for campaign in campaigns])
+    return [checked_plan(plan, stop - start, experiment) for plan in plans]
+
+
+def expected_tests(estimate: Estimate, tests: int, rhw: float) -> float:
+    """The tests in all that an RHW would take: the estimator's own figure, or by the square-root law."""
+    return estimate.cost(rhw) if estimate.cost else tests * (estimate.rhw / rhw) ** 2
+
+
+def _expected(estimate: Estimate | None, tests: int, goal: Goal, most: int) -> int | None:
+    if estimate is None or estimate.estimate <= 0:
+        return None
+    return round(min(max(expected_tests(estimate, tests, goal.rhw), tests + 1), most))

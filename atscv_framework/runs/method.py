@@ -1,0 +1,97 @@
+"""From records to an estimate: the chosen estimator, fed with the importance function's known means."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..base.columns import Floats
+from ..base.errors import InputError, RunError, blaming
+from ..base.parameters import check_options, parse_call
+from ..base.records import Records
+from ..base.sampling import REPLICATES, replicated_points
+from ..host.design import Design
+from ..host.registry import Registry
+from ..worlds.contracts import Estimate, ImportanceFunction
+from ..worlds.cut_in.traffic import Traffic
+
+_MOST_UNFOLDED = 10_000_000
+
+
+class KnownMeans(Mapping[str, Floats]):
+    """The `Known` of a run."""
+
+    def __init__(self, importance: ImportanceFunction, traffic: Traffic) -> None:
+        self._importance, self._traffic = importance, traffic
+
+    @cached_property
+    def _offered(self) -> dict[str, Floats]:
+        with blaming("importance function"):
+            return self._importance.known()
+
+    def _cut_in_probability(self) -> Floats:
+        traffic = self._traffic
+        points = replicated_points(512, traffic.initial.dimension, np.random.default_rng(0))
+        total = traffic.approach(traffic.initial.from_unit(points)).probability.sum(axis=1)
+        means: Floats = total.reshape(REPLICATES, -1).mean(axis=1)
+        return means
+
+    def __getitem__(self, name: str) -> Floats:
+        if name == "cut_in_probability":
+            return self._traffic.remember(name, self._cut_in_probability)
+        return self._offered[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({"cut_in_probability": None, **self._offered})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class Analysis:
+    """A method, ready to draw tests and to evaluate them. It needs no AV."""
+
+    def __init__(self, traffic: Traffic, design: Design, registry: Registry) -> None:
+        self.traffic = traffic
+        self.design = design
+        with blaming(f"importance function {design.importance}"):
+            self.importance: ImportanceFunction = registry.build(
+                "importance function", design.importance, traffic, design.seed
+            )
+        if not isinstance(self.importance, ImportanceFunction):
+            raise InputError(f"{design.importance} must be a subclass of ImportanceFunction.")
+        name, options = parse_call(design.estimator)
+        estimator = registry.get("estimator", name)
+        check_options(f"the estimator {name}", estimator, 3, options)
+        self._estimator = partial(estimator, **options)
+        self._counts = bool(getattr(estimator, "counts", False))
+        self.known = KnownMeans(self.importance, traffic)
+
+    def rows(self, records: Records) -> Records:
+        """The records in the form that the estimator takes. An estimate's arrays follow these rows."""
+        if self._counts:
+            return records
+        if len(records) < records.tests > _MOST_UNFOLDED:
+            raise InputError(
+                f"The estimator {self.design.estimator} needs a row for each test, which is too much memory "
+                f"above {_MOST_UNFOLDED:,} naturalistic tests. Use the estimator nde."
+            )
+        return records.unfolded()
+
+    def estimate(self, records: Records, confidence: float) -> Estimate:
+        """The estimator's answer, checked, with `adjusted` and `shares` filled in."""
+        records = self.rows(records)
+        what = f"estimator {self.design.estimator}"
+        with blaming(what):
+            found = self._estimator(records, self.known, confidence)
+        if not isinstance(found, Estimate):
+            raise RunError(f"The {what} must return an Estimate, not {type(found).__name__}.")
+        if not math.isfinite(found.estimate) or not found.low <= found.high:
+            raise RunError(f"The {what} gave {found.estimate} in [{found.low}, {found.high}]: no interval.")
+        return replace(
+            found,
+            adjusted=records.weighted if found.adjusted is None else found.adjusted,
+            shares=records.count / records.tests if found.shares is None else found.shares,
+        )

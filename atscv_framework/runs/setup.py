@@ -1,0 +1,58 @@
+"""A scenario, an AV and a method, loaded and ready to be tested."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..av.loading import AV, AVSpec, load_av
+from ..base.errors import InputError, blaming
+from ..host.design import Design, choose_design
+from ..host.registry import Registry
+from ..scenario import ScenarioLike, load_scenario
+from ..worlds.cut_in.traffic import Traffic
+from .method import Analysis
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Its `design` has every choice filled in."""
+
+    registry: Registry
+    av: AV
+    analysis: Analysis
+    notes: tuple[str, ...]
+    """What the AV has to say about how it is run."""
+
+    @property
+    def traffic(self) -> Traffic:
+        return self.analysis.traffic
+
+    @property
+    def design(self) -> Design:
+        return self.analysis.design
+
+    @classmethod
+    def of(cls, registry: Registry, traffic: Traffic, av: AV, design: Design) -> "Experiment":
+        """Put loaded parts together. Without a chosen backend, the AV's own or the native one runs it."""
+        backend = design.backend or av.backend or "native"
+        registry.get("backend", backend)
+        if av.backend and not backend.startswith(av.backend):
+            raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
+        with blaming(f"AV {av.name}"):
+            notes = tuple(av.model.atscv_notes(traffic.scenario)) if hasattr(av.model, "atscv_notes") else ()
+        return cls(registry, av, Analysis(traffic, replace(design, backend=backend), registry), notes)
+
+    def versions(self) -> dict[str, str]:
+        """Of the plugins' packages, and of the simulator."""
+        simulator = getattr(self.registry.get("backend", str(self.design.backend)), "simulator_versions", dict)
+        return {**self.registry.versions, **simulator()}
+
+    @classmethod
+    def load(cls, av: AVSpec, scenario: ScenarioLike, plugins: Iterable[object], **choices: Any) -> "Experiment":
+        """Load everything from a user's options. `choices` are those of `choose_design`."""
+        registry = Registry(plugins)
+        design = choose_design(registry, **choices)
+        return cls.of(registry, Traffic(load_scenario(scenario), registry), load_av(av, registry), design)
+
+    def with_seed(self, seed: int) -> "Experiment":
+        return Experiment.of(self.registry, self.traffic, self.av, replace(self.design, seed=seed))

@@ -1,0 +1,87 @@
+"""The manifest: all that is needed to read, continue or repeat a run."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...base.errors import InputError
+from ...base.files import write_atomically
+from ...host.design import Design, Goal
+from ...scenario import Scenario
+from ...statistics.escapes import Audit
+
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+
+
+class StoredAV(BaseModel):
+    name: str
+    target: str | None
+    """What `--av` would take; None for an object that was passed from Python."""
+    params: dict[str, Any]
+    wrap: dict[str, float]
+    fingerprint: str
+    notes: tuple[str, ...] = ()
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    created: str
+    versions: dict[str, str]
+    plugin_files: list[str]
+    plugin_fingerprint: str
+    av: StoredAV
+    design: Design
+    goal: Goal
+    tests: int = 0
+    """The tests stored when the manifest was last written. An interrupted run has more."""
+    incidents: list[str] = []
+    audit: Audit | None = None
+    result: dict[str, Any] | None = None
+    """None while the run is unfinished."""
+    scenario: Scenario
+
+
+def _checksum(fields: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    fields = json.loads(json.dumps(manifest.model_dump(), default=repr))
+    write_atomically(folder / NAME, json.dumps({**fields, "checksum": _checksum(fields)}, indent=1).encode())
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause}. Restore it from a copy, or start a new run.")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / NAME
+    try:
+        fields = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is no run folder: {path} is missing. `atscv run --out DIR` makes one.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"it is not JSON ({error})") from None
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    if not isinstance(version, int):
+        raise damaged(path, "it has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from a newer release. This one reads up to {FORMAT_VERSION}. "
+            "Upgrade atscv."
+        )
+    if fields.pop("checksum", None) != _checksum(fields):
+        raise damaged(path, "it was changed after it was written")
+    try:
+        return Manifest.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None

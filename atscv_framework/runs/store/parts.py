@@ -1,0 +1,119 @@
+"""Test records as Parquet files. A file's name holds its range of tests and its checksum."""
+
+import re
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...base.columns import Ragged
+from ...base.errors import InputError
+from ...base.files import write_atomically
+from ...base.records import TRACE_COLUMNS, Decisions, Outcomes, Plan, Records
+from ...worlds.cut_in.motion import CutIn, State
+from .manifest import damaged
+
+FOLDER = "tests"
+_NAME = re.compile(r"(\d{12})-(\d{12})-([0-9a-f]{8})\.parquet")
+_VERDICT = ("crashed", "impact_speed", "min_gap", "min_ttc")
+
+
+@dataclass(frozen=True)
+class Part:
+    path: Path
+    start: int
+    stop: int
+    checksum: int
+
+    def read(self, trace: bool = False) -> Records:
+        try:
+            data = self.path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
+        if zlib.crc32(data) != self.checksum:
+            raise damaged(self.path, "its content does not match the checksum in its name")
+        file = pq.ParquetFile(pa.BufferReader(data))
+        names = [name for name in file.schema_arrow.names if trace or not name.startswith("trace_")]
+        records = _from_table(file.read(names, use_threads=False))
+        if (records.test[0], records.tests) != (self.start, self.stop - self.start):
+            raise damaged(self.path, "it holds other tests than its name says")
+        return records
+
+
+def write_part(run: Path, records: Records) -> None:
+    sink = pa.BufferOutputStream()
+    pq.write_table(_to_table(records), sink, compression="zstd", use_dictionary=False, write_statistics=False)
+    data, start = sink.getvalue().to_pybytes(), int(records.test[0])
+    write_atomically(run / FOLDER / f"{start:012}-{start + records.tests:012}-{zlib.crc32(data):08x}.parquet", data)
+
+
+def list_parts(run: Path, at_least: int) -> list[Part]:
+    """The run's files in order. They must cover the tests from 0 without a gap, and `at_least` that many."""
+    parts: list[Part] = []
+    reached = 0
+    for path in sorted((run / FOLDER).glob("[!._]*.parquet")):
+        name = _NAME.fullmatch(path.name)
+        if name is None or int(name[1]) < reached:
+            raise InputError(f"{path} does not belong to this run. Move it out of the folder.")
+        if int(name[1]) > reached:
+            at_least = int(name[1])
+            break
+        parts.append(Part(path, reached, reached := int(name[2]), int(name[3], 16)))
+    if reached < at_least:
+        raise damaged(run / FOLDER, f"the file {reached:012}-*.parquet, from test {reached} on, is missing")
+    return parts
+
+
+def _lists(ragged: Ragged, names: list[str]) -> dict[str, Any]:
+    offsets = np.concatenate([[0], np.cumsum(ragged.lengths)]).astype(np.int32)
+    return {name: pa.ListArray.from_arrays(offsets, ragged.values[:, at].copy()) for at, name in enumerate(names)}
+
+
+def _to_table(records: Records) -> Any:
+    plan, outcomes = records.plan, records.outcomes
+    columns = {"test": records.test, "count": records.count, "weight": plan.weight}
+    columns |= {name: getattr(outcomes, name) for name in _VERDICT}
+    columns["cut_in_step"] = plan.cut_in_step
+    for prefix, group in (("cut_in_", outcomes.cut_in), ("initial_", plan.initial)):
+        columns |= {prefix + field.name: getattr(group, field.name) for field in fields(group)}
+    if plan.decisions is not None:
+        components = [f"decision_q{j + 1}" for j in range(plan.decisions.components.shape[1])]
+        columns |= _lists(plan.decisions, ["decision_p", "decision_q", *components])
+    for name, values in plan.extras.items():
+        flat = values.ndim == 1
+        columns[f"extra_{name}"] = (
+            values if flat else pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
+        )
+    traces = outcomes.trace or Outcomes.uneventful(len(records), True).trace
+    assert traces is not None
+    return pa.table(columns | _lists(traces, [f"trace_{name}" for name in TRACE_COLUMNS]))
+
+
+def _from_table(table: Any) -> Records:
+    arrays = {name: table[name].combine_chunks() for name in table.column_names}
+
+    def plain(name: str) -> Any:
+        array = arrays[name]
+        if pa.types.is_fixed_size_list(array.type):
+            return np.array(array.flatten()).reshape(len(array), -1)
+        return np.array(array)
+
+    def ragged(kind: Any, prefix: str) -> Any:
+        lists = [array for name, array in arrays.items() if name.startswith(prefix)]
+        if not lists:
+            return None
+        lengths = np.diff(np.array(lists[0].offsets)).astype(np.int64)
+        return kind(lengths, np.column_stack([np.array(array.flatten()) for array in lists]))
+
+    def group(kind: Any, prefix: str) -> Any:
+        return kind(*(plain(prefix + field.name) for field in fields(kind)))
+
+    extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
+    plan = Plan(group(State, "initial_"), plain("cut_in_step"), plain("weight"), ragged(Decisions, "decision_"), extras)
+    verdict = {name: plain(name) for name in _VERDICT}
+    outcomes = Outcomes(**verdict, cut_in=group(CutIn, "cut_in_"), trace=ragged(Ragged, "trace_"))
+    return Records(plain("test"), plain("count"), plan, outcomes)

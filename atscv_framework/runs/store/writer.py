@@ -1,0 +1,115 @@
+"""The one process that may write a run."""
+
+import contextlib
+import platform
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import scipy
+
+from ... import __version__
+from ...av.fingerprint import fingerprint, plugin_fingerprint
+from ...base.errors import InputError, RunError
+from ...base.files import TEMPORARY
+from ...base.records import Records
+from ...host.design import Goal
+from ...statistics.ranking import TraceKeeper
+from ..setup import Experiment
+from . import parts
+from .manifest import NAME, Manifest, StoredAV, write_manifest
+
+_LOCK = ".lock"
+
+
+def refuse_occupied(folder: Path) -> None:
+    """A new run needs a folder that is new or empty."""
+    if (folder / NAME).exists():
+        raise InputError(f"{folder} already holds a run. Continue it with `atscv resume`, or choose another folder.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Choose a new or empty folder for the run.")
+    if any(path.name != _LOCK and not path.name.startswith(TEMPORARY) for path in folder.glob("*")):
+        raise InputError(f"{folder} is not empty. Choose a new or empty folder for the run.")
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the run's lock. The operating system releases it when a process is killed."""
+    lock = filelock.FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"Another process is writing {folder}. Wait for it to end, or stop it.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
+    spec = experiment.av.spec
+    versions = {"atscv": __version__, "python": platform.python_version(), "numpy": np.__version__}
+    return Manifest(
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        versions={**experiment.versions(), **versions, "scipy": scipy.__version__},
+        plugin_files=[plugin for plugin in experiment.registry.given if isinstance(plugin, str)],
+        plugin_fingerprint=plugin_fingerprint(experiment.registry.given),
+        av=StoredAV(
+            name=experiment.av.name,
+            target=spec.target if isinstance(spec.target, str) else None,
+            params=spec.params,
+            wrap=spec.wrap,
+            fingerprint=fingerprint(experiment.av),
+            notes=experiment.notes,
+        ),
+        design=experiment.design,
+        goal=goal,
+        scenario=experiment.traffic.scenario,
+    )
+
+
+class RunWriter:
+    """Appends tests to a folder whose lock the caller holds."""
+
+    def __init__(self, folder: Path, manifest: Manifest, past: Records | None = None) -> None:
+        self.folder = folder
+        self.manifest = manifest
+        self._tests = past.tests if past else 0
+        self._keeper = TraceKeeper()
+        if past:
+            self._keeper.sift(past)
+        self.update()
+        with self._writing():
+            (folder / parts.FOLDER).mkdir(exist_ok=True)
+            for leftover in [*folder.glob(f"{TEMPORARY}*"), *folder.glob(f"{parts.FOLDER}/{TEMPORARY}*")]:
+                leftover.unlink()
+
+    def append(self, records: Records) -> None:
+        with self._writing():
+            parts.write_part(self.folder, self._keeper.sift(records))
+        self._tests += records.tests
+
+    def discard(self) -> None:
+        """Free the folder of a run that has no test."""
+        with self._writing():
+            (self.folder / parts.FOLDER).rmdir()
+            (self.folder / NAME).unlink()
+
+    def update(self, **changes: Any) -> None:
+        """Write the manifest anew."""
+        self.manifest = self.manifest.model_copy(update={**changes, "tests": self._tests})
+        with self._writing():
+            write_manifest(self.folder, self.manifest)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"Cannot write to {self.folder}: {error.strerror}. Free some space there.") from None

@@ -1,0 +1,1 @@
+"""Pure functions of test records: intervals, diagnostics, severity and blind spots."""

@@ -1,0 +1,122 @@
+"""Faults that a run's own tests would hardly show, and what can be said about them all the same."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..base.records import Plan
+from ..results.figures import Escape
+from ..worlds.contracts import Estimate
+from .intervals import clopper_pearson
+
+ALWAYS_RULED_OUT = 1e-3
+"""A gate assumes the worst of any fault that is this frequent. Of a rarer one it assumes the usual harm."""
+
+
+@dataclass(frozen=True)
+class Blindspot:
+    """A kind of fault, with tests that would show it: each of them crashes if the fault occurs in it."""
+
+    kind: str
+    harm: float
+    """What the fault would usually add to the rate if it occurred in every test."""
+    worst: float
+    """The most that it could add."""
+    mass: float
+    """The natural probability of the tests that would show it."""
+    tests: int
+    """How many of those the run has among its own, and how many of them crashed."""
+    crashes: int
+    draw: Callable[[int, np.random.Generator], Plan]
+    needs_chance: bool
+    """Whether only a random AV can have it."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The tests that a run spends on its own premises. They count, but no estimator sees them."""
+
+    may_be_random: bool = True
+    kept_outside: tuple[str, ...] = ()
+    opening: tuple[float | None, ...] | None = None
+    """How the first test of all went. It is repeated at the end."""
+    closed_after: int | None = None
+    """The run's tests when that was last done."""
+    leaks: bool = False
+    searches: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """For each kind of blind spot, the further tests and their crashes."""
+
+    @property
+    def tests(self) -> int:
+        repeats = (self.opening is not None) + (self.closed_after is not None)
+        return repeats + sum(tests for tests, _ in self.searches.values())
+
+    @property
+    def crashes(self) -> int:
+        return sum(crashes for _, crashes in self.searches.values())
+
+    def counts(self, spot: Blindspot) -> tuple[int, int]:
+        """The tests and crashes that speak about a blind spot: those drawn for it, if there are any."""
+        return self.searches.get(spot.kind, (spot.tests, spot.crashes))
+
+
+def frequency_bounds(tests: int, crashes: int, confidence: float) -> tuple[float, float]:
+    """Binomial bounds whose upper one stays valid when a search goes on after a crash.
+
+    Each number of crashes gets its own part of the risk, `1 / ((k + 1)(k + 2))`, and these add up to 1.
+    """
+    return clopper_pearson(crashes, tests, 1 - 2 * (1 - confidence) / ((crashes + 1) * (crashes + 2)))
+
+
+def tests_to_rule_out(spot: Blindspot, crashes: int, slack: float, confidence: float) -> int:
+    """The tests, with no more than `crashes`, that show that the fault adds less than `slack` to the rate."""
+    if not (spot.mass > 0 and spot.harm > 0):
+        return 0
+    tolerated = min(slack / spot.harm, max(slack / spot.worst, ALWAYS_RULED_OUT))
+    if tolerated >= 1:
+        return 0
+    sizes = range(crashes, 2**60)
+    return sizes[bisect_left(sizes, True, key=lambda n: frequency_bounds(n, crashes, confidence)[1] < tolerated)]
+
+
+def escape(spot: Blindspot, audit: Audit, confidence: float, covered: bool) -> Escape:
+    tests, crashes = audit.counts(spot)
+    frequency = frequency_bounds(tests, crashes, confidence)[1]
+    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, covered)
+
+
+def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float) -> Estimate:
+    """Once a search has found a crash, the estimate and its interval cover what it stands for."""
+    for spot in spots:
+        tests, crashes = audit.searches.get(spot.kind, (0, 0))
+        if crashes:
+            low, high = (spot.mass * bound for bound in frequency_bounds(tests, crashes, confidence))
+            value = min(estimate.estimate + spot.mass * crashes / tests, 1.0)
+            estimate = replace(estimate, estimate=value, low=max(estimate.low, low), high=min(estimate.high + high, 1))
+    return estimate
+
+
+def allows_for_any_fault(estimate: Estimate, estimator: str) -> bool:
+    """Whether the interval holds for any AV: a guaranteed or binomial one, or the bound without any crash."""
+    return bool(estimate.anytime or estimator == "nde" or (estimate.estimate == 0 and math.isfinite(estimate.high)))
+
+
+def to_rule_out(
+    spots: list[Blindspot],
+    audit: Audit,
+    estimate: Estimate,
+    max_rate: float,
+    waived: tuple[str, ...],
+    confidence: float,
+) -> dict[str, int]:
+    """For each blind spot that stands between a low interval and a pass, the tests that it needs in all."""
+    open_ = [s for s in spots if s.kind not in waived and (audit.may_be_random or not s.needs_chance)]
+    needed = {}
+    for spot in open_ if estimate.high < max_rate else ():
+        slack, (tests, crashes) = (max_rate - estimate.high) / len(open_), audit.counts(spot)
+        if tests < tests_to_rule_out(spot, crashes, slack, confidence):
+            needed[spot.kind] = tests_to_rule_out(spot, audit.searches.get(spot.kind, (0, 0))[1], slack, confidence)
+    return needed

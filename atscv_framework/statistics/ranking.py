@@ -1,0 +1,64 @@
+"""Which episodes are the critical ones, and so which trajectories are worth their disk space."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.columns import Bools, Floats, Ints
+from ..base.records import NO_CUT_IN, Records
+
+RANKINGS = ("share", "impact", "ttc", "gap")
+KEPT_FIRST = 1000
+"""The first cut-ins of a run all keep their trajectory."""
+KEPT_TOP = 100
+"""Later ones do if they are, at that moment, among this many at the top of a ranking."""
+
+
+def rank(records: Records, by: str, contribution: Floats | None = None) -> Ints:
+    """Rows from the most critical down: crashes by `share` or `impact`, near misses by `ttc` or `gap`."""
+    outcomes = records.outcomes
+    if by in ("share", "impact"):
+        rows = np.flatnonzero(records.crashed)
+        keys = [-outcomes.impact_speed[rows]]
+        if by == "share":
+            keys.append(-(records.weight if contribution is None else contribution)[rows])
+    else:
+        rows = np.flatnonzero(~records.crashed & (records.plan.cut_in_step != NO_CUT_IN))
+        keys = [outcomes.min_gap[rows]] + ([outcomes.min_ttc[rows]] if by == "ttc" else [])
+    return rows[np.lexsort(keys)]
+
+
+def _top(records: Records) -> Bools:
+    top = np.zeros(len(records), bool)
+    for by in RANKINGS:
+        top[rank(records, by)[:KEPT_TOP]] = True
+    return top
+
+
+def _with_traces(records: Records, keep: Bools) -> Records:
+    trace = records.outcomes.trace
+    return replace(records, outcomes=replace(records.outcomes, trace=trace and trace.only(keep)))
+
+
+def without_dull_traces(records: Records) -> Records:
+    """Drop early, in a large job, the traces that `TraceKeeper` would drop anyway."""
+    trace = records.outcomes.trace
+    if trace is None or np.count_nonzero(trace.lengths) <= KEPT_FIRST:
+        return records
+    return _with_traces(records, (np.cumsum(trace.lengths > 0) <= KEPT_FIRST) | _top(records))
+
+
+class TraceKeeper:
+    """Sees all records of a run in order, and keeps the traces of the first and of the most critical."""
+
+    def __init__(self) -> None:
+        self._cut_ins = 0
+        self._leaders: list[Records] = []
+
+    def sift(self, records: Records) -> Records:
+        numbers = self._cut_ins + np.cumsum(records.plan.cut_in_step != NO_CUT_IN)
+        self._cut_ins = int(numbers[-1])
+        field = Records.concat([*self._leaders, records.without_traces()])
+        top = _top(field)
+        self._leaders = [field.take(top)]
+        return _with_traces(records, (numbers <= KEPT_FIRST) | top[-len(records) :])

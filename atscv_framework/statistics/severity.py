@@ -1,0 +1,37 @@
+"""How hard the crashes are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.columns import Floats
+from ..base.records import Records
+from ..results.figures import SevereRate, Severity
+from ..runs.method import Analysis
+from ..worlds.contracts import Estimate
+
+
+def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:
+    """The distribution of impact speed, with each crash weighted by its `contribution`."""
+    counted = records.crashed & (contribution > 0)
+    speeds, weights = records.outcomes.impact_speed[counted], contribution[counted]
+    if not len(speeds):
+        return Severity(np.nan, np.nan, np.nan, np.nan, (), (), above)
+    weights = weights / weights.sum()
+    median, p90 = np.quantile(speeds, [0.5, 0.9], weights=weights, method="inverted_cdf").tolist()
+    highest = float(speeds.max())
+    width = 0.5 if highest <= 6 else float(np.ceil(highest / 12))
+    shares, edges = np.histogram(speeds, width * np.arange(int(highest / width) + 2), weights=weights)
+    return Severity(float(weights @ speeds), median, p90, highest, tuple(edges.tolist()), tuple(shares.tolist()), above)
+
+
+def severe_rate(
+    records: Records, analysis: Analysis, overall: Estimate, impact_speed: float, confidence: float
+) -> SevereRate:
+    """The run's own estimator, applied as if only the harder crashes were crashes."""
+    severe = records.crashed & (records.outcomes.impact_speed > impact_speed)
+    found = analysis.estimate(replace(records, outcomes=replace(records.outcomes, crashed=severe)), confidence)
+    estimate = min(found.estimate, overall.estimate)
+    return SevereRate(
+        impact_speed, estimate, min(found.low, estimate), min(found.high, overall.high), int(severe.sum())
+    )

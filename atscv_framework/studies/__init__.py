@@ -1,0 +1,1 @@
+"""Commands that take many runs, or none."""

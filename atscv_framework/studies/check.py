@@ -1,0 +1,154 @@
+"""Try an AV on a few cut-ins, to find the usual mistakes before a long run."""
+
+import random
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..av.driver import Driver
+from ..av.loading import AV, AVSpec, load_av
+from ..av.watchdog import Watchdog
+from ..base.columns import Floats
+from ..base.errors import AVError
+from ..base.records import Outcomes, Plan
+from ..host.registry import Registry
+from ..scenario import Scenario
+from ..worlds.cut_in.motion import State
+from ..worlds.cut_in.traffic import Traffic
+
+# Each probe is a gap in m and a closing speed in m/s.
+_PROBES = {"close": (4.0, 5.0), "fast": (20.0, 10.0), "mild": (25.0, 2.0), "opening": (4.0, -5.0), "free": (90.0, 0.0)}
+_WIDE = 100.0  # m/s²: limits so wide that the AV's own command shows
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["ok", "warning", "error"]
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Checkup:
+    av: str
+    findings: list[Finding]
+    seconds_per_test: float | None
+
+
+class _Prober:
+    """Runs the AV from chosen cut-ins, in its own backend."""
+
+    def __init__(self, av: AV, scenario: Scenario, registry: Registry, timeout: float) -> None:
+        self.speed = max(0.75 * scenario.speed_limit, 11.0)
+        limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
+        initial = {"gap": scenario.crash_gap + 1, "bv_speed": 0, "av_speed": 0}  # each probe brings its own
+        probing = scenario.model_copy(update={"kind": "cut-in", "initial": initial, **limits})
+        self._step, self._crash_gap = scenario.step, scenario.crash_gap
+        driver = Driver(av, probing, 0)
+        self._watchdog = Watchdog(driver, timeout, expendable=False)
+        self._backend = registry.build("backend", av.backend or "native", Traffic(probing, registry), driver)
+
+    def commands(self, *probes: str, test: int = 0) -> list[Floats]:
+        """The AV's acceleration in each step of each probe. The probes run as one batch."""
+        gap, closing = np.transpose([_PROBES[name] for name in probes])
+        initial = State(self.speed - closing, gap * np.inf, gap * 0, gap + self._crash_gap, -closing)
+        plan = Plan(initial, np.zeros(len(probes), np.int64), np.ones(len(probes)))
+        with self._watchdog:
+            trace = Outcomes.concat(list(self._backend.run(plan, test + np.arange(len(probes)), True))).trace
+        assert trace is not None
+        return [np.diff(trace.row(row)[:, 1]) / self._step for row in range(len(probes))]
+
+    def after(self, *earlier: str, test: int = 0) -> Floats:
+        """The commands in two probes, run after some others."""
+        for name in earlier:
+            self.commands(name, test=99)
+        return np.concatenate([self.commands(name, test=test)[0] for name in ("mild", "fast")])
+
+    def close(self) -> None:
+        self._backend.close()
+
+
+def _same(a: Floats, b: Floats) -> bool:
+    return a.shape == b.shape and bool(np.allclose(a, b, rtol=0, atol=1e-7))
+
+
+def _repeatability(prober: _Prober, first: Floats, av: AV) -> Iterator[Finding]:
+    if all(_same(first, prober.after(*earlier)) for earlier in ((), ("close",), ("opening",), ("free", "close"))):
+        yield Finding("ok", "state", "A test does not depend on the tests before it.")
+        if all(_same(first, prober.after(test=test)) for test in range(1, 5)):
+            yield Finding("ok", "randomness", "None seen in five repeats.")
+        else:
+            yield Finding("ok", "randomness", "The AV is random, from each test's own generator, as it should be.")
+        if av.vectorized and not av.resets and not av.imperfections:
+            alone = [prober.commands(name)[0] for name in _PROBES]
+            if not all(map(_same, alone, prober.commands(*_PROBES))):
+                yield Finding("error", "state", "Tests in one array affect each other. Treat each entry on its own.")
+    elif not _same(prober.after("close"), prober.after("close")) and _repeats_with_global_seeds(prober):
+        text = "The AV draws from a global generator, so no run can be repeated. Use the one given to reset(rng)."
+        yield Finding("error", "randomness", text)
+    else:
+        text = (
+            "The same test gave other commands the second time: state leaks between tests, or the AV has a random "
+            "generator of its own. Keep state in a class's instance, clear it in reset(rng), and draw from that rng."
+        )
+        yield Finding("error", "state", text)
+
+
+def _repeats_with_global_seeds(prober: _Prober) -> bool:
+    saved, runs = (random.getstate(), np.random.get_state()), []  # noqa: NPY002
+    try:
+        for _ in range(2):
+            random.seed(0)
+            np.random.seed(0)  # noqa: NPY002
+            runs.append(prober.after("close"))
+    finally:
+        random.setstate(saved[0])
+        np.random.set_state(saved[1])  # noqa: NPY002
+    return _same(*runs)
+
+
+def _plausibility(commands: dict[str, Floats], scenario: Scenario) -> Iterator[Finding]:
+    urgent = np.concatenate([commands["close"], commands["fast"]])
+    hardest, everything = float(urgent.min()), np.concatenate(list(commands.values()))
+    if hardest > -0.05 and commands["opening"].min() < -0.5:
+        text = "It brakes when the gap opens, not when it closes. relative_speed is BV's speed minus the AV's."
+        yield Finding("warning", "sign", text)
+    elif hardest > -0.05 and urgent.max() > 0.05:
+        text = "It speeds up towards a close car. Return an acceleration, negative for braking, and not a speed."
+        yield Finding("warning", "sign", text)
+    elif hardest > -0.05:
+        yield Finding("warning", "sign", "It never brakes, even just before a crash. Check its trigger and its units.")
+    else:
+        yield Finding("ok", "sign", "It brakes for a close cut-in.")
+    if -1.05 <= hardest <= -0.05:
+        text = f"Its hardest braking is {-hardest:.2g} m/s². Is that in g, or a pedal position? It must be in m/s²."
+        yield Finding("warning", "units", text)
+    elif everything.min() < scenario.min_acceleration - 1e-6 or everything.max() > scenario.max_acceleration + 1e-6:
+        text = (
+            f"Its commands reach from {everything.min():.3g} to {everything.max():.3g} or beyond. They must be in "
+            f"m/s², and a run clips them to [{scenario.min_acceleration:g}, {scenario.max_acceleration:g}]."
+        )
+        yield Finding("warning", "units", text)
+    elif hardest < -1.05:
+        yield Finding(
+            "ok", "units", f"Its commands lie between {everything.min():.2g} and {everything.max():.2g} m/s²."
+        )
+
+
+def check(spec: AVSpec, scenario: Scenario, registry: Registry, timeout: float) -> Checkup:
+    """The findings on errors, signs, units, state, randomness and time."""
+    with closing(load_av(spec, registry)) as av, closing(_Prober(av, scenario, registry, timeout)) as prober:
+        try:
+            first, started = prober.after(), time.perf_counter()
+            commands = {name: prober.commands(name)[0] for name in _PROBES}
+            seconds = (time.perf_counter() - started) / len(_PROBES)
+            findings = [*_plausibility(commands, scenario), *_repeatability(prober, first, av)]
+        except AVError as error:
+            return Checkup(av.name, [Finding("error", "runs", str(error))], None)
+    ran = Finding("ok", "runs", f"It drove {len(_PROBES)} kinds of cut-in without an error.")
+    timing = Finding("ok", "time", f"{1000 * seconds:,.1f} ms a test, so 100 tests take about {100 * seconds:,.1f} s.")
+    return Checkup(av.name, [ran, *findings, timing], seconds)

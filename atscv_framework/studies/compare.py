@@ -1,0 +1,170 @@
+"""Several AVs on the same tests. What a test does to both cancels from their difference."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..av.loading import as_spec, load_av
+from ..base.columns import Ints
+from ..base.errors import InputError
+from ..base.formats import aligned, percent, rate, with_warnings
+from ..host.design import Goal, choose_design
+from ..host.registry import Registry
+from ..results.result import Result
+from ..runs.assembly import conclude
+from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
+from ..runs.loop import Campaign, Progress, Stop, run_together
+from ..runs.setup import Experiment
+from ..scenario import ScenarioLike, load_scenario
+from ..statistics.intervals import mean_interval
+from ..worlds.contracts import Estimate
+from ..worlds.cut_in.traffic import Traffic
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The rate of `first` minus that of `second`."""
+
+    first: str
+    second: str
+    estimate: float
+    low: float
+    high: float
+    rhw: float
+    """Half the interval's length over the larger of the two rates."""
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    results: list[Result]
+    differences: list[Difference]
+    tests: int
+    """For each AV."""
+    converged: bool
+    confidence: float
+    seed: int
+    warnings: list[str]
+
+    def summary(self) -> str:
+        """All but the warnings."""
+        interval = f"{percent(self.confidence)} interval"
+        rates = [
+            (r.av, rate(r.estimate) if r.crashes else "no crash", f"{rate(r.low)} to {rate(r.high)}")
+            for r in self.results
+        ]
+        differences = []
+        for each in self.differences:
+            safer = each.first if each.high < 0 else each.second if each.low > 0 else None
+            said = f"{safer} crashes less" if safer else "no clear difference"
+            differences.append(
+                (
+                    f"{each.first} minus {each.second}",
+                    rate(each.estimate),
+                    f"{rate(each.low)} to {rate(each.high)}",
+                    said,
+                )
+            )
+        parts = [
+            aligned([("AV", "crash rate", interval), *rates]),
+            aligned([("Difference", "estimate", f"paired {interval}", ""), *differences]),
+            f"The same {self.tests:,} tests for each AV. Seed {self.seed}.",
+        ]
+        return "\n\n".join(parts)
+
+    def __repr__(self) -> str:
+        return with_warnings(self.summary(), self.warnings)
+
+
+def paired_difference(first: Estimate, second: Estimate, counts: Ints, confidence: float) -> tuple[float, float, float]:
+    """The difference of two estimates from the same tests, and its interval."""
+    assert first.adjusted is not None
+    assert second.adjusted is not None
+    shares = (first if first.estimate > 0 else second).shares
+    assert shares is not None
+    (first_down, first_up), (second_down, second_up) = (
+        # An estimator that names no surprise is allowed one as large as its largest term.
+        each.surprise or (float(np.abs(terms).max() / counts.sum()),) * 2
+        for each, terms in ((first, first.adjusted), (second, second.adjusted))
+    )
+    surprise = max(first_down, second_up), max(first_up, second_down)
+    known_error = max(first.known_error, second.known_error)  # both come from the same scenes
+    _, low, high = mean_interval(first.adjusted - second.adjusted, shares, counts, surprise, known_error, confidence)
+    return first.estimate - second.estimate, max(low, -1.0), min(high, 1.0)
+
+
+def compare(
+    avs: Sequence[Any],
+    scenario: ScenarioLike = "paper",
+    *,
+    method: str | None = None,
+    rhw: float = 0.1,
+    confidence: float = 0.9,
+    tests: int | None = None,
+    max_tests: int | None = None,
+    seed: int | None = None,
+    backend: str | None = None,
+    batch: int | None = None,
+    workers: int = 1,
+    timeout: float = DEFAULT_TIMEOUT,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run two or more AVs on the same tests, until every difference is known to `rhw` times the larger rate."""
+    if not isinstance(avs, list | tuple) or len(avs) < 2:
+        raise InputError('A comparison needs two or more AVs, as in --av idm --av "idm(max_brake=6)".')
+    goal, resources = Goal(rhw, confidence, tests, max_tests), Resources(workers, None, timeout)
+    registry = Registry(plugins)
+    design = choose_design(registry, method=method, backend=backend, seed=seed, batch=batch)
+    traffic = Traffic(load_scenario(scenario), registry)
+    with ExitStack() as stack:
+        loaded = [stack.enter_context(closing(load_av(as_spec(av), registry))) for av in avs]
+        names = [av.name for av in loaded]
+        names = [f"{name} #{at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
+        experiments = [Experiment.of(registry, traffic, av, design) for av in loaded]
+        runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
+        campaigns = [Campaign(each, runner) for each, runner in zip(experiments, runners, strict=True)]
+
+        def rule(estimates: list[Estimate], most: int) -> Stop | None:
+            widest = max(each.rhw for each in _differences(campaigns, names, estimates, goal))
+            if widest <= goal.rhw and all(each.settled for each in estimates):
+                return "target"
+            return "cap" if campaigns[0].tests >= most else None
+
+        estimates, stopped = run_together(campaigns, goal, rule, progress)
+        differences = _differences(campaigns, names, estimates, goal)
+        results = [
+            conclude(
+                campaign.experiment.analysis,
+                name,
+                campaign.records,
+                estimate,
+                goal,
+                stopped,
+                campaign.auditor.state,
+                runner.incidents,
+                campaign.experiment.notes,
+            )
+            for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
+        ]
+    warnings = [f"{result.av}: {warning}" for result in results for warning in result.warnings] + registry.broken
+    if stopped == "cap":
+        warnings.append(f"The differences did not reach an RHW of {goal.rhw:g}. Allow more tests with --max-tests.")
+    converged = all(difference.rhw <= goal.rhw for difference in differences)
+    return Comparison(results, differences, results[0].tests, converged, goal.confidence, design.seed, warnings)
+
+
+def _differences(
+    campaigns: list[Campaign], names: list[str], estimates: list[Estimate], goal: Goal
+) -> list[Difference]:
+    counts = campaigns[0].experiment.analysis.rows(campaigns[0].records).count
+    differences = []
+    for a, b in combinations(range(len(campaigns)), 2):
+        value, low, high = paired_difference(estimates[a], estimates[b], counts, goal.confidence)
+        scale = max(estimates[a].estimate, estimates[b].estimate)
+        rhw = (high - low) / (2 * scale) if scale else np.inf
+        differences.append(Difference(names[a], names[b], value, low, high, rhw))
+    return differences

@@ -1,0 +1,1 @@
+"""Pictures, pages and files made from a stored run. None starts a test."""

@@ -1,0 +1,38 @@
+"""Episodes and tests in the formats of other tools."""
+
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...base.errors import InputError
+from ...runs.store.run import Run
+from ..episodes import Episode
+from . import openscenario, sumo_config, tables
+
+_WRITERS = {"openscenario": openscenario.write, "sumo": sumo_config.write, "csv": tables.write}
+
+
+def export(run: Run, episodes: Sequence[Episode], formats: Sequence[str], folder: Path) -> tuple[list[Path], list[str]]:
+    """Write the formats, or without any all whose tools are installed. Gives the files, and what was left out.
+
+    No existing file is replaced.
+    """
+    skipped = []
+    with tempfile.TemporaryDirectory(prefix="atscv-export-") as name:
+        scratch = Path(name)
+        for kind in formats or _WRITERS:
+            (scratch / kind).mkdir(exist_ok=True)
+            try:
+                _WRITERS[kind](run, episodes, scratch / kind)
+            except InputError as error:
+                if formats:
+                    raise
+                shutil.rmtree(scratch / kind)
+                skipped.append(f"The format {kind} was left out. {error}")
+        written = [folder / path.relative_to(scratch) for path in sorted(scratch.rglob("*")) if path.is_file()]
+        if taken := [path for path in written if path.exists()]:
+            raise InputError(f"{taken[0]} already exists. Remove the earlier export, or choose another --out.")
+        for part in scratch.iterdir():
+            shutil.copytree(part, folder / part.name, dirs_exist_ok=True)
+    return written, skipped

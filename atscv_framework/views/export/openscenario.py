@@ -1,0 +1,105 @@
+"""ASAM OpenSCENARIO 1.2 on an OpenDRIVE road. BV and LV follow their recorded paths; the AV is left free."""
+
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import SubElement
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...runs.store.run import Run
+from ...scenario import Scenario
+from ...worlds.sumo.road import LANE_WIDTH, START, write_xml
+from ..episodes import Episode
+
+_ROAD = "road.xodr"
+
+
+def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
+    try:
+        from scenariogeneration import xodr, xosc
+    except ImportError:
+        raise InputError(
+            f"OpenSCENARIO needs the extra [export]: {sys.executable} -m pip install scenariogeneration"
+        ) from None
+    scenario, rest = run.scenario, run.scenario.following_time
+    ends = [x[-1] + e.speed[role].max() * rest for e in episodes for role, x in e.position.items()]
+    length = 500 * math.ceil((START + max(ends, default=0) + scenario.max_acceleration * rest**2 / 2) / 500)
+    road = xodr.create_road(xodr.Line(length), id=0, left_lanes=0, right_lanes=2, lane_width=LANE_WIDTH)
+    road.add_type(xodr.RoadType.motorway, speed=scenario.speed_limit)
+    network = xodr.OpenDrive("two lanes")
+    network.add_road(road)
+    network.adjust_roads_and_lanes()
+    element = network.get_element()
+    for lane in element.iterfind(".//right/lane"):  # some readers ignore the limit of the road as a whole
+        SubElement(lane, "speed", sOffset="0", max=repr(scenario.speed_limit), unit="m/s")
+    write_xml(folder / _ROAD, element)
+    for episode in episodes:
+        write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario).get_element())
+
+
+def _scenario(xosc: Any, episode: Episode, scenario: Scenario) -> Any:
+    def after(seconds: float, name: str, point: str = "start") -> Any:
+        # A path that began after time 0 would make its car catch up within one step.
+        rule = xosc.Rule.greaterOrEqual if point == "start" else xosc.Rule.greaterThan
+        condition = xosc.SimulationTimeCondition(seconds, rule)
+        return xosc.ValueTrigger(name, 0, xosc.ConditionEdge.none, condition, point)
+
+    length = scenario.vehicle_length
+    # The paths go on to the horizon, since the user's AV may avoid the crash that ended the recording.
+    end = float(episode.time[episode.cut_in]) + scenario.following_time
+    moments = np.arange(episode.cut_in + 1)
+    times = [*episode.time[moments].round(9).tolist(), round(end, 9)]
+    entities, init, act = xosc.Entities(), xosc.Init(), xosc.Act("traffic", after(0, "start"))
+    at_once = xosc.TransitionDynamics(xosc.DynamicsShapes.step, xosc.DynamicsDimension.time, 0)
+    for role, front in episode.position.items():
+        name, speed = "Ego" if role == "AV" else role, episode.speed[role]
+        # A car's reference point is its rear axle, here a fifth of its length from the rear bumper.
+        xs = (
+            START
+            - 0.8 * length
+            + np.append(front[moments], front[moments[-1]] + speed[moments[-1]] * scenario.following_time)
+        )
+        ys = -LANE_WIDTH * (1.5 - episode.in_left_lane(role)[[*moments, moments[-1]]])
+        places = [xosc.WorldPosition(float(x), float(y), 0, 0, 0, 0) for x, y in zip(xs, ys, strict=True)]
+        entities.add_scenario_object(name, _vehicle(xosc, scenario, role == "AV"))
+        init.add_init_action(name, xosc.TeleportAction(places[0]))
+        init.add_init_action(name, xosc.AbsoluteSpeedAction(float(speed[0]), at_once))
+        if role != "AV":
+            trajectory = xosc.Trajectory(f"{role} path", False)
+            trajectory.add_shape(xosc.Polyline(times, places))
+            event = xosc.Event(f"{role} drives", xosc.Priority.override)
+            follow = xosc.FollowTrajectoryAction(
+                trajectory, xosc.FollowingMode.position, xosc.ReferenceContext.absolute, 1, 0
+            )
+            event.add_action(f"{role} follows its path", follow)
+            event.add_trigger(after(0, f"{role} starts"))
+            maneuver, group = xosc.Maneuver(f"{role} maneuver"), xosc.ManeuverGroup(f"{role} group")
+            maneuver.add_event(event)
+            group.add_actor(name)
+            group.add_maneuver(maneuver)
+            act.add_maneuver_group(group)
+    story, storyboard = xosc.Story("cut-in"), xosc.StoryBoard(init, after(end, "horizon", "stop"))
+    story.add_act(act)
+    storyboard.add_story(story)
+    parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_ROAD), xosc.Catalog())
+    description = f"Cut-in, episode {episode.test}"
+    if episode.cut_in:
+        description += (
+            f". BV changes lanes within one step of {scenario.step:g} s, which a player shows as "
+            f"{LANE_WIDTH / scenario.step:.3g} m/s sideways."
+        )
+    return xosc.Scenario(description, "ATSCV", *parts, osc_minor_version=2)
+
+
+def _vehicle(xosc: Any, scenario: Scenario, ego: bool) -> Any:
+    length = scenario.vehicle_length
+    box = xosc.BoundingBox(1.9, length, 1.5, 0.3 * length, 0, 0.75)
+    axles = xosc.Axle(0.5, 0.65, 1.6, 0.6 * length, 0.325), xosc.Axle(0, 0.65, 1.6, 0, 0.325)
+    limits = (100, scenario.max_acceleration, -scenario.min_acceleration)
+    vehicle = xosc.Vehicle("car", xosc.VehicleCategory.car, box, *axles, *limits)
+    vehicle.add_property("type", "ego_vehicle" if ego else "simulation")
+    return vehicle

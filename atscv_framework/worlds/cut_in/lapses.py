@@ -1,0 +1,48 @@
+"""The cut-ins that show a lapse, and the one that shows leaking state."""
+
+import numpy as np
+
+from ...base.columns import Ints
+from ...base.records import NO_CUT_IN, Plan, Records
+from ...statistics.escapes import Blindspot
+from ..contracts import Estimate
+from .census import Census, census, needed_braking
+from .traffic import Traffic
+
+_OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.
+_PROBE_SECONDS = 3.0  # to collision: long enough for an AV to pass from calm to alarm
+
+
+def _plan(found: Census, rows: Ints) -> Plan:
+    return Plan(found.states.take(found.state[rows]), found.step[rows], np.ones(len(rows)))
+
+
+def lapses(traffic: Traffic, records: Records, estimate: Estimate) -> Blindspot:
+    """A lapse is a test in which the AV does not react. It shows in a mild cut-in that needs some braking."""
+    found = census(traffic)
+    exposed = float(found.mass[found.needed > 0].sum())
+    most = found.braking_at(min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2))
+    mild = np.flatnonzero((found.needed > 0) & (found.needed <= most) & np.isfinite(found.needed))
+    mass = float(found.mass[mild].sum())
+    tested = records.outcomes.take(records.plan.cut_in_step != NO_CUT_IN)
+    needed = needed_braking(tested.cut_in, traffic.scenario)
+    own = tested.crashed[(needed > 0) & (needed <= most) & np.isfinite(needed)]
+    return Blindspot(
+        "lapses",
+        harm=max(exposed - estimate.estimate, 0.0),
+        worst=float(found.mass.sum()),
+        mass=mass,
+        tests=len(own),
+        crashes=int(own.sum()),
+        draw=lambda size, rng: _plan(found, rng.choice(mild, size, p=found.mass[mild] / mass)),
+        needs_chance=True,
+    )
+
+
+def probe(traffic: Traffic) -> Plan | None:
+    """One cut-in in which an AV has to act, but not at once. None if BV never cuts in."""
+    found = census(traffic)
+    if not len(found.mass):
+        return None
+    room, closing = found.cut_in.gap - traffic.scenario.crash_gap, np.maximum(found.cut_in.closing_speed, 1e-3)
+    return _plan(found, np.argmin(np.abs(room / closing - _PROBE_SECONDS), keepdims=True))

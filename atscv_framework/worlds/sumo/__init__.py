@@ -1,0 +1,1 @@
+"""SUMO as a tool for every world: finding it, building a road, and running it."""
