@@ -1,4 +1,5 @@
 from .av.loading import wrap as wrap
+from .av.observation import Observation as Observation
 from .base.errors import ATSCVError as ATSCVError
 from .base.errors import AVError as AVError
 from .base.errors import InputError as InputError
@@ -8,11 +9,10 @@ from .results.result import Result as Result
 from .runs.evaluate import evaluate as evaluate
 from .runs.evaluate import resume as resume
 from .runs.store.run import open_run as open_run
-from .scenario import Scenario as Scenario
 from .scenario import load_scenario as load_scenario
+from .scenario.schema import Scenario as Scenario
 from .studies.calibrate import calibrate as calibrate
 from .studies.compare import compare as compare
 from .studies.exact import exact as exact
-from .worlds.cut_in.motion import Observation as Observation
 
 __version__: str

@@ -13,10 +13,11 @@ from atscv_plugins.importance.nade import NADE
 
 from atscv_framework import exact, load_scenario
 from atscv_framework.av.loading import as_spec, load_av
-from atscv_framework.host.design import Goal, choose_design
+from atscv_framework.host.design import choose_design
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Plan, Records, Register, Traffic, hookimpl
 from atscv_framework.runs.audit import REPEATS
+from atscv_framework.runs.goal import Goal
 from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Repeat, run_once, summarise
 

@@ -12,10 +12,10 @@ from ..base.columns import Bools, Floats, Ints
 from ..base.errors import ATSCVError, AVError, describe, own_traceback
 from ..base.parameters import is_number
 from ..base.seeds import Stream, generator
-from ..scenario import Scenario
-from ..worlds.cut_in.motion import Observation
+from ..scenario.schema import Scenario
 from .loading import AV, Act
-from .wrappers import Command
+from .observation import Observation
+from .wrappers import Controller
 
 
 class Hung(BaseException):
@@ -55,12 +55,12 @@ class Driver:
         """Start tests of a vectorised AV. The result also takes a mask of those that are still running."""
         return self._wrapped(self._many(tests), int(tests[0]))
 
-    def _wrapped(self, command: Command, test: int) -> Command:
+    def _wrapped(self, command: Controller, test: int) -> Controller:
         if self.av.imperfections is None:
             return command
         return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
 
-    def _one(self, test: int) -> Command:
+    def _one(self, test: int) -> Controller:
         if self.av.vectorized and not getattr(self.av.model, "takes_floats", False):
             many, live = self._many(np.array([test])), np.ones(1, bool)
             return lambda obs: float(many(Observation(*np.array(obs)[:, None]), live)[0])
@@ -84,7 +84,7 @@ class Driver:
 
         return command
 
-    def _many(self, tests: Ints) -> Command:
+    def _many(self, tests: Ints) -> Controller:
         act = self._start(int(tests[0]))
         least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
 

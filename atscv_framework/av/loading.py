@@ -17,7 +17,7 @@ from ..base.errors import ATSCVError, AVError, InputError, describe, own_traceba
 from ..base.parameters import check_options, construct, format_call, parse_call
 from ..host.modules import import_file, import_module
 from ..host.registry import Registry
-from ..worlds.cut_in.motion import Observation
+from .observation import Observation
 from .wrappers import Imperfections
 
 Act = Callable[[Observation], Any]

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..base.errors import InputError, unknown
 from ..base.parameters import is_number
-from ..worlds.cut_in.motion import Observation
+from .observation import Observation
 
-Command = Callable[..., Any]
+Controller = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Imperfections:
     def random(self) -> bool:
         return bool(self.gap_noise or self.speed_noise or self.dropout)
 
-    def around(self, command: Command, step: float, rng: Callable[[], np.random.Generator]) -> Command:
+    def around(self, command: Controller, step: float, rng: Callable[[], np.random.Generator]) -> Controller:
         """`command` with these imperfections, for one test or, if none is random, for arrays of tests.
 
         Until its first measurement arrives, the AV does not know of the cut-in and keeps its speed.

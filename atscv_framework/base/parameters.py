@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
@@ -99,3 +100,18 @@ def construct(what: str, target: Callable[..., T], arguments: tuple[Any, ...], o
         if not options:
             raise
         raise InputError(f"{format_call(what, options)} rejects its parameters: {describe(error)}") from error
+
+
+def number(name: str, value: Any, above: float, below: float = math.inf) -> float:
+    """`value` as a float strictly between two bounds."""
+    if not is_number(value) or not above < float(value) < below:
+        bounds = f"above {above:g}" if below == math.inf else f"between {above:g} and {below:g}"
+        raise InputError(f"{name} must be a number {bounds}, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """`value` as an integer of at least `least`. 1e6 counts as one."""
+    if not is_number(value) or not least <= value < math.inf or value % 1:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -68,7 +68,7 @@ def replay(
     folder: Path, episode: int | None, by: str | None, gui: bool, gif: Path | None, frames: Path | None, speed: float
 ) -> None:
     """Show an episode in sumo-gui, or record it."""
-    from ..host.design import number
+    from ..base.parameters import number
     from ..views import replay as player
 
     run, speed = _open(folder), number("speed", speed, 0.01, 1000)

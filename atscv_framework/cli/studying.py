@@ -60,7 +60,7 @@ def calibrate(av: str, as_json: bool, **options: Any) -> None:
 def reproduce(out: Path, repeats: int, seed: int, workers: int | None, as_json: bool) -> None:
     """Repeat the paper's study: its five figures, and its numbers beside ours."""
     from ..base.errors import InputError
-    from ..host.design import whole
+    from ..base.parameters import whole
     from ..studies import reproduce as study
 
     if out.is_file():

@@ -12,8 +12,8 @@ import pluggy
 
 from ..base.errors import InputError, describe, unknown
 from ..base.parameters import construct, parse_call
-from ..worlds.contracts import Method
 from . import hookspecs
+from .method import Method
 from .modules import import_file
 
 KINDS = {

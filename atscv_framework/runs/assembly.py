@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from ..base.columns import Floats
 from ..base.errors import blaming
 from ..base.records import Records
-from ..host.design import Goal
 from ..results.figures import Gate
 from ..results.result import Result
 from ..statistics.diagnostics import diagnose
 from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, escape, to_rule_out, with_findings
+from ..statistics.estimate import Estimate
 from ..statistics.intervals import monte_carlo_tests
 from ..statistics.severity import severe_rate, severity
-from ..worlds.contracts import Estimate
 from ..worlds.cut_in.lapses import lapses
 from ..worlds.cut_in.plausibility import scenario_remarks, through_leader
+from .goal import Goal
 from .loop import Stop, expected_tests
 from .method import Analysis
 

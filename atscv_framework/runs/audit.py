@@ -12,13 +12,13 @@ import numpy as np
 from ..av.inspection import inspect_av
 from ..base.records import Plan, Records
 from ..base.seeds import Stream, generator
-from ..host.design import WAIVERS, Goal
 from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, to_rule_out, with_findings
-from ..worlds.contracts import Estimate
+from ..statistics.estimate import Estimate
 from ..worlds.cut_in.lapses import lapses, probe
 from .batches import make_jobs
 from .execution.bench import Job
 from .execution.runners import Runner
+from .goal import WAIVERS, Goal
 from .setup import Experiment
 
 REPEATS = 2

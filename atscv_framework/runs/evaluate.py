@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 from ..av.loading import AVSpec, as_spec, load_av
 from ..base.errors import AVError, InputError, RunError
 from ..base.records import Records
-from ..host.design import Goal, waivers
 from ..host.registry import Registry
 from ..results.result import Result
-from ..scenario import Scenario, ScenarioLike, load_scenario
+from ..scenario import ScenarioLike, load_scenario
+from ..scenario.schema import Scenario
 from ..worlds.cut_in.traffic import Traffic
 from .assembly import conclude
-from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner, start_runner
+from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
+from .execution.start import start_runner
+from .goal import Goal, waivers
 from .loop import Campaign, Progress
 from .setup import Experiment
 

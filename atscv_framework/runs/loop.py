@@ -7,13 +7,13 @@ from typing import Any, Literal, Protocol
 from ..base.errors import blaming
 from ..base.records import Plan, Records
 from ..base.seeds import Stream, generator
-from ..host.design import Goal
 from ..statistics.escapes import Audit
-from ..worlds.contracts import Estimate
+from ..statistics.estimate import Estimate
 from .audit import Auditor
 from .batches import batch_around, make_jobs
 from .execution.bench import checked_plan
 from .execution.runners import Runner
+from .goal import Goal
 from .setup import Experiment
 
 Stop = Literal["target", "tests", "cap", "gate", "out of reach", "unfinished"]

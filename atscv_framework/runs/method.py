@@ -14,7 +14,8 @@ from ..base.records import Records
 from ..base.sampling import REPLICATES, replicated_points
 from ..host.design import Design
 from ..host.registry import Registry
-from ..worlds.contracts import Estimate, ImportanceFunction
+from ..statistics.estimate import Estimate
+from ..worlds.contracts import ImportanceFunction
 from ..worlds.cut_in.traffic import Traffic
 
 _MOST_UNFOLDED = 10_000_000

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag, field_validator, model_validator
 
-from ..worlds.cut_in.motion import decision_time
+from ..base.kinematics import decision_time
 from . import limits
 from .distributions import Quantile, quantile_function
 

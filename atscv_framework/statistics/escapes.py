@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.records import Plan
 from ..results.figures import Escape
-from ..worlds.contracts import Estimate
+from .estimate import Estimate
 from .intervals import clopper_pearson
 
 ALWAYS_RULED_OUT = 1e-3

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ..base.columns import Floats, Ints
-from ..worlds.contracts import Estimate, Known
+from .estimate import Estimate, Known
 
 
 def normal_quantile(confidence: float) -> float:

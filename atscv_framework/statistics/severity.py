@@ -8,7 +8,7 @@ from ..base.columns import Floats
 from ..base.records import Records
 from ..results.figures import SevereRate, Severity
 from ..runs.method import Analysis
-from ..worlds.contracts import Estimate
+from .estimate import Estimate
 
 
 def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:

@@ -12,11 +12,12 @@ import numpy as np
 from ..av.loading import as_spec
 from ..base.errors import InputError
 from ..base.formats import aligned, percent, with_warnings
+from ..base.parameters import number, whole
 from ..base.records import Records
-from ..host.design import Goal, number, whole
 from ..runs.assembly import doubts
 from ..runs.execution.bench import Bench, Done, Job, Tick
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources
+from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
 from ..scenario import ScenarioLike

@@ -16,7 +16,7 @@ from ..base.columns import Floats
 from ..base.errors import AVError
 from ..base.records import Outcomes, Plan
 from ..host.registry import Registry
-from ..scenario import Scenario
+from ..scenario.schema import Scenario
 from ..worlds.cut_in.motion import State
 from ..worlds.cut_in.traffic import Traffic
 

@@ -12,16 +12,18 @@ from ..av.loading import as_spec, load_av
 from ..base.columns import Ints
 from ..base.errors import InputError
 from ..base.formats import aligned, percent, rate, with_warnings
-from ..host.design import Goal, choose_design
+from ..host.design import choose_design
 from ..host.registry import Registry
 from ..results.result import Result
 from ..runs.assembly import conclude
-from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
+from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
+from ..runs.execution.start import start_runner
+from ..runs.goal import Goal
 from ..runs.loop import Campaign, Progress, Stop, run_together
 from ..runs.setup import Experiment
 from ..scenario import ScenarioLike, load_scenario
+from ..statistics.estimate import Estimate
 from ..statistics.intervals import mean_interval
-from ..worlds.contracts import Estimate
 from ..worlds.cut_in.traffic import Traffic
 
 

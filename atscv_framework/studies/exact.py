@@ -12,8 +12,8 @@ from ..av.loading import AV, as_spec, load_av
 from ..av.watchdog import Watchdog
 from ..base.columns import Floats
 from ..base.errors import InputError
+from ..base.parameters import number, whole
 from ..base.sampling import REPLICATES
-from ..host.design import number, whole
 from ..host.registry import Registry
 from ..runs.execution.runners import DEFAULT_TIMEOUT
 from ..scenario import ScenarioLike, load_scenario

@@ -10,8 +10,8 @@ import numpy as np
 from .. import plots
 from ..av.loading import AVSpec
 from ..base.records import Records
-from ..host.design import Goal
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess
+from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
 from ..views.palette import BLUE, GREEN, GREY, RED

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.errors import InputError, RunError
 from ..base.files import write_atomically
-from ..scenario import Scenario
+from ..scenario.schema import Scenario
 from ..worlds.sumo import road
 from ..worlds.sumo.simulation import Simulation
 from .episodes import Episode

@@ -15,7 +15,9 @@ from .. import plots
 from ..results import wording
 from ..runs.store.manifest import Manifest
 from ..runs.store.run import Run
-from ..scenario import PRESETS, Scenario, load_scenario
+from ..scenario import load_scenario
+from ..scenario.schema import Scenario
+from ..worlds.cut_in.presets import PRESETS
 from .episodes import Episode, most_critical
 from .palette import ROLE_COLOURS
 

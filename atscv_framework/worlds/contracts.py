@@ -1,38 +1,16 @@
 """What the host expects of each kind of plugin."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..base.columns import Floats, Ints
 from ..base.records import Outcomes, Plan, Records
-from .cut_in.motion import State
 
 if TYPE_CHECKING:
     from ..av.driver import Driver
     from .cut_in.traffic import Traffic
-
-Accelerate: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
-"""The scenario's car-following model: (speed, gap, relative speed) to an acceleration."""
-
-Known: TypeAlias = Mapping[str, Floats]
-"""Means that cost no AV test. Axis 0 holds independent replicates, whose spread is the numerical error.
-
-The host provides `cut_in_probability`; the rest come from the importance function. Each is computed on
-first use.
-"""
-
-
-class LaneChange(Protocol):
-    """BV's natural urge to cut in.
-
-    An optional method `ceiling(step)` gives a bound on the probability, which speeds up `nde`.
-    """
-
-    def probability(self, state: State, accelerate: Accelerate, step: float) -> Floats:
-        """The probability `p_R` of a cut-in during the next `step` seconds."""
 
 
 class ImportanceFunction:
@@ -70,54 +48,6 @@ class ImportanceFunction:
     def warnings(self, records: Records) -> list[str]:
         """Signs in the finished tests that this function misses crashes of the AV."""
         return []
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An estimator's answer. Only the first three fields are required."""
-
-    estimate: float
-    low: float
-    high: float
-    adjusted: Floats | None = None
-    """Each row's result after control variates; by default its raw weighted result."""
-    shares: Floats | None = None
-    """Each row's part in the mean of `adjusted`, summing to 1; by default equal for all tests."""
-    surprise: tuple[float, float] | None = None
-    """How far one unforeseen test would move the estimate, down and up. Paired intervals use it."""
-    known_error: float = 0.0
-    """The standard error that comes from the known means."""
-    settled: bool = True
-    """False while there are too few tests for the run to stop on this interval."""
-    anytime: bool = False
-    """Whether the interval holds under any stopping rule."""
-    cost: Callable[[float], float] | None = None
-    """The tests that a given RHW would take in all, if the estimator can tell."""
-    warnings: tuple[str, ...] = ()
-    """Reasons to distrust the interval. With any, a safety gate does not pass."""
-
-    @property
-    def rhw(self) -> float:
-        """Relative half-width: half the interval's length over the estimate."""
-        return (self.high - self.low) / (2 * self.estimate) if self.estimate > 0 else float("inf")
-
-
-Estimator: TypeAlias = Callable[[Records, Known, float], Estimate]
-"""A pure function of the records, the known means and the confidence.
-
-It receives one row a test, unless it has the attribute `counts = True` and honours `Records.count`.
-"""
-
-
-@dataclass(frozen=True)
-class Method:
-    """The names of an importance function and an estimator that belong together."""
-
-    importance: str
-    estimator: str
-    summary: str = ""
-    guaranteed: tuple[str, str] | None = None
-    """The pair that takes their place under `--interval guaranteed`, if there is one."""
 
 
 class Backend:

@@ -1,10 +1,10 @@
-"""Choose where a run's jobs go, and deliver their results in order."""
+"""Runners take jobs, and deliver their results in order."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...base.errors import InputError
-from ...host.design import number, whole
+from ...base.parameters import number, whole
 from ..setup import Experiment
 from .bench import Bench, Done, Job, Tick
 
@@ -53,15 +53,3 @@ class InProcess(Runner):
 
     def close(self) -> None:
         self._bench.close()
-
-
-def start_runner(experiment: Experiment, resources: Resources) -> Runner:
-    if resources.scheduler:
-        from .cluster import Cluster
-
-        return Cluster(experiment, resources.timeout, resources.scheduler)
-    if resources.workers > 1:
-        from .pool import Pool
-
-        return Pool(experiment, resources.timeout, resources.workers)
-    return InProcess(experiment, resources.timeout)

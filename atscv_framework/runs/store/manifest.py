@@ -9,9 +9,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ...base.errors import InputError
 from ...base.files import write_atomically
-from ...host.design import Design, Goal
-from ...scenario import Scenario
+from ...host.design import Design
+from ...scenario.schema import Scenario
 from ...statistics.escapes import Audit
+from ..goal import Goal
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"

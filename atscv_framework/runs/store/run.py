@@ -15,13 +15,13 @@ from ...av.loading import AVSpec, load_av
 from ...base.columns import Floats
 from ...base.errors import InputError
 from ...base.records import Records
-from ...host.design import Goal
 from ...host.registry import Registry
 from ...results.result import Result
-from ...scenario import Scenario
+from ...scenario.schema import Scenario
 from ...statistics.escapes import Audit
 from ...worlds.cut_in.traffic import Traffic
 from ..assembly import conclude, contributions
+from ..goal import Goal
 from ..loop import Stop
 from ..method import Analysis
 from .manifest import read_manifest

@@ -16,8 +16,8 @@ from ...av.fingerprint import fingerprint, plugin_fingerprint
 from ...base.errors import InputError, RunError
 from ...base.files import TEMPORARY
 from ...base.records import Records
-from ...host.design import Goal
 from ...statistics.ranking import TraceKeeper
+from ..goal import Goal
 from ..setup import Experiment
 from . import parts
 from .manifest import NAME, Manifest, StoredAV, write_manifest

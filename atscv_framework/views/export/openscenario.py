@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...runs.store.run import Run
-from ...scenario import Scenario
+from ...scenario.schema import Scenario
 from ...worlds.sumo.road import LANE_WIDTH, START, write_xml
 from ..episodes import Episode
 

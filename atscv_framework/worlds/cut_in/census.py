@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.columns import Floats, Ints
 from ...base.sampling import spread_points
-from ...scenario import Scenario
+from ...scenario.schema import Scenario
 from .motion import CutIn, State
 from .traffic import Traffic
 

@@ -7,10 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from ...av.driver import Driver
+from ...av.observation import Observation
 from ...base.columns import Ints
+from ...base.kinematics import next_speed
 from ...base.records import Outcomes
 from .contact import judge, least_gap_within, looks_in
-from .motion import CutIn, Observation, next_speed
+from .motion import CutIn
 
 T = TypeVar("T")
 _CHUNK_SECONDS = 0.2

@@ -5,7 +5,7 @@ import numpy as np
 from ...base.columns import Ints
 from ...base.records import NO_CUT_IN, Plan, Records
 from ...statistics.escapes import Blindspot
-from ..contracts import Estimate
+from ...statistics.estimate import Estimate
 from .census import Census, census, needed_braking
 from .traffic import Traffic
 

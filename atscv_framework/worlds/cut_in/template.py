@@ -6,8 +6,9 @@ from typing import Any
 from ...base.errors import unknown
 from ...base.parameters import defaults
 from ...host.registry import Registry
-from ...scenario import PRESETS, load_scenario
+from ...scenario import load_scenario
 from ...scenario.schema import Distribution, Model
+from .presets import PRESETS
 
 _TOP = {
     "step": "s between two decisions",

@@ -11,15 +11,17 @@ import numpy as np
 
 from ...av.driver import Driver
 from ...av.loading import AV
+from ...av.observation import Observation
 from ...base.columns import Bools, Floats, Ints
 from ...base.errors import InputError, RunError, blaming
+from ...base.kinematics import next_speed
 from ...base.records import NO_CUT_IN, Outcomes
 from ...host.registry import Registry
-from ...scenario import Scenario
 from ...scenario.initial import InitialStates
-from ..contracts import LaneChange
+from ...scenario.schema import Scenario
 from .following import follow_all
-from .motion import CutIn, Observation, State, next_speed
+from .models import LaneChange
+from .motion import CutIn, State
 
 T = TypeVar("T")
 

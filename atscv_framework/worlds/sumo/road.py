@@ -10,8 +10,8 @@ import numpy as np
 
 from ...base import processes
 from ...base.errors import InputError, RunError
-from ...scenario import Scenario
 from ...scenario.limits import MOST_GAP, MOST_SPEED
+from ...scenario.schema import Scenario
 from ...views.palette import ROLE_COLOURS
 from .install import find_program, installed, refuse_missing_library
 

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 from ...base import processes
 from ...base.errors import InputError, RunError
-from ...scenario import Scenario
+from ...scenario.schema import Scenario
 from . import clients, road
 from .install import find_program, program_version, refuse_missing_library
 from .turns import Turns
