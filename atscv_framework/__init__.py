@@ -11,8 +11,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "evaluate": "runs.evaluate", "resume": "runs.evaluate", "open_run": "runs.store.run", "Result": "results.result",
     "exact": "studies.exact", "calibrate": "studies.calibrate", "compare": "studies.compare", "wrap": "av.loading",
-    "Scenario": "scenario", "load_scenario": "scenario", "Observation": "av.observation",
-    "hookimpl": "host.hookspecs",
+    "Scenario": "worlds.cut_in.schema", "load_scenario": "worlds.catalogue",
+    "Observation": "av.observation", "hookimpl": "host.hookspecs",
     "ATSCVError": "base.errors", "InputError": "base.errors", "RunError": "base.errors", "AVError": "base.errors",
 }  # fmt: skip
 __all__ = sorted(_HOMES)

@@ -9,10 +9,10 @@ from .results.result import Result as Result
 from .runs.evaluate import evaluate as evaluate
 from .runs.evaluate import resume as resume
 from .runs.store.run import open_run as open_run
-from .scenario import load_scenario as load_scenario
-from .scenario.schema import Scenario as Scenario
 from .studies.calibrate import calibrate as calibrate
 from .studies.compare import compare as compare
 from .studies.exact import exact as exact
+from .worlds.catalogue import load_scenario as load_scenario
+from .worlds.cut_in.schema import Scenario as Scenario
 
 __version__: str

@@ -5,12 +5,11 @@ from .av.observation import Observation
 from .base import processes
 from .base.columns import Bools, Floats, Ints, Ragged
 from .base.errors import AVError, InputError, RunError, unknown
-from .base.records import NO_CUT_IN, Decisions, Outcomes, Plan, Records
+from .base.records import Decisions, Records
 from .base.sampling import REPLICATES, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.method import Method
-from .scenario.schema import Scenario
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
     clip_to_rates,
@@ -20,11 +19,13 @@ from .statistics.intervals import (
     normal_quantile,
     replicate_error,
 )
-from .worlds.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.contact import judge
+from .worlds.cut_in.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.following import follow, in_chunks
 from .worlds.cut_in.models import Accelerate, LaneChange
 from .worlds.cut_in.motion import CutIn, State
+from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan
+from .worlds.cut_in.schema import Scenario
 from .worlds.cut_in.traffic import Approach, Traffic, first_event
 from .worlds.sumo.simulation import Simulation
 

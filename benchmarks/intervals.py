@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 from atscv_plugins.importance.nade import NADE
 
-from atscv_framework import exact, load_scenario
+from atscv_framework import exact
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.design import choose_design
 from atscv_framework.host.registry import Registry
-from atscv_framework.plugin import Plan, Records, Register, Traffic, hookimpl
+from atscv_framework.plugin import Plan, Records, Register, hookimpl
 from atscv_framework.runs.audit import REPEATS
 from atscv_framework.runs.goal import Goal
 from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Repeat, run_once, summarise
+from atscv_framework.worlds.catalogue import load_world
+from atscv_framework.worlds.world import World
 
 from .avs import PANEL, UNLIKE
 from .common import remembered, table
@@ -80,13 +82,13 @@ def variants(preset: str) -> list[Variant]:
 
 
 @cache
-def _loaded(preset: str) -> tuple[Registry, Traffic]:
+def _loaded(preset: str) -> tuple[Registry, World]:
     registry = Registry([_Plugin()])
-    return registry, Traffic(load_scenario(preset), registry)
+    return registry, load_world(preset, registry)
 
 
 def _experiment(preset: str, variant: Variant, av: str, seed: int) -> Experiment:
-    registry, traffic = _loaded(preset)
+    registry, world = _loaded(preset)
     importance = "shared-nade" if variant.family == "nade" else None
     design = choose_design(
         registry,
@@ -96,7 +98,7 @@ def _experiment(preset: str, variant: Variant, av: str, seed: int) -> Experiment
         seed=seed,
         batch=variant.batch,
     )
-    return Experiment.of(registry, traffic, load_av(as_spec(AVS[av]), registry), design)
+    return Experiment.of(registry, world, load_av(as_spec(AVS[av]), registry), design)
 
 
 def _cells(preset: str, family: str) -> list[tuple[Variant, str]]:

@@ -25,8 +25,8 @@ def planned(preset: str, tests: int) -> tuple[Experiment, Plan]:
 
 
 def backend(experiment: Experiment, name: str) -> Any:
-    driver = Driver(experiment.av, experiment.traffic.scenario, 0)
-    return closing(experiment.registry.build("backend", name, experiment.traffic, driver))
+    driver = Driver(experiment.av, experiment.world.traffic.scenario, 0)
+    return closing(experiment.registry.build("backend", name, experiment.world.traffic, driver))
 
 
 def outcomes(experiment: Experiment, name: str, plan: Plan, trace: bool) -> Outcomes:
@@ -74,7 +74,7 @@ def _row(preset: str) -> list[object]:
     native, sumo = (outcomes(experiment, name, plan, trace=True) for name in ("native", "sumo"))
     assert native.trace is not None
     assert sumo.trace is not None
-    scenario, ours, theirs, crashes = experiment.traffic.scenario, 0.0, 0.0, list[bool]()
+    scenario, ours, theirs, crashes = experiment.world.traffic.scenario, 0.0, 0.0, list[bool]()
     with backend(experiment, "sumo") as running, closing(Simulation(scenario, {"AV": {}, "BV": {}, "LV": {}})) as bare:
         # The two take turns on short stretches, so that a change in the machine's speed hits both alike.
         for first in 3 * [*range(0, len(plan), _STRETCH)]:

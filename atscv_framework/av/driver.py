@@ -12,7 +12,7 @@ from ..base.columns import Bools, Floats, Ints
 from ..base.errors import ATSCVError, AVError, describe, own_traceback
 from ..base.parameters import is_number
 from ..base.seeds import Stream, generator
-from ..scenario.schema import Scenario
+from ..scenario.schema import BaseScenario
 from .loading import AV, Act
 from .observation import Observation
 from .wrappers import Controller
@@ -28,9 +28,9 @@ _FAILURES = (Exception, SystemExit, Hung)
 class Driver:
     """An AV bound to a run. Backends call it and nothing else of the AV, so all check it alike."""
 
-    def __init__(self, av: AV, scenario: Scenario, seed: int, role: str = "AV") -> None:
+    def __init__(self, av: AV, scenario: BaseScenario, seed: int, role: str = "AV") -> None:
         self.av = av
-        self.scenario = scenario
+        self.scenario: Any = scenario
         self.seed = seed
         self.role = role
         self.pending: object = None

@@ -1,8 +1,8 @@
 """Tables held as one numpy array a column, with one row a test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = slice | Ints | Bools
+C = TypeVar("C", bound="Columns")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,16 @@ class Ragged(Columns):
     def only(self, keep: Bools) -> Self:
         """The same rows, emptied where `keep` is false."""
         return type(self)(np.where(keep, self.lengths, 0), self.values[np.repeat(keep, self.lengths)])
+
+
+def named(table: Columns, prefix: str = "") -> dict[str, Any]:
+    """The columns of a table that holds plain arrays."""
+    return {prefix + field.name: getattr(table, field.name) for field in fields(table)}
+
+
+def from_named(kind: type[C], column: Callable[[str], Any], prefix: str = "") -> C:
+    """The inverse of `named`."""
+    return kind(*(column(prefix + field.name) for field in fields(kind)))
 
 
 def _take(column: Any, rows: Rows) -> Any:

@@ -22,12 +22,11 @@ def check(
     """Try an AV on a few cut-ins before a long run. Exits with 3 on an error."""
     from ..host.registry import Registry
     from ..runs.execution.runners import Resources
-    from ..scenario import load_scenario
     from ..studies import check as checkup
 
     with working():
         resources = Resources() if timeout is None else Resources(timeout=timeout)
-        found = checkup.check(av_spec(av, options), load_scenario(scenario), Registry(plugins), resources.timeout)
+        found = checkup.check(av_spec(av, options), scenario, Registry(plugins), resources.timeout)
     emit(as_json, found, f"{found.av}\n\n{aligned((f.level, f.topic, f.text) for f in found.findings)}")
     if any(finding.level == "error" for finding in found.findings):
         click.get_current_context().exit(3)
@@ -48,7 +47,7 @@ def init(name: Path) -> None:
 @click.argument("name", default="paper")
 def scenario(name: str) -> None:
     """Print a scenario file to start from: paper, highway or cut-in."""
-    from ..worlds.cut_in.template import template
+    from ..worlds.catalogue import template
 
     click.echo(template(name), nl=False)
 

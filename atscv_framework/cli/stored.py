@@ -12,7 +12,7 @@ from .shell import emit, working
 
 if TYPE_CHECKING:
     from ..runs.store.run import Run
-    from ..views.episodes import Episode
+    from ..worlds.episode import Episode
 
 _PATH = click.Path(path_type=Path)
 _FORMATS = ("openscenario", "sumo", "csv")
@@ -46,14 +46,17 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
 
     from ..views.episodes import list_episodes
 
-    found = list_episodes(_open(folder), by, top)
-    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", "gap m", "closing m/s", "AV m/s")]
+    run = _open(folder)
+    found, shown = list_episodes(run, by, top), run.layout.shown
+    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", *(each.heading for each in shown))]
     for e in found:
         crash, miss = (f"{e.share:.1%}", f"{e.impact_speed:.2f}"), (f"{e.min_ttc:.2f}", f"{e.min_gap:.2f}")
         outcome = ("crash", *crash, "", "") if e.crashed else ("near miss", "", "", *miss)
-        rows.append((str(e.episode), *outcome, f"{e.gap:.2f}", f"{e.closing_speed:.2f}", f"{e.av_speed:.1f}"))
-    text = f"{aligned(rows)}\n\nThe last three columns hold at the cut-in. Watch one: atscv replay DIR --episode N"
-    emit(as_json, {"episodes": [asdict(e) for e in found]}, text if found else "The run has no such episode.")
+        rows.append((str(e.episode), *outcome, *(f"{e.situation[each.name]:.{each.decimals}f}" for each in shown)))
+    text = f"{aligned(rows)}\n\nThe last three columns hold at the {run.layout.words['event']}."
+    text += " Watch one: atscv replay DIR --episode N"
+    listed = [{key: value for key, value in asdict(e).items() if key != "situation"} | e.situation for e in found]
+    emit(as_json, {"episodes": listed}, text if found else "The run has no such episode.")
 
 
 @click.command()

@@ -112,3 +112,5 @@ class Figures:
     checks: int = 0
     """Those of the `tests` that checked the run's premises. They are not among its records."""
     escapes: tuple[Escape, ...] = ()
+    unit: str = "encounter"
+    """What the rate is per."""

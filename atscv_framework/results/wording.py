@@ -27,8 +27,8 @@ def verdict(result: Figures) -> str:
         return f"{result.av} {seen} {result.tests:,} tests of {where}; {sure}, its rate is below {rate(result.high)}."
     once = 1 / result.estimate
     return (
-        f"{result.av} crashes in about 1 of {float(f'{once:.3g}'):,.{0 if once >= 10 else 1}f} encounters of {where}; "
-        f"{sure}, the rate lies between {rate(result.low)} and {rate(result.high)}."
+        f"{result.av} crashes in about 1 of {float(f'{once:.3g}'):,.{0 if once >= 10 else 1}f} {result.unit}s "
+        f"of {where}; {sure}, the rate lies between {rate(result.low)} and {rate(result.high)}."
     )
 
 
@@ -82,7 +82,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
     if result.crashes:
         lines = [
-            ("Crash rate", f"{rate(result.estimate)} per encounter"),
+            ("Crash rate", f"{rate(result.estimate)} per {result.unit}"),
             (
                 "Interval",
                 f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}{width})",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from ..base.columns import Floats
 from ..base.errors import blaming
@@ -13,8 +14,6 @@ from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, escape,
 from ..statistics.estimate import Estimate
 from ..statistics.intervals import monte_carlo_tests
 from ..statistics.severity import severe_rate, severity
-from ..worlds.cut_in.lapses import lapses
-from ..worlds.cut_in.plausibility import scenario_remarks, through_leader
 from .goal import Goal
 from .loop import Stop, expected_tests
 from .method import Analysis
@@ -62,10 +61,10 @@ def conclude(
     rows = analysis.rows(records)
     contribution = contributions(rows, estimate)
     crashes = int(records.crashed.sum()) + audit.crashes
-    scenario, design = analysis.traffic.scenario, analysis.design
-    distrust = doubts(analysis, records, estimate, audit) + through_leader(analysis.traffic, rows, contribution)
-    cautions, remarks = scenario_remarks(analysis.traffic, estimate.estimate)
-    spots, covered = [lapses(analysis.traffic, records, estimate)], allows_for_any_fault(estimate, design.estimator)
+    world, design = analysis.world, analysis.design
+    remarks = world.remarks(estimate.estimate, rows, contribution)
+    distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
+    spots, covered = world.blindspots(records, estimate), allows_for_any_fault(estimate, design.estimator)
     missing = {} if covered else _missing(spots, audit, estimate, goal)
     shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
@@ -73,10 +72,9 @@ def conclude(
     converged = estimate.settled and rhw <= goal.rhw
     above = None
     if goal.impact_speed is not None:
-        above = severe_rate(records, analysis, own, goal.impact_speed, goal.confidence)
+        above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
-    per_hour = scenario.cut_ins_per_hour
-    beyond = analysis.traffic.initial.share_beyond_rows(rows.plan.initial, contribution)
+    per_hour = world.per_hour()
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -84,25 +82,26 @@ def conclude(
         tests=records.tests + audit.tests,
         crashes=crashes,
         converged=bool(converged),
-        warnings=[*distrust, *shortfall, *cautions, *goal.warnings, *other_warnings],
+        warnings=[*distrust, *shortfall, *remarks.warnings, *goal.warnings, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
         stopped="gate" if audit.crashes else stopped,
         guaranteed=estimate.anytime,
         seed=design.seed,
         method=design.method,
-        scenario=scenario.name,
+        scenario=world.scenario.name,
         av=av,
         backend=str(design.backend),
         nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
-        diagnostics=diagnose(rows, contribution, analysis.traffic),
+        diagnostics=diagnose(contribution, world.surrogate_fits(rows)),
         severity=severity(rows, contribution, above),
         gate=_gate(estimate, goal, bool(distrust), missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
-        beyond_data=beyond,
-        notes=_notes(analysis, beyond) + remarks + list(av_notes),
+        notes=[*remarks.notes, *av_notes],
         checks=audit.tests,
         escapes=tuple(escape(spot, audit, goal.confidence, covered) for spot in spots),
+        unit=world.layout.unit,
+        **remarks.fields,
     )
 
 
@@ -147,18 +146,3 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
             "Allow more with --max-tests, or accept a wider interval with --rhw."
         )
     return found
-
-
-def _notes(analysis: Analysis, beyond: float | None) -> list[str]:
-    notes = []
-    if rows := analysis.traffic.initial.rows:
-        notes.append(
-            f"The interval covers the simulation's error, not the data's: another sample of {rows:,} cut-ins "
-            "would give another rate."
-        )
-    if beyond is not None:
-        notes.append(
-            f"About {beyond:.0%} of this rate comes from cut-ins more severe than every observed row, where the "
-            "smoothing extrapolates."
-        )
-    return notes + list(analysis.traffic.initial.remarks)

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..av.inspection import inspect_av
-from ..base.records import Plan, Records
+from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
 from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
-from ..worlds.cut_in.lapses import lapses, probe
 from .batches import make_jobs
 from .execution.bench import Job
 from .execution.runners import Runner
@@ -44,7 +43,7 @@ class Auditor:
         self.state = replace(self.state, **changes)
         self._keep(self.state)
 
-    def _run(self, first: int, plan: Plan, trace: bool) -> Records:
+    def _run(self, first: int, plan: Planned, trace: bool) -> Records:
         parts = []
         jobs: list[Job] = make_jobs(first, first + len(plan), plan, len(plan), self._runner.width, trace)
         for done in self._runner.map([replace(job, fold=False) for job in jobs], None):
@@ -55,7 +54,7 @@ class Auditor:
         return Records.concat(parts)
 
     def _probe(self) -> tuple[float | None, ...] | None:
-        if (plan := probe(self._experiment.traffic)) is None:
+        if (plan := self._experiment.world.probe()) is None:
             return None
         outcomes = self._run(0, plan, trace=True).outcomes
         path = [] if outcomes.trace is None else outcomes.trace.values.sum(axis=0).tolist()
@@ -81,7 +80,7 @@ class Auditor:
             self._update(closed_after=records.tests, leaks=state.leaks or self._has_leaked(differs))
         if not goal.max_rate or self.state.leaks or allows_for_any_fault(estimate, analysis.design.estimator):
             return
-        spots = [lapses(analysis.traffic, records, estimate)]
+        spots = analysis.world.blindspots(records, estimate)
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
             needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}

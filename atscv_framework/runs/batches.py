@@ -6,7 +6,7 @@ parallel run draws the same tests as a plain one.
 
 from itertools import pairwise
 
-from ..base.records import Plan
+from ..base.records import Planned
 from .execution.bench import Job
 
 _GROWTH = 12  # a batch is at most this fraction of the tests before it, which bounds the overshoot
@@ -27,7 +27,7 @@ def batch_around(test: int, least: int, block: int, learns: bool) -> tuple[int, 
         start = stop
 
 
-def make_jobs(start: int, stop: int, plan: Plan | None, block: int, width: int, trace: bool) -> list[Job]:
+def make_jobs(start: int, stop: int, plan: Planned | None, block: int, width: int, trace: bool) -> list[Job]:
     """Cut the tests from `start` to `stop` into jobs that keep `width` workers busy."""
     cuts = {start, stop}
     if plan is None:

@@ -12,9 +12,8 @@ from ..base.errors import AVError, InputError, RunError
 from ..base.records import Records
 from ..host.registry import Registry
 from ..results.result import Result
-from ..scenario import ScenarioLike, load_scenario
-from ..scenario.schema import Scenario
-from ..worlds.cut_in.traffic import Traffic
+from ..scenario.schema import BaseScenario
+from ..worlds.catalogue import ScenarioLike, load_scenario, load_world
 from .assembly import conclude
 from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
 from .execution.start import start_runner
@@ -124,7 +123,7 @@ def resume(
         given = as_spec(stored.target if av is None else av)
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
-        experiment = Experiment.of(registry, Traffic(run.scenario, registry), loaded, manifest.design)
+        experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
         if fingerprint(loaded) != stored.fingerprint:
             raise InputError(
                 f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
@@ -156,7 +155,7 @@ def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | 
     return goal
 
 
-def _refuse_changed_scenario(stored: Scenario) -> None:
+def _refuse_changed_scenario(stored: BaseScenario) -> None:
     """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
     if (
         stored.source

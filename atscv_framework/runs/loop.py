@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 from ..base.errors import blaming
-from ..base.records import Plan, Records
+from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
 from ..statistics.escapes import Audit
 from ..statistics.estimate import Estimate
@@ -102,7 +102,7 @@ class Campaign:
             return None
         return self.records if test == self.tests else self.records.take(self.records.test < test)
 
-    def extend(self, stop: int, batch_plan: Plan | None, tick: Callable[[int], None] | None = None) -> None:
+    def extend(self, stop: int, batch_plan: Planned | None, tick: Callable[[int], None] | None = None) -> None:
         """Run the tests up to `stop`, within the current batch. Finished ones are kept if an error ends it."""
         first = self.batch()[0]
         plan = batch_plan and batch_plan.take(slice(self.tests - first, stop - first))
@@ -157,7 +157,7 @@ def run_together(
             campaign.extend(min(stop, most), plan, tick if campaign is campaigns[-1] else None)
 
 
-def draw_batch(campaigns: list[Campaign]) -> list[Plan | None]:
+def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
     """The current batch of campaigns that run the same tests. A function that does not learn draws later."""
     experiment = campaigns[0].experiment
     importance = experiment.analysis.importance

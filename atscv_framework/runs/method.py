@@ -4,19 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-
-import numpy as np
+from typing import Any
 
 from ..base.columns import Floats
 from ..base.errors import InputError, RunError, blaming
 from ..base.parameters import check_options, parse_call
 from ..base.records import Records
-from ..base.sampling import REPLICATES, replicated_points
 from ..host.design import Design
 from ..host.registry import Registry
 from ..statistics.estimate import Estimate
-from ..worlds.contracts import ImportanceFunction
-from ..worlds.cut_in.traffic import Traffic
+from ..worlds.contracts import Sampler
+from ..worlds.world import World
 
 _MOST_UNFOLDED = 10_000_000
 
@@ -24,28 +22,19 @@ _MOST_UNFOLDED = 10_000_000
 class KnownMeans(Mapping[str, Floats]):
     """The `Known` of a run."""
 
-    def __init__(self, importance: ImportanceFunction, traffic: Traffic) -> None:
-        self._importance, self._traffic = importance, traffic
+    def __init__(self, importance: Sampler[Any, Any], world: World) -> None:
+        self._importance, self._of_world = importance, world.known()
 
     @cached_property
     def _offered(self) -> dict[str, Floats]:
         with blaming("importance function"):
             return self._importance.known()
 
-    def _cut_in_probability(self) -> Floats:
-        traffic = self._traffic
-        points = replicated_points(512, traffic.initial.dimension, np.random.default_rng(0))
-        total = traffic.approach(traffic.initial.from_unit(points)).probability.sum(axis=1)
-        means: Floats = total.reshape(REPLICATES, -1).mean(axis=1)
-        return means
-
     def __getitem__(self, name: str) -> Floats:
-        if name == "cut_in_probability":
-            return self._traffic.remember(name, self._cut_in_probability)
-        return self._offered[name]
+        return self._of_world[name]() if name in self._of_world else self._offered[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter({"cut_in_probability": None, **self._offered})
+        return iter(dict.fromkeys([*self._of_world, *self._offered]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -54,21 +43,21 @@ class KnownMeans(Mapping[str, Floats]):
 class Analysis:
     """A method, ready to draw tests and to evaluate them. It needs no AV."""
 
-    def __init__(self, traffic: Traffic, design: Design, registry: Registry) -> None:
-        self.traffic = traffic
+    def __init__(self, world: World, design: Design, registry: Registry) -> None:
+        self.world = world
         self.design = design
         with blaming(f"importance function {design.importance}"):
-            self.importance: ImportanceFunction = registry.build(
-                "importance function", design.importance, traffic, design.seed
+            self.importance: Sampler[Any, Any] = registry.build(
+                "importance function", design.importance, world.traffic, design.seed
             )
-        if not isinstance(self.importance, ImportanceFunction):
-            raise InputError(f"{design.importance} must be a subclass of ImportanceFunction.")
+        if not isinstance(self.importance, world.sampler):
+            raise InputError(f"{design.importance} must be a subclass of {world.sampler.__name__}.")
         name, options = parse_call(design.estimator)
         estimator = registry.get("estimator", name)
         check_options(f"the estimator {name}", estimator, 3, options)
         self._estimator = partial(estimator, **options)
         self._counts = bool(getattr(estimator, "counts", False))
-        self.known = KnownMeans(self.importance, traffic)
+        self.known = KnownMeans(self.importance, world)
 
     def rows(self, records: Records) -> Records:
         """The records in the form that the estimator takes. An estimate's arrays follow these rows."""

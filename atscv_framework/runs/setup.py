@@ -8,8 +8,8 @@ from ..av.loading import AV, AVSpec, load_av
 from ..base.errors import InputError, blaming
 from ..host.design import Design, choose_design
 from ..host.registry import Registry
-from ..scenario import ScenarioLike, load_scenario
-from ..worlds.cut_in.traffic import Traffic
+from ..worlds.catalogue import ScenarioLike, load_world
+from ..worlds.world import World
 from .method import Analysis
 
 
@@ -24,23 +24,23 @@ class Experiment:
     """What the AV has to say about how it is run."""
 
     @property
-    def traffic(self) -> Traffic:
-        return self.analysis.traffic
+    def world(self) -> World:
+        return self.analysis.world
 
     @property
     def design(self) -> Design:
         return self.analysis.design
 
     @classmethod
-    def of(cls, registry: Registry, traffic: Traffic, av: AV, design: Design) -> "Experiment":
+    def of(cls, registry: Registry, world: World, av: AV, design: Design) -> "Experiment":
         """Put loaded parts together. Without a chosen backend, the AV's own or the native one runs it."""
         backend = design.backend or av.backend or "native"
         registry.get("backend", backend)
         if av.backend and not backend.startswith(av.backend):
             raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
         with blaming(f"AV {av.name}"):
-            notes = tuple(av.model.atscv_notes(traffic.scenario)) if hasattr(av.model, "atscv_notes") else ()
-        return cls(registry, av, Analysis(traffic, replace(design, backend=backend), registry), notes)
+            notes = tuple(av.model.atscv_notes(world.scenario)) if hasattr(av.model, "atscv_notes") else ()
+        return cls(registry, av, Analysis(world, replace(design, backend=backend), registry), notes)
 
     def versions(self) -> dict[str, str]:
         """Of the plugins' packages, and of the simulator."""
@@ -52,7 +52,7 @@ class Experiment:
         """Load everything from a user's options. `choices` are those of `choose_design`."""
         registry = Registry(plugins)
         design = choose_design(registry, **choices)
-        return cls.of(registry, Traffic(load_scenario(scenario), registry), load_av(av, registry), design)
+        return cls.of(registry, load_world(scenario, registry), load_av(av, registry), design)
 
     def with_seed(self, seed: int) -> "Experiment":
-        return Experiment.of(self.registry, self.traffic, self.av, replace(self.design, seed=seed))
+        return Experiment.of(self.registry, self.world, self.av, replace(self.design, seed=seed))

@@ -2,16 +2,15 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..base.errors import InputError, unknown
-from ..worlds.cut_in.presets import PRESETS
 from . import cells, limits
-from .schema import Column, Initial, Scenario, check_variables
+from .schema import BaseScenario, Column, Initial
 from .tables import Table, read_table
 from .text import read_text
 
@@ -20,26 +19,30 @@ _PAPER_NAMES = {"v_bv": "bv_speed", "r1": "lv_gap", "dr1": "lv_relative_speed", 
 _MOST_NAMED = 5
 
 
-def read_scenario(path: Path) -> Scenario:
-    """Read and check a scenario file. Every error names the file and the key."""
-    given = _read_toml(path)
-    _check_keys(path, given, "", {*Scenario.model_fields, "preset"})
+def build_scenario(path: Path, keys: type[BaseScenario], given: dict[str, Any], preset: dict[str, Any]) -> BaseScenario:
+    """Check what a file has `given` against a world's `keys`. Every error names the file and the key."""
+    variables = _initial_of(keys)
+    _check_keys(path, given, keys, "")
     if not isinstance(given.get("initial", {}), dict):
         raise InputError(f"{path}: initial must be a section: write [initial] with its keys below.")
-    _check_keys(path, given.get("initial", {}), "initial.", set(Initial.model_fields))
-    fields = {**_on_preset(path, given), "name": given.get("name", path.stem), "source": str(path.resolve())}
+    _check_keys(path, given.get("initial", {}), keys, "initial.")
+    fields = {**_on_preset(keys, given, preset), "name": given.get("name", path.stem), "source": str(path.resolve())}
     section: tuple[str, ...] = ("initial",)
     try:
-        initial = Initial.model_validate(fields["initial"])
+        initial = variables.model_validate(fields["initial"])
         section = ()
         if initial.table is not None:
-            initial = _with_rows(path, initial, fields)
-        return Scenario.model_validate({**fields, "initial": initial})
+            initial = _with_rows(path, keys, initial, fields)
+        return keys.model_validate({**fields, "initial": initial})
     except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {_explain(e, section)}" for e in _causes(error))) from None
+        raise InputError("\n".join(f"{path}: {_explain(e, section, variables)}" for e in _causes(error))) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _initial_of(keys: type[BaseScenario]) -> type[Initial]:
+    return cast(type[Initial], keys.model_fields["initial"].annotation)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Name it in a scenario file, which `atscv scenario cut-in` prints.")
     text, guessed = read_text(path, limits.MOST_SCENARIO_BYTES)
@@ -57,49 +60,40 @@ def _read_toml(path: Path) -> dict[str, Any]:
     return given
 
 
-def _check_keys(path: Path, section: dict[str, Any], prefix: str, fields: set[str]) -> None:
-    valid = fields - _FILLED_IN
+def _check_keys(path: Path, section: dict[str, Any], keys: type[BaseScenario], prefix: str) -> None:
+    initial = _initial_of(keys).model_fields.keys()
+    valid = (initial if prefix else {*keys.model_fields, "preset"}) - _FILLED_IN
     for key in section.keys() - valid:
-        if key.casefold() in _PAPER_NAMES:
+        if _PAPER_NAMES.get(key.casefold()) in initial:
             raise InputError(f"{path}: the paper's {key} is called {_PAPER_NAMES[key.casefold()]}, under [initial].")
-        if prefix and key in Scenario.model_fields:
+        if prefix and key in keys.model_fields:
             raise InputError(f"{path}: {key} does not belong under [initial]. Move it above the first section.")
-        if key in Initial.model_fields.keys() - _FILLED_IN or key == "unsafe_factor":
+        if key in initial - _FILLED_IN or key == "unsafe_factor":
             home = "lane_change" if key == "unsafe_factor" else "initial"
             raise InputError(f"{path}: {key} belongs under [{home}]. Move it there.")
         raise InputError(f"{path}: {unknown('key', prefix + key, (prefix + name for name in valid))}")
 
 
-def _on_preset(path: Path, given: dict[str, Any]) -> dict[str, Any]:
-    """The preset's fields, changed by the file's."""
-    name = given.pop("preset", None)
-    if name is not None and str(name) not in PRESETS:
-        raise InputError(f"{path}: {unknown('preset', str(name), PRESETS)}")
-    base = PRESETS[name] if name else {}
-    fields = {**base, **given}
-    initial = dict(given.get("initial", {}))
-    either = {"av_speed", "relative_speed"}
-    if given.get("kind") != "cut-in":
-        inherited = {k: v for k, v in base.get("initial", {}).items() if not (k in either and either & initial.keys())}
-        initial = {**inherited, **initial}
-    elif "table" in initial:
-        unset = ["gap", "bv_speed", *([] if either & initial.keys() else ["av_speed"])]
-        initial = {**{variable: {"column": variable} for variable in unset}, **initial}
-    for variable in limits.VARIABLES:
+def _on_preset(keys: type[BaseScenario], given: dict[str, Any], preset: dict[str, Any]) -> dict[str, Any]:
+    """The preset's fields, changed by the file's. A section keeps its other keys, unless it names another model."""
+    fields = {**preset, **given}
+    for key, change in given.items():
+        before = preset.get(key, keys.model_fields[key].default)
+        both = isinstance(before, dict) and isinstance(change, dict)
+        if both and change.get("model", before.get("model")) == before.get("model"):
+            fields[key] = {**before, **change}
+    initial = keys.inherit_initial(preset.get("initial", {}), given.get("initial", {}), given.get("kind"))
+    for variable in _initial_of(keys).names():
         if isinstance(value := initial.get(variable), dict) and value.keys() == {"unit"}:
             initial[variable] = {"column": variable, **value}
-    for key in ("car_following", "lane_change"):
-        before, change = base.get(key, Scenario.model_fields[key].default), given.get(key)
-        if isinstance(change, dict) and change.get("model", before["model"]) == before["model"]:
-            fields[key] = {**before, **change}
     return {**fields, "initial": initial}
 
 
-def _with_rows(path: Path, initial: Initial, fields: dict[str, Any]) -> Initial:
+def _with_rows(path: Path, keys: type[BaseScenario], initial: Initial, fields: dict[str, Any]) -> Initial:
     """Read the table, and refuse or skip its impossible rows."""
     wanted = {name: variable for name, variable in initial.variables.items() if isinstance(variable, Column)}
     try:
-        check_variables(initial, fields.get("kind", "overtaking"))
+        keys.check_variables(initial, fields.get("kind"))
     except ValueError:
         return initial  # the scenario's own validation says what is wrong
     if not wanted:
@@ -148,7 +142,7 @@ def _causes(error: ValidationError) -> list[ErrorDetails]:
     return misspelt or [e for e in errors if e["type"] != "too_short"] or errors
 
 
-def _explain(error: ErrorDetails, section: tuple[str, ...]) -> str:
+def _explain(error: ErrorDetails, section: tuple[str, ...], initial: type[Initial]) -> str:
     parts = [part for part in (*section, *error["loc"]) if not str(part).startswith("<")]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if error["type"] == "extra_forbidden":
@@ -160,7 +154,7 @@ def _explain(error: ErrorDetails, section: tuple[str, ...]) -> str:
         return f"{key} is missing. Add it."
     if error["type"] == "value_error":
         return f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")
-    if parts[-1] in limits.VARIABLES:
+    if parts[-1] in initial.names():
         return f'{key} = {error["input"]!r}: give a number, {{ distribution = "…" }} or {{ column = "…" }}.'
     return f"{key} = {str(error['input'])[:60]!s}: {error['msg']}" + (
         ", without quotes." if error["type"] == "float_type" else "."

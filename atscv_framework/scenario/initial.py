@@ -1,24 +1,30 @@
 """The natural distribution of the initial state, as a map from the unit cube."""
 
+from collections.abc import Callable
+from typing import Generic, TypeAlias, TypeVar
+
 import numpy as np
 
 from ..base.columns import Floats
-from ..worlds.cut_in.motion import State
 from . import kde, limits
-from .schema import Column, Distribution, Scenario
+from .schema import Column, Distribution, Initial
+
+Values: TypeAlias = dict[str, Floats]
+S = TypeVar("S")
 
 
-class InitialStates:
+class InitialStates(Generic[S]):
     """Uniform points give natural states, so Monte Carlo and quadrature share one map.
 
-    With a table, the first axis picks the row. Then come the distributions, then the smoothing kernel.
+    With a table, the first axis picks the row. Then come the distributions, then the smoothing kernel. `make`
+    turns the variables' values into a world's states.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        initial = scenario.initial
+    def __init__(self, initial: Initial, crash_gap: float, make: Callable[[Values], S]) -> None:
+        self._make = make
         variables = initial.variables
         self.remarks = initial.remarks
-        self._crash_gap = scenario.crash_gap
+        self._crash_gap = crash_gap
         self._constants = {name: v for name, v in variables.items() if isinstance(v, float)}
         self._quantiles = {name: v.quantile() for name, v in variables.items() if isinstance(v, Distribution)}
         self._columns = [name for name, v in variables.items() if isinstance(v, Column)]
@@ -29,6 +35,7 @@ class InitialStates:
             self._take_rows(initial.rows)
             if initial.smooth:
                 self._kernel = kde.kernel_factor(self._table, self._weights, initial.bandwidth)
+        self.smooth = initial.smooth
         kernel_axes = len(self._columns) if initial.smooth else 0
         self.dimension = max(1, bool(self.rows) + len(self._quantiles) + kernel_axes)
 
@@ -44,7 +51,7 @@ class InitialStates:
         self._cumulative = np.cumsum(self._weights)
         self.rows = len(table)
 
-    def from_unit(self, points: Floats) -> State:
+    def from_unit(self, points: Floats) -> S:
         """The states at `points`, of shape (states, dimension), in [0, 1)."""
         values = {name: np.full(len(points), value) for name, value in self._constants.items()}
         for axis, (name, quantile) in enumerate(self._quantiles.items(), start=bool(self.rows)):
@@ -61,40 +68,19 @@ class InitialStates:
                 )
             for name, column in zip(self._columns, columns, strict=True):
                 values[name] = column
-        return _state(values)
+        return self._make(values)
 
-    def enumerate(self) -> tuple[State, Floats] | None:
+    def enumerate(self) -> tuple[S, Floats] | None:
         """All states with their probabilities, if they are finitely many."""
         if self._quantiles or self._kernel is not None:
             return None
         if not self.rows:
             return self.from_unit(np.zeros((1, 1))), np.ones(1)
-        return self._row_states(), self._weights
+        return self.row_states(), self._weights
 
-    def _row_states(self) -> State:
+    def row_states(self) -> S:
         """The rows, with any variable from a distribution at its median."""
         middle = np.full(self.rows, 0.5)
         values = {name: np.full(self.rows, value) for name, value in self._constants.items()}
         values |= {name: quantile(middle) for name, quantile in self._quantiles.items()}
-        return _state(values | dict(zip(self._columns, self._table.T, strict=True)))
-
-    def share_beyond_rows(self, states: State, weights: Floats) -> float | None:
-        """For a smoothed table, the weighted share of `states` for which no row is both as close and as fast."""
-        if self._kernel is None or not weights.any():
-            return None
-        rows = self._row_states()
-        order = np.argsort(rows.gap)
-        fastest = np.concatenate([[-np.inf], np.maximum.accumulate(-rows.relative_speed[order])])
-        beyond = -states.relative_speed > fastest[np.searchsorted(rows.gap[order], states.gap, "right")]
-        return float(weights[beyond].sum() / weights.sum())
-
-
-def _state(values: dict[str, Floats]) -> State:
-    speed = values["bv_speed"]
-    return State(
-        speed,
-        values["lv_gap"] if "lv_gap" in values else np.full(len(speed), np.inf),
-        values["lv_relative_speed"] if "lv_gap" in values else np.zeros(len(speed)),
-        values["gap"],
-        speed - values["av_speed"] if "av_speed" in values else values["relative_speed"],
-    )
+        return self._make(values | dict(zip(self._columns, self._table.T, strict=True)))

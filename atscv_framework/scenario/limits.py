@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-VARIABLES = ("bv_speed", "av_speed", "relative_speed", "gap", "lv_gap", "lv_relative_speed")
 MOST_SPEED = 100.0
 MOST_GAP = 10_000.0
 MOST_SECONDS = 600.0
@@ -30,7 +29,7 @@ def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[
                 yield name, low < 0, low, "a speed cannot be negative"
             most = np.where(np.abs(low) > np.abs(high), low, high)
             yield name, np.abs(most) > MOST_SPEED, most, f"that is past the limit of {MOST_SPEED:g} m/s (is it km/h?)"
-    slowest = ranges["bv_speed"][0]
+    slowest = ranges.get("bv_speed", (MOST_SPEED,))[0]
     if "relative_speed" in ranges:
         high = ranges["relative_speed"][1]
         yield "relative_speed", slowest < high, high, "the AV's speed, bv_speed - relative_speed, is then negative"

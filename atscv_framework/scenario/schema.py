@@ -1,13 +1,11 @@
-"""The parameters of a scenario. Units are m, s, m/s and m/s²."""
+"""What the scenarios of every world are made of. Units are m, s, m/s and m/s²."""
 
 from collections.abc import Mapping
-from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag, field_validator, model_validator
 
-from ..base.kinematics import decision_time
 from . import limits
 from .distributions import Quantile, quantile_function
 
@@ -58,14 +56,8 @@ Variable = Annotated[
 
 
 class Initial(Section):
-    """The initial state: the paper's `(v_BV, R1, dR1, R2, dR2)`, with `av_speed` as another way to give dR2."""
+    """The section [initial]. A subclass adds the variables, each a `Variable` in m, s or m/s."""
 
-    bv_speed: Variable | None = None
-    lv_gap: Variable | None = None
-    lv_relative_speed: Variable | None = None
-    gap: Variable | None = None
-    relative_speed: Variable | None = None
-    av_speed: Variable | None = None
     table: str | None = None
     weight: str | None = None
     """The column of row weights."""
@@ -80,9 +72,14 @@ class Initial(Section):
     remarks: tuple[str, ...] = ()
     """What the reader of the table left out. Every result repeats it."""
 
+    @classmethod
+    def names(cls) -> list[str]:
+        """The variables, in the order in which they are drawn."""
+        return [name for name in cls.model_fields if name not in Initial.model_fields]
+
     @property
     def variables(self) -> dict[str, float | Distribution | Column]:
-        return {name: value for name in limits.VARIABLES if (value := getattr(self, name)) is not None}
+        return {name: value for name in self.names() if (value := getattr(self, name)) is not None}
 
     def ranges(self) -> dict[str, limits.Range]:
         """The range of each variable; for a column, its value in each row."""
@@ -97,6 +94,16 @@ class Initial(Section):
             else:
                 ranges[name] = variable, variable
         return ranges
+
+    def check(self, crash_gap: float) -> None:
+        """Refuse a table that does not fit the variables, and values that cannot be."""
+        _check_rows(self)
+        for name, broken, values, reason in limits.violations(self.ranges(), crash_gap):
+            if np.any(broken):
+                value = np.broadcast_to(values, np.shape(broken)).flat[np.argmax(broken)]
+                drawn = isinstance(getattr(self, name), Distribution)
+                fix = " Bound the distribution with low and high." if drawn else ""
+                raise ValueError(f"initial.{name} {'can be' if drawn else 'is'} {value:.4g}: {reason}.{fix}")
 
 
 class Model(Section):
@@ -114,24 +121,44 @@ class Surrogate(Model):
     weight: Number = Field(ge=0)
 
 
-class Scenario(Section):
-    """Everything about the traffic, and nothing about the AV. Its JSON form is self-contained."""
+def _check_rows(initial: Initial) -> None:
+    columns = [name for name, variable in initial.variables.items() if isinstance(variable, Column)]
+    rows = initial.rows or {}
+    if not columns:
+        if initial.table or initial.smooth or initial.weight or rows:
+            raise ValueError('no initial variable uses the table. Set one, as in gap = { column = "gap" }.')
+        return
+    if missing := [name for name in columns if not rows.get(name)]:
+        raise ValueError(f'initial.{missing[0]} is a column, so initial needs a table, as in table = "data.csv".')
+    sizes = {len(values) for values in rows.values()}
+    if len(sizes) > 1 or max(sizes) > limits.MOST_ROWS:
+        raise ValueError(f"initial.rows must hold columns of one length, at most {limits.MOST_ROWS:,}.")
+    weights = np.array(rows.get("weight", np.ones(max(sizes))))
+    if weights.min() < 0 or np.count_nonzero(weights) < (2 if initial.smooth else 1):
+        raise ValueError("initial needs a row of positive weight, two for smoothing, and none of negative weight.")
+
+
+class Carriageway(NamedTuple):
+    """A straight road and its cars, for a picture or a simulator. Lane 0 is the rightmost."""
+
+    lanes: int
+    lane_width: float
+    car_length: float
+    car_width: float
+    duration: float
+    """Of the longest test, s."""
+
+
+class BaseScenario(Section):
+    """The keys that every world has. A world's subclass adds its own."""
 
     name: str
-    kind: Literal["overtaking", "cut-in"] = "overtaking"
+    kind: str
     step: Number = Field(0.1, ge=0.001, le=10)
-    approach_time: Number = Field(10.0, gt=0, le=limits.MOST_SECONDS)
-    following_time: Number = Field(10.0, gt=0, le=limits.MOST_SECONDS)
     speed_limit: Number = Field(40.0, gt=0, le=limits.MOST_SPEED)
-    crash_gap: Number = Field(0.0, ge=0)
-    vehicle_length: Number = Field(5.0, gt=0, le=100)
     min_acceleration: Number = Field(-10.0, lt=0, ge=-100)
     max_acceleration: Number = Field(4.0, ge=0, le=100)
     epsilon: Number = Field(0.1, gt=0, le=1)
-    cut_ins_per_hour: Number | None = Field(None, gt=0)
-    initial: Initial
-    car_following: Model = Field({"model": "idm"}, validate_default=True)
-    lane_change: Model = Field({"model": "mobil"}, validate_default=True)
     surrogates: tuple[Surrogate, ...] = Field(
         [{"model": name} for name in ("idm", "fvdm-1", "fvdm-2")], validate_default=True, min_length=1, max_length=64
     )
@@ -152,23 +179,6 @@ class Scenario(Section):
             raise ValueError(f"the weights add up to {total:g}, not 1. Change them, or leave all of them out.")
         return surrogates
 
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        for key, steps in (("approach_time", self.approach_steps), ("following_time", self.following_steps)):
-            if not 1 <= steps <= limits.MOST_STEPS:
-                raise ValueError(
-                    f"{key} / step is {steps:,} steps, but must be from 1 to {limits.MOST_STEPS:,}. Change either."
-                )
-        check_variables(self.initial, self.kind)
-        _check_rows(self.initial)
-        for name, broken, values, reason in limits.violations(self.initial.ranges(), self.crash_gap):
-            if np.any(broken):
-                value = np.broadcast_to(values, np.shape(broken)).flat[np.argmax(broken)]
-                drawn = isinstance(getattr(self.initial, name), Distribution)
-                fix = " Bound the distribution with low and high." if drawn else ""
-                raise ValueError(f"initial.{name} {'can be' if drawn else 'is'} {value:.4g}: {reason}.{fix}")
-        return self
-
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A changed copy is checked like any scenario, and no longer stands for its file."""
         if not update:
@@ -176,50 +186,15 @@ class Scenario(Section):
         return self.model_validate({**dict(self), "source": None, **update})
 
     @property
-    def approach_steps(self) -> int:
-        return round(self.approach_time / self.step)
+    def carriageway(self) -> Carriageway:
+        raise NotImplementedError
 
-    @property
-    def following_steps(self) -> int:
-        return round(self.following_time / self.step)
+    @classmethod
+    def check_variables(cls, initial: Initial, kind: str | None) -> None:
+        """Raise a ValueError unless these are the variables that the kind needs."""
 
-    @property
-    def decision_times(self) -> tuple[float, ...]:
-        """The time of each of the AV's decisions."""
-        return _decision_times(self.following_steps, self.step)
-
-
-def check_variables(initial: Initial, kind: str) -> None:
-    """Each variable that the kind of scenario needs must be given, and no other."""
-    given = initial.variables.keys()
-    if {"av_speed", "relative_speed"} <= given:
-        raise ValueError("initial.av_speed and initial.relative_speed say the same thing. Give one of them.")
-    needed = {"bv_speed", "gap", "av_speed" if "av_speed" in given else "relative_speed"}
-    if kind == "overtaking":
-        needed |= {"lv_gap", "lv_relative_speed"}
-    if missing := sorted(needed - given):
-        raise ValueError(f'initial needs: {", ".join(missing)}. Give them, or start from preset = "paper".')
-    if extra := sorted(given - needed):
-        raise ValueError(f'initial.{extra[0]} has no meaning for kind = "cut-in", which has no LV. Remove it.')
-
-
-def _check_rows(initial: Initial) -> None:
-    columns = [name for name, variable in initial.variables.items() if isinstance(variable, Column)]
-    rows = initial.rows or {}
-    if not columns:
-        if initial.table or initial.smooth or initial.weight or rows:
-            raise ValueError('no initial variable uses the table. Set one, as in gap = { column = "gap" }.')
-        return
-    if missing := [name for name in columns if not rows.get(name)]:
-        raise ValueError(f'initial.{missing[0]} is a column, so initial needs a table, as in table = "data.csv".')
-    sizes = {len(values) for values in rows.values()}
-    if len(sizes) > 1 or max(sizes) > limits.MOST_ROWS:
-        raise ValueError(f"initial.rows must hold columns of one length, at most {limits.MOST_ROWS:,}.")
-    weights = np.array(rows.get("weight", np.ones(max(sizes))))
-    if weights.min() < 0 or np.count_nonzero(weights) < (2 if initial.smooth else 1):
-        raise ValueError("initial needs a row of positive weight, two for smoothing, and none of negative weight.")
-
-
-@lru_cache(maxsize=8)
-def _decision_times(steps: int, step: float) -> tuple[float, ...]:
-    return tuple(decision_time(index, step) for index in range(steps))
+    @classmethod
+    def inherit_initial(cls, preset: dict[str, Any], given: dict[str, Any], kind: str | None) -> dict[str, Any]:
+        """A file's [initial] on top of its preset's. The AV's speed can be given in two ways, and the file's holds."""
+        either = {"av_speed", "relative_speed"}
+        return {**{key: v for key, v in preset.items() if not (key in either and either & given.keys())}, **given}

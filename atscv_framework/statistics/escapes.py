@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..base.records import Plan
+from ..base.records import Planned
 from ..results.figures import Escape
 from .estimate import Estimate
 from .intervals import clopper_pearson
@@ -30,7 +30,7 @@ class Blindspot:
     tests: int
     """How many of those the run has among its own, and how many of them crashed."""
     crashes: int
-    draw: Callable[[int, np.random.Generator], Plan]
+    draw: Callable[[int, np.random.Generator], Planned]
     needs_chance: bool
     """Whether only a random AV can have it."""
 

@@ -10,9 +10,10 @@ from ..base.records import Records
 Known: TypeAlias = Mapping[str, Floats]
 """Means that cost no AV test. Axis 0 holds independent replicates, whose spread is the numerical error.
 
-The host provides `cut_in_probability`; the rest come from the importance function. Each is computed on
-first use.
+The world may provide `CEILING`; the rest come from the importance function. Each is computed on first use.
 """
+CEILING = "cut_in_probability"
+"""The key of the probability that a test can crash at all."""
 
 
 @dataclass(frozen=True)

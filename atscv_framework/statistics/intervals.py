@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ..base.columns import Floats, Ints
-from .estimate import Estimate, Known
+from .estimate import CEILING, Estimate, Known
 
 
 def normal_quantile(confidence: float) -> float:
@@ -41,8 +41,8 @@ def replicate_error(replicates: Floats) -> float:
 
 
 def rate_ceiling(known: Known) -> float:
-    """A bound on any crash rate: the probability of a cut-in, with a wide margin for its numerical error."""
-    probability = known["cut_in_probability"]
+    """A bound on any crash rate: the known `CEILING`, with a wide margin for its numerical error."""
+    probability = known.get(CEILING, np.ones(1))
     return min(1.0, float(probability.mean()) + 5 * replicate_error(probability))
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.columns import Bools, Floats, Ints
-from ..base.records import NO_CUT_IN, Records
+from ..base.records import Records
 
 RANKINGS = ("share", "impact", "ttc", "gap")
 KEPT_FIRST = 1000
-"""The first cut-ins of a run all keep their trajectory."""
+"""The first eventful tests of a run all keep their trajectory."""
 KEPT_TOP = 100
 """Later ones do if they are, at that moment, among this many at the top of a ranking."""
 
@@ -23,7 +23,7 @@ def rank(records: Records, by: str, contribution: Floats | None = None) -> Ints:
         if by == "share":
             keys.append(-(records.weight if contribution is None else contribution)[rows])
     else:
-        rows = np.flatnonzero(~records.crashed & (records.plan.cut_in_step != NO_CUT_IN))
+        rows = np.flatnonzero(~records.crashed & records.eventful)
         keys = [outcomes.min_gap[rows]] + ([outcomes.min_ttc[rows]] if by == "ttc" else [])
     return rows[np.lexsort(keys)]
 
@@ -52,12 +52,12 @@ class TraceKeeper:
     """Sees all records of a run in order, and keeps the traces of the first and of the most critical."""
 
     def __init__(self) -> None:
-        self._cut_ins = 0
+        self._eventful = 0
         self._leaders: list[Records] = []
 
     def sift(self, records: Records) -> Records:
-        numbers = self._cut_ins + np.cumsum(records.plan.cut_in_step != NO_CUT_IN)
-        self._cut_ins = int(numbers[-1])
+        numbers = self._eventful + np.cumsum(records.eventful)
+        self._eventful = int(numbers[-1])
         field = Records.concat([*self._leaders, records.without_traces()])
         top = _top(field)
         self._leaders = [field.take(top)]

@@ -1,5 +1,6 @@
 """How hard the crashes are."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from ..base.columns import Floats
 from ..base.records import Records
 from ..results.figures import SevereRate, Severity
-from ..runs.method import Analysis
 from .estimate import Estimate
 
 
@@ -26,11 +26,11 @@ def severity(records: Records, contribution: Floats, above: SevereRate | None) -
 
 
 def severe_rate(
-    records: Records, analysis: Analysis, overall: Estimate, impact_speed: float, confidence: float
+    records: Records, estimator: Callable[[Records], Estimate], overall: Estimate, impact_speed: float
 ) -> SevereRate:
     """The run's own estimator, applied as if only the harder crashes were crashes."""
     severe = records.crashed & (records.outcomes.impact_speed > impact_speed)
-    found = analysis.estimate(replace(records, outcomes=replace(records.outcomes, crashed=severe)), confidence)
+    found = estimator(replace(records, outcomes=replace(records.outcomes, crashed=severe)))
     estimate = min(found.estimate, overall.estimate)
     return SevereRate(
         impact_speed, estimate, min(found.low, estimate), min(found.high, overall.high), int(severe.sum())

@@ -20,8 +20,8 @@ from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
-from ..scenario import ScenarioLike
 from ..statistics.intervals import clopper_pearson, replicate_error
+from ..worlds.catalogue import ScenarioLike
 from .exact import integrate
 
 
@@ -119,7 +119,7 @@ def calibrate(
     experiment = Experiment.load(as_spec(av, av_params), scenario, plugins, **choices, seed=seed, batch=batch)
     with closing(experiment.av):
         if truth is None:
-            found = integrate(experiment.traffic, experiment.av)
+            found = integrate(experiment.world, experiment.av)
             if found.estimate == 0:
                 raise InputError(f"{found.av} never crashes in {found.scenario}, so there is no rate to aim at.")
             truth, error, warnings = found.estimate, found.error, found.warnings
@@ -202,7 +202,7 @@ def summarise(
     return Calibration(
         method=experiment.design.method,
         av=experiment.av.name,
-        scenario=experiment.traffic.scenario.name,
+        scenario=experiment.world.scenario.name,
         confidence=goal.confidence,
         seed=experiment.design.seed,
         repeats=len(runs),

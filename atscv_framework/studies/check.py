@@ -1,4 +1,4 @@
-"""Try an AV on a few cut-ins, to find the usual mistakes before a long run."""
+"""Try an AV in a few situations, to find the usual mistakes before a long run."""
 
 import random
 import time
@@ -14,11 +14,10 @@ from ..av.loading import AV, AVSpec, load_av
 from ..av.watchdog import Watchdog
 from ..base.columns import Floats
 from ..base.errors import AVError
-from ..base.records import Outcomes, Plan
 from ..host.registry import Registry
-from ..scenario.schema import Scenario
-from ..worlds.cut_in.motion import State
-from ..worlds.cut_in.traffic import Traffic
+from ..scenario.schema import BaseScenario
+from ..worlds.catalogue import ScenarioLike, load_world
+from ..worlds.world import World
 
 # Each probe is a gap in m and a closing speed in m/s.
 _PROBES = {"close": (4.0, 5.0), "fast": (20.0, 10.0), "mild": (25.0, 2.0), "opening": (4.0, -5.0), "free": (90.0, 0.0)}
@@ -40,27 +39,24 @@ class Checkup:
 
 
 class _Prober:
-    """Runs the AV from chosen cut-ins, in its own backend."""
+    """Runs the AV behind chosen cars, in its own backend."""
 
-    def __init__(self, av: AV, scenario: Scenario, registry: Registry, timeout: float) -> None:
-        self.speed = max(0.75 * scenario.speed_limit, 11.0)
+    def __init__(self, av: AV, world: World, registry: Registry, timeout: float) -> None:
+        self.speed = max(0.75 * world.scenario.speed_limit, 11.0)
         limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
-        initial = {"gap": scenario.crash_gap + 1, "bv_speed": 0, "av_speed": 0}  # each probe brings its own
-        probing = scenario.model_copy(update={"kind": "cut-in", "initial": initial, **limits})
-        self._step, self._crash_gap = scenario.step, scenario.crash_gap
-        driver = Driver(av, probing, 0)
+        self._world, self._plan = world.trials(limits)
+        driver = Driver(av, self._world.scenario, 0)
         self._watchdog = Watchdog(driver, timeout, expendable=False)
-        self._backend = registry.build("backend", av.backend or "native", Traffic(probing, registry), driver)
+        self._backend = registry.build("backend", av.backend or "native", self._world.traffic, driver)
 
     def commands(self, *probes: str, test: int = 0) -> list[Floats]:
         """The AV's acceleration in each step of each probe. The probes run as one batch."""
-        gap, closing = np.transpose([_PROBES[name] for name in probes])
-        initial = State(self.speed - closing, gap * np.inf, gap * 0, gap + self._crash_gap, -closing)
-        plan = Plan(initial, np.zeros(len(probes), np.int64), np.ones(len(probes)))
+        plan = self._plan(self.speed, *np.transpose([_PROBES[name] for name in probes]))
         with self._watchdog:
-            trace = Outcomes.concat(list(self._backend.run(plan, test + np.arange(len(probes)), True))).trace
-        assert trace is not None
-        return [np.diff(trace.row(row)[:, 1]) / self._step for row in range(len(probes))]
+            parts = list(self._backend.run(plan, test + np.arange(len(probes)), True))
+        trace = type(parts[0]).concat(parts).trace
+        speed = self._world.layout.trace_names(trace.values.shape[1]).index("av_speed")
+        return [np.diff(trace.row(row)[:, speed]) / self._world.scenario.step for row in range(len(probes))]
 
     def after(self, *earlier: str, test: int = 0) -> Floats:
         """The commands in two probes, run after some others."""
@@ -111,7 +107,7 @@ def _repeats_with_global_seeds(prober: _Prober) -> bool:
     return _same(*runs)
 
 
-def _plausibility(commands: dict[str, Floats], scenario: Scenario) -> Iterator[Finding]:
+def _plausibility(commands: dict[str, Floats], scenario: BaseScenario) -> Iterator[Finding]:
     urgent = np.concatenate([commands["close"], commands["fast"]])
     hardest, everything = float(urgent.min()), np.concatenate(list(commands.values()))
     if hardest > -0.05 and commands["opening"].min() < -0.5:
@@ -139,14 +135,15 @@ def _plausibility(commands: dict[str, Floats], scenario: Scenario) -> Iterator[F
         )
 
 
-def check(spec: AVSpec, scenario: Scenario, registry: Registry, timeout: float) -> Checkup:
+def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: float) -> Checkup:
     """The findings on errors, signs, units, state, randomness and time."""
-    with closing(load_av(spec, registry)) as av, closing(_Prober(av, scenario, registry, timeout)) as prober:
+    world = load_world(scenario, registry)
+    with closing(load_av(spec, registry)) as av, closing(_Prober(av, world, registry, timeout)) as prober:
         try:
             first, started = prober.after(), time.perf_counter()
             commands = {name: prober.commands(name)[0] for name in _PROBES}
             seconds = (time.perf_counter() - started) / len(_PROBES)
-            findings = [*_plausibility(commands, scenario), *_repeatability(prober, first, av)]
+            findings = [*_plausibility(commands, world.scenario), *_repeatability(prober, first, av)]
         except AVError as error:
             return Checkup(av.name, [Finding("error", "runs", str(error))], None)
     ran = Finding("ok", "runs", f"It drove {len(_PROBES)} kinds of cut-in without an error.")

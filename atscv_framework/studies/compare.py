@@ -21,10 +21,9 @@ from ..runs.execution.start import start_runner
 from ..runs.goal import Goal
 from ..runs.loop import Campaign, Progress, Stop, run_together
 from ..runs.setup import Experiment
-from ..scenario import ScenarioLike, load_scenario
 from ..statistics.estimate import Estimate
 from ..statistics.intervals import mean_interval
-from ..worlds.cut_in.traffic import Traffic
+from ..worlds.catalogue import ScenarioLike, load_world
 
 
 @dataclass(frozen=True)
@@ -121,12 +120,12 @@ def compare(
     goal, resources = Goal(rhw, confidence, tests, max_tests), Resources(workers, None, timeout)
     registry = Registry(plugins)
     design = choose_design(registry, method=method, backend=backend, seed=seed, batch=batch)
-    traffic = Traffic(load_scenario(scenario), registry)
+    world = load_world(scenario, registry)
     with ExitStack() as stack:
         loaded = [stack.enter_context(closing(load_av(as_spec(av), registry))) for av in avs]
         names = [av.name for av in loaded]
         names = [f"{name} #{at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
-        experiments = [Experiment.of(registry, traffic, av, design) for av in loaded]
+        experiments = [Experiment.of(registry, world, av, design) for av in loaded]
         runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
         campaigns = [Campaign(each, runner) for each, runner in zip(experiments, runners, strict=True)]
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import plots
 from ..av.loading import AVSpec
 from ..base.records import Records
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
+from ..views import plots
 from ..views.palette import BLUE, GREEN, GREY, RED
 from .calibrate import Calibration, repeat_runs, summarise
 from .exact import integrate
@@ -43,7 +43,7 @@ def reproduce(folder: Path, repeats: int, seed: int, workers: int, progress: Cal
     """Write the five figures and the table."""
     goal = Goal()
     experiments = {name: Experiment.load(AVSpec("idm"), "paper", (), method=name, seed=seed) for name in METHODS}
-    truth = integrate(experiments["nde"].traffic, experiments["nde"].av)
+    truth = integrate(experiments["nde"].world, experiments["nde"].av)
     calibrations, tests = {}, {}
     for done, (name, experiment) in enumerate(experiments.items()):
         runs = []

@@ -1,4 +1,14 @@
 """The colours of every picture. They stay distinct for colour-blind readers."""
 
+from ..worlds.episode import Episode
+
 BLUE, ORANGE, GREY, RED, GREEN = "#0b72c4", "#e69f00", "#9aa0a8", "#c62828", "#009e73"
-ROLE_COLOURS = {"AV": "#3d9df0", "BV": ORANGE, "LV": "#c9cdd3"}
+
+
+def car_colours(episode: Episode) -> dict[str, str]:
+    """The AV and the car that the test is about stand out."""
+    return dict.fromkeys(episode.position, "#c9cdd3") | {"AV": "#3d9df0", episode.other: ORANGE}
+
+
+def for_sumo(colour: str) -> str:
+    return ",".join(str(byte) for byte in bytes.fromhex(colour[1:]))

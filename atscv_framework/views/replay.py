@@ -13,10 +13,11 @@ import numpy as np
 
 from ..base.errors import InputError, RunError
 from ..base.files import write_atomically
-from ..scenario.schema import Scenario
+from ..scenario.schema import BaseScenario
+from ..worlds.episode import Episode
 from ..worlds.sumo import road
 from ..worlds.sumo.simulation import Simulation
-from .episodes import Episode
+from .palette import car_colours, for_sumo
 
 _VIEW = "View #0"
 _FRAME_SECONDS = 0.1
@@ -36,10 +37,13 @@ def refuse_without_display() -> None:
 class _Stage:
     """The cars, their labels, the marks and the camera."""
 
-    def __init__(self, simulation: Simulation, episode: Episode, scenario: Scenario) -> None:
-        self._api, self._episode, self._length = simulation.api, episode, scenario.vehicle_length
-        cars = [(role, int(episode.in_left_lane(role)[0]), self._x(role, 0), 0.0) for role in episode.position]
-        simulation.insert(cars)
+    def __init__(self, simulation: Simulation, episode: Episode, scenario: BaseScenario) -> None:
+        self._api, self._episode, self._way = simulation.api, episode, scenario.carriageway
+        self._length, self._lanes = (
+            self._way.car_length,
+            {car: episode.lane(car, self._way.lane_width) for car in episode.position},
+        )
+        simulation.insert([(car, int(lanes[0]), self._x(car, 0), 0.0) for car, lanes in self._lanes.items()])
         self._width = float(np.clip(episode.reach + 4 * self._length, 50, 130))
         self._marked: set[str] = set()
 
@@ -61,39 +65,40 @@ class _Stage:
 
     def show(self, moment: int) -> None:
         episode, unit = self._episode, self._width / 50
-        top, bottom = -0.5 * unit, -2 * road.LANE_WIDTH - 2.8 * unit  # SUMO writes a label above its place
-        for role in episode.position:
-            lane, x = int(episode.in_left_lane(role)[moment]), self._x(role, moment)
-            self._api.vehicle.moveTo(role, f"{road.EDGE}_{lane}", x)
-            self._label(role, role, x - self._length / 2, top if lane else bottom)
+        breadth = self._way.lanes * self._way.lane_width
+        top, bottom = -0.5 * unit, -breadth - 2.8 * unit  # SUMO writes a label above its place
+        for car, lanes in self._lanes.items():
+            lane, x = int(lanes[moment]), self._x(car, moment)
+            self._api.vehicle.moveTo(car, f"{road.EDGE}_{lane}", x)
+            self._label(car, car, x - self._length / 2, top if lane else bottom)
         gap, speed = episode.gap[moment], episode.speed["AV"][moment]
         text = f"t = {episode.time[moment]:.1f} s    gap {gap:.1f} m    AV {speed:.1f} m/s"
-        if moment >= episode.cut_in:
-            x = self._x("BV", episode.cut_in) - self._length
-            self._mark("line", [(x - 0.12, 0), (x + 0.12, 0), (x + 0.12, -7), (x - 0.12, -7)], _AMBER, 5)
-            self._label("cut-in", "cut-in", x, top)
+        if episode.event is not None and moment >= episode.event:
+            x = self._x(episode.other, episode.event) - self._length
+            self._mark("line", [(x - 0.12, 0), (x + 0.12, 0), (x + 0.12, -breadth), (x - 0.12, -breadth)], _AMBER, 5)
+            self._label("event", episode.event_name, x, top)
         if moment == len(episode.time) - 1:
             text += f"   CRASH at {episode.impact_speed:.1f} m/s" if episode.crashed else "   no crash"
             if episode.crashed:
                 angles, radii = np.arange(20) * np.pi / 10, np.tile([1.3, 0.55], 10) * unit
-                x, y = self._x("AV", moment), -1.5 * road.LANE_WIDTH
+                x, y = self._x("AV", moment), episode.lateral["AV"][moment] + self._way.lane_width / 2 - breadth
                 star = zip((x + radii * np.cos(angles)).tolist(), (y + radii * np.sin(angles)).tolist(), strict=True)
                 self._mark("crash", list(star), _RED, 500)
         left = self._x("AV", moment) - 2.5 * self._length
-        middle, half_height = -road.LANE_WIDTH + 0.5 * unit, self._width * _PICTURE[1] / _PICTURE[0] / 2
+        middle, half_height = -breadth / 2 + 0.5 * unit, self._width * _PICTURE[1] / _PICTURE[0] / 2
         self._label("caption", text, left + self._width / 2, middle + half_height - 2.8 * unit)
         self._api.gui.setBoundary(_VIEW, left, middle - half_height, left + self._width, middle + half_height)
 
 
 def _moments(episode: Episode, step: float) -> list[int]:
-    """About ten a second, always with the cut-in and the end."""
+    """About ten a second, always with the event and the end."""
     last = len(episode.time) - 1
-    return sorted({*range(0, last, max(1, round(_FRAME_SECONDS / step))), episode.cut_in, last})
+    return sorted({*range(0, last, max(1, round(_FRAME_SECONDS / step))), episode.event or 0, last})
 
 
 def replay(
     episode: Episode,
-    scenario: Scenario,
+    scenario: BaseScenario,
     speed: float,
     watch: bool,
     gif: Path | None,
@@ -102,13 +107,16 @@ def replay(
 ) -> None:
     """Play at `speed` times real time. With `watch`, return only when the user closes the window."""
     refuse_without_display()
-    types = {role: {"color": road.colour(role), "width": 1.9} for role in episode.position}
+    types = {
+        car: {"color": for_sumo(colour), "width": scenario.carriageway.car_width}
+        for car, colour in car_colours(episode).items()
+    }
     size = f"{_PICTURE[0] + 60},{_PICTURE[1] + 280}"
     options = {"start": "true", "quit-on-end": "true", "delay": "0", "gui-settings-file": "view.xml"}
     options |= {"window-size": size, "window-pos": "0,0"}
     moments = _moments(episode, scenario.step)
     seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
-    seconds[[0, moments.index(episode.cut_in)]] += _PAUSE_AT_MARKS
+    seconds[[0, moments.index(episode.event or 0)]] += _PAUSE_AT_MARKS
     # SUMO only draws here, so any step of whole milliseconds will do.
     stage_scenario = scenario.model_copy(update={"step": math.ceil(scenario.step * 1000 - 1e-9) / 1000})
     recording, connected = bool(gif or frames), False

@@ -11,17 +11,18 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from .. import plots
 from ..results import wording
 from ..runs.store.manifest import Manifest
 from ..runs.store.run import Run
-from ..scenario import load_scenario
-from ..scenario.schema import Scenario
-from ..worlds.cut_in.presets import PRESETS
-from .episodes import Episode, most_critical
-from .palette import ROLE_COLOURS
+from ..scenario.schema import BaseScenario, Carriageway
+from ..worlds.catalogue import is_preset
+from ..worlds.episode import Episode
+from . import plots
+from .episodes import most_critical
+from .palette import car_colours
 
 _EPISODES = 3
+_PLOTS = (plots.adjusted_results, plots.convergence, plots.crash_map, plots.impact_speeds)
 _SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
 
 
@@ -31,10 +32,10 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
 
 
-def _animation(episode: Episode, length: float) -> dict[str, Any]:
+def _animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
     """Key frames in metres, seen from a camera that moves with the AV."""
-    last = len(episode.time) - 1
-    moments = np.unique([*range(0, last, max(1, last // 120)), max(episode.cut_in - 1, 0), episode.cut_in, last])
+    last, length, event = len(episode.time) - 1, way.car_length, episode.event or 0
+    moments = np.unique([*range(0, last, max(1, last // 120)), max(event - 1, 0), event, last])
     seconds = episode.time[last] * _SLOWDOWN + _HOLD_SECONDS
     times = np.append(episode.time[moments] * _SLOWDOWN / seconds, 1.0)
     moments = np.append(moments, last)
@@ -43,11 +44,11 @@ def _animation(episode: Episode, length: float) -> dict[str, Any]:
     def path(x: np.ndarray, y: np.ndarray) -> str:
         return ";".join(f"{a:.2f} {b:.2f}" for a, b in zip(x, y, strict=True))
 
-    cars = {
-        role: path(x[moments] - camera, 5.25 - 3.5 * episode.in_left_lane(role)[moments])
-        for role, x in episode.position.items()
-    }
+    down = {car: (way.lanes - 0.5) * way.lane_width - y[moments] for car, y in episode.lateral.items()}
+    cars = {car: path(x[moments] - camera, down[car]) for car, x in episode.position.items()}
     return {
+        "colours": car_colours(episode),
+        "crash_y": f"{down['AV'][-1]:.2f}",
         "width": float(np.clip(episode.reach + 4 * length, 70, 160)),
         "seconds": f"{seconds:.2f}",
         "times": ";".join(f"{time:.5f}" for time in times),
@@ -57,10 +58,10 @@ def _animation(episode: Episode, length: float) -> dict[str, Any]:
     }
 
 
-def _scenario_option(scenario: Scenario) -> str:
+def _scenario_option(scenario: BaseScenario) -> str:
     """A scenario that was made in Python has no name on the command line. The page lists its parameters."""
-    is_preset = scenario.name in PRESETS and load_scenario(scenario.name).model_dump() == scenario.model_dump()
-    return scenario.source or (scenario.name if is_preset else "FILE.toml")
+    unchanged = is_preset(scenario)
+    return scenario.source or (scenario.name if unchanged else "FILE.toml")
 
 
 def repeat_command(manifest: Manifest, tests: int) -> str:
@@ -91,7 +92,7 @@ def render(run: Run) -> str:
         for e in most_critical(run, most, by)
     }
     episodes = [
-        {"path": e, "plot": _image(plots.episode(run, e.test)), **_animation(e, run.scenario.vehicle_length)}
+        {"path": e, "plot": _image(plots.episode(run, e.test)), **_animation(e, run.scenario.carriageway)}
         for e in chosen.values()
     ]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}})
@@ -103,10 +104,10 @@ def render(run: Run) -> str:
         gate=wording.gate_sentence(result) if result.gate else None,
         caveat=wording.caveat(result),
         facts=wording.facts(result),
-        figures={name: _image(getattr(plots, name)(run)) for name in plots.__all__ if name != "episode"},
+        figures={plot.__name__: _image(plot(run)) for plot in _PLOTS},
         episodes=episodes,
-        colours=ROLE_COLOURS,
-        length=run.scenario.vehicle_length,
+        way=run.scenario.carriageway,
+        words=run.layout.words,
         command=repeat_command(manifest, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),
     )

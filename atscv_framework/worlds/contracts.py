@@ -1,19 +1,21 @@
-"""What the host expects of each kind of plugin."""
+"""What the loop expects of an importance function and of a backend. Each world has its own subclasses."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..av.driver import Driver
 from ..base.columns import Floats, Ints
-from ..base.records import Outcomes, Plan, Records
+from ..base.records import Observed, Planned, Records
 
-if TYPE_CHECKING:
-    from ..av.driver import Driver
-    from .cut_in.traffic import Traffic
+T = TypeVar("T")
+"""A world's traffic."""
+P = TypeVar("P", bound=Planned)
+R = TypeVar("R", bound=Observed)
 
 
-class ImportanceFunction:
+class Sampler(Generic[T, P]):
     """Draws tests. Subclasses override `draw`, and the rest where the default does not fit."""
 
     learns = False
@@ -25,11 +27,11 @@ class ImportanceFunction:
     max_tests = 100_000
     """The cap of a run whose user sets none."""
 
-    def __init__(self, traffic: "Traffic", seed: int) -> None:
+    def __init__(self, traffic: T, seed: int) -> None:
         self.traffic = traffic
         self.seed = seed
 
-    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> P:
         """Plan `size` tests, in random order.
 
         The plan may depend on the arguments and on `seed` alone, so that a resumed run repeats it.
@@ -37,7 +39,7 @@ class ImportanceFunction:
         """
         raise NotImplementedError
 
-    def draw_shared(self, size: int, rng: np.random.Generator, pasts: list[Records | None]) -> list[Plan]:
+    def draw_shared(self, size: int, rng: np.random.Generator, pasts: list[Records | None]) -> list[P]:
         """Plan the same tests for several AVs. The plans may differ in their extras only."""
         return [self.draw(size, rng, pasts[0])] * len(pasts)
 
@@ -50,10 +52,10 @@ class ImportanceFunction:
         return []
 
 
-class Backend:
+class Simulator(Generic[T, P, R]):
     """Runs planned tests. One instance serves a whole run, or one worker of it."""
 
-    def __init__(self, traffic: "Traffic", driver: "Driver") -> None:
+    def __init__(self, traffic: T, driver: Driver) -> None:
         self.traffic = traffic
         self.driver = driver
 
@@ -62,11 +64,11 @@ class Backend:
         """The version of each outside program that it runs, for the manifest."""
         return {}
 
-    def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
+    def run(self, plan: P, tests: Ints, trace: bool) -> Iterator[R]:
         """Yield the outcomes of all tests in order, in chunks of any size.
 
-        `tests` are their numbers. What was yielded before an error is kept. With `trace`, every test with a
-        cut-in carries its trace.
+        `tests` are their numbers. What was yielded before an error is kept. With `trace`, every eventful
+        test carries its trace.
         """
         raise NotImplementedError
 

@@ -110,7 +110,7 @@ def test_openscenario_is_valid_and_leaves_the_av_free(exported):
     ego = root.find(".//Private[@entityRef='Ego']//WorldPosition")
     assert np.interp(episode.time, time, x) - float(ego.get("x")) == pytest.approx(episode.position["BV"])
     assert (y[0], y[-1], float(ego.get("y"))) == (-1.75, -5.25, -5.25)
-    assert time[-1] == pytest.approx(episode.time[episode.cut_in] + 10)
+    assert time[-1] == pytest.approx(episode.time[episode.event] + 10)
 
 
 def test_openscenario_starts_at_time_0_and_names_the_sideways_speed(exported):
@@ -138,7 +138,7 @@ def test_the_sumo_configuration_runs_alone_from_the_cut_in(exported):
     steps = ElementTree.parse("out/sumo/fcd.xml").findall("timestep")
     first, last = ({car.get("id"): car.attrib for car in step} for step in (steps[0], steps[-1]))
     assert float(first["BV"]["pos"]) - float(first["AV"]["pos"]) - 5 == pytest.approx(
-        episode.gap[episode.cut_in], abs=0.02
+        episode.gap[episode.event], abs=0.02
     )
     assert float(last["BV"]["speed"]) == pytest.approx(episode.speed["BV"][-1], abs=0.01)
     assert (last["BV"]["lane"], last["AV"]["lane"], last["LV"]["lane"]) == ("road_0", "road_0", "road_1")

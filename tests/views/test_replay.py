@@ -54,7 +54,7 @@ def test_an_episode_is_rebuilt_from_its_trace(stored):
     row = int(np.argmax(run.records.crashed))
     episode, initial = load_episode(run, row), run.records.plan.initial.take(slice(row, row + 1))
     assert episode.position["LV"][0] - episode.position["BV"][0] - 5 == pytest.approx(initial.lv_gap[0])
-    assert episode.gap[episode.cut_in] == run.records.outcomes.cut_in.gap[row]
+    assert episode.gap[episode.event] == run.records.outcomes.cut_in.gap[row]
     travelled = np.cumsum(episode.speed["BV"][1:] + episode.speed["BV"][:-1]) * 0.05
     assert episode.position["BV"][1:] - episode.position["BV"][0] == pytest.approx(travelled)
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...av.driver import Driver
 from ...av.watchdog import Watchdog
 from ...base.errors import RunError, blaming
-from ...base.records import NO_CUT_IN, Outcomes, Plan, Records
+from ...base.records import Observed, Planned, Records
 from ...base.seeds import Stream, generator
 from ...statistics.ranking import without_dull_traces
-from ...worlds.contracts import Backend
+from ...worlds.contracts import Simulator
 from ..setup import Experiment
 
 Tick = Callable[[int], None]
@@ -23,7 +24,7 @@ class Job:
 
     start: int
     stop: int
-    plan: Plan | None = None
+    plan: Planned | None = None
     trace: bool = False
     fold: bool = False
 
@@ -36,17 +37,12 @@ class Done:
     error: BaseException | None = None
 
 
-def checked_plan(plan: Plan, size: int, experiment: Experiment) -> Plan:
+def checked_plan(plan: Planned, size: int, experiment: Experiment) -> Planned:
     """Refuse a plan that would make the estimate meaningless."""
-    traffic = experiment.traffic
-    steps = (NO_CUT_IN, traffic.scenario.approach_steps - 1) if traffic.has_approach else (0, 0)
-    if not isinstance(plan, Plan) or {len(plan), len(plan.cut_in_step), len(plan.weight)} != {size}:
-        problem = f"must return a Plan of {size} tests"
-    elif not (np.isfinite(plan.weight).all() and plan.weight.min() >= 0):
+    problem = experiment.world.plan_problem(plan, size)
+    if problem is None and not (np.isfinite(plan.weight).all() and plan.weight.min() >= 0):
         problem = "gave a weight that is negative or not finite"
-    elif plan.cut_in_step.dtype.kind != "i" or plan.cut_in_step.min() < steps[0] or plan.cut_in_step.max() > steps[1]:
-        problem = f"must give integer cut-in steps from {steps[0]} to {steps[1]}"
-    else:
+    if problem is None:
         return plan
     raise RunError(f"The importance function {experiment.design.importance} {problem}.")
 
@@ -57,17 +53,17 @@ class Bench:
     def __init__(self, experiment: Experiment, timeout: float, expendable: bool = False) -> None:
         self.experiment = experiment
         design = experiment.design
-        driver = Driver(experiment.av, experiment.traffic.scenario, design.seed)
+        driver = Driver(experiment.av, experiment.world.scenario, design.seed)
         self._watchdog = Watchdog(driver, timeout, expendable)
         with blaming(f"backend {design.backend}"):
-            self._backend: Backend = experiment.registry.build(
-                "backend", str(design.backend), experiment.traffic, driver
+            self._backend: Simulator[Any, Any, Any] = experiment.registry.build(
+                "backend", str(design.backend), experiment.world.traffic, driver
             )
-        self._block: tuple[int, Plan] | None = None
+        self._block: tuple[int, Planned] | None = None
 
     def run(self, job: Job, tick: Tick | None = None) -> Done:
         """Run a job. An error, Ctrl-C included, is returned beside the tests that finished before it."""
-        parts: list[Outcomes] = []
+        parts: list[Observed] = []
         error, finished = None, 0
         tests = np.arange(job.start, job.stop)
         try:
@@ -85,12 +81,14 @@ class Bench:
             error = caught
         if not parts:
             return Done(None, error)
-        outcomes = Outcomes.concat(parts)
+        outcomes = type(parts[0]).concat(parts)
         rows = slice(len(outcomes))
-        records = Records(tests[rows], np.ones(len(outcomes), np.int64), plan.take(rows), outcomes)
+        records = Records(
+            tests[rows], np.ones(len(outcomes), np.int64), *self.experiment.world.complete(plan.take(rows), outcomes)
+        )
         return Done(without_dull_traces(records.folded() if job.fold else records), error)
 
-    def _drawn(self, job: Job) -> Plan:
+    def _drawn(self, job: Job) -> Planned:
         experiment = self.experiment
         importance = experiment.analysis.importance
         first = job.start - job.start % importance.block

@@ -24,7 +24,7 @@ from ...base import processes
 from ...base.errors import ATSCVError, InputError, RunError, describe, own_traceback
 from ...host import modules
 from ...host.registry import Registry
-from ...worlds.cut_in.traffic import Traffic
+from ...worlds.catalogue import load_world
 from ..setup import Experiment
 from .bench import Bench, Done, Job
 
@@ -43,7 +43,7 @@ class Recipe:
 
     @classmethod
     def of(cls, experiment: Experiment, timeout: float) -> "Recipe":
-        parts = (experiment.registry.given, experiment.traffic.scenario, experiment.av.spec, experiment.design)
+        parts = (experiment.registry.given, experiment.world.scenario, experiment.av.spec, experiment.design)
         try:
             return cls(
                 [str(path) for path in sys.path],
@@ -62,7 +62,7 @@ class Recipe:
         modules.SHIPPED.update(self.sources)
         plugins, scenario, spec, design = pickle.loads(self.parts)
         registry = Registry(plugins)
-        experiment = Experiment.of(registry, Traffic(scenario, registry), load_av(spec, registry), design)
+        experiment = Experiment.of(registry, load_world(scenario, registry), load_av(spec, registry), design)
         return Bench(experiment, self.timeout, expendable=True)
 
 

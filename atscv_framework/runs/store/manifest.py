@@ -5,13 +5,15 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, SerializeAsAny, ValidationError, field_validator
 
 from ...base.errors import InputError
 from ...base.files import write_atomically
 from ...host.design import Design
-from ...scenario.schema import Scenario
+from ...scenario.schema import BaseScenario
 from ...statistics.escapes import Audit
+from ...worlds.catalogue import world_of
+from ...worlds.world import Layout
 from ..goal import Goal
 
 FORMAT_VERSION = 1
@@ -45,7 +47,16 @@ class Manifest(BaseModel):
     audit: Audit | None = None
     result: dict[str, Any] | None = None
     """None while the run is unfinished."""
-    scenario: Scenario
+    scenario: SerializeAsAny[BaseScenario]
+
+    @field_validator("scenario", mode="before")
+    @classmethod
+    def _with_its_worlds_keys(cls, given: Any) -> Any:
+        return world_of(given.get("kind")).keys.model_validate(given) if isinstance(given, dict) else given
+
+    @property
+    def layout(self) -> Layout:
+        return world_of(self.scenario.kind).layout_type(self.scenario)
 
 
 def _checksum(fields: dict[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from ...base.columns import Ragged
 from ...base.errors import InputError
 from ...base.files import write_atomically
-from ...base.records import TRACE_COLUMNS, Decisions, Outcomes, Plan, Records
-from ...worlds.cut_in.motion import CutIn, State
+from ...base.records import Decisions, Records
+from ...worlds.world import Layout
 from .manifest import damaged
 
 FOLDER = "tests"
@@ -28,6 +28,7 @@ class Part:
     start: int
     stop: int
     checksum: int
+    layout: Layout
 
     def read(self, trace: bool = False) -> Records:
         try:
@@ -38,20 +39,20 @@ class Part:
             raise damaged(self.path, "its content does not match the checksum in its name")
         file = pq.ParquetFile(pa.BufferReader(data))
         names = [name for name in file.schema_arrow.names if trace or not name.startswith("trace_")]
-        records = _from_table(file.read(names, use_threads=False))
+        records = _from_table(file.read(names, use_threads=False), self.layout)
         if (records.test[0], records.tests) != (self.start, self.stop - self.start):
             raise damaged(self.path, "it holds other tests than its name says")
         return records
 
 
-def write_part(run: Path, records: Records) -> None:
+def write_part(run: Path, records: Records, layout: Layout) -> None:
     sink = pa.BufferOutputStream()
-    pq.write_table(_to_table(records), sink, compression="zstd", use_dictionary=False, write_statistics=False)
+    pq.write_table(_to_table(records, layout), sink, compression="zstd", use_dictionary=False, write_statistics=False)
     data, start = sink.getvalue().to_pybytes(), int(records.test[0])
     write_atomically(run / FOLDER / f"{start:012}-{start + records.tests:012}-{zlib.crc32(data):08x}.parquet", data)
 
 
-def list_parts(run: Path, at_least: int) -> list[Part]:
+def list_parts(run: Path, at_least: int, layout: Layout) -> list[Part]:
     """The run's files in order. They must cover the tests from 0 without a gap, and `at_least` that many."""
     parts: list[Part] = []
     reached = 0
@@ -62,7 +63,7 @@ def list_parts(run: Path, at_least: int) -> list[Part]:
         if int(name[1]) > reached:
             at_least = int(name[1])
             break
-        parts.append(Part(path, reached, reached := int(name[2]), int(name[3], 16)))
+        parts.append(Part(path, reached, reached := int(name[2]), int(name[3], 16), layout))
     if reached < at_least:
         raise damaged(run / FOLDER, f"the file {reached:012}-*.parquet, from test {reached} on, is missing")
     return parts
@@ -73,13 +74,11 @@ def _lists(ragged: Ragged, names: list[str]) -> dict[str, Any]:
     return {name: pa.ListArray.from_arrays(offsets, ragged.values[:, at].copy()) for at, name in enumerate(names)}
 
 
-def _to_table(records: Records) -> Any:
+def _to_table(records: Records, layout: Layout) -> Any:
     plan, outcomes = records.plan, records.outcomes
     columns = {"test": records.test, "count": records.count, "weight": plan.weight}
     columns |= {name: getattr(outcomes, name) for name in _VERDICT}
-    columns["cut_in_step"] = plan.cut_in_step
-    for prefix, group in (("cut_in_", outcomes.cut_in), ("initial_", plan.initial)):
-        columns |= {prefix + field.name: getattr(group, field.name) for field in fields(group)}
+    columns |= layout.to_columns(records)
     if plan.decisions is not None:
         components = [f"decision_q{j + 1}" for j in range(plan.decisions.components.shape[1])]
         columns |= _lists(plan.decisions, ["decision_p", "decision_q", *components])
@@ -88,12 +87,12 @@ def _to_table(records: Records) -> Any:
         columns[f"extra_{name}"] = (
             values if flat else pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
         )
-    traces = outcomes.trace or Outcomes.uneventful(len(records), True).trace
-    assert traces is not None
-    return pa.table(columns | _lists(traces, [f"trace_{name}" for name in TRACE_COLUMNS]))
+    names = layout.trace_names(outcomes.trace.values.shape[1] if outcomes.trace else 0)
+    traces = outcomes.trace or Ragged(np.zeros(len(records), np.int64), np.empty((0, len(names))))
+    return pa.table(columns | _lists(traces, [f"trace_{name}" for name in names]))
 
 
-def _from_table(table: Any) -> Records:
+def _from_table(table: Any, layout: Layout) -> Records:
     arrays = {name: table[name].combine_chunks() for name in table.column_names}
 
     def plain(name: str) -> Any:
@@ -109,11 +108,7 @@ def _from_table(table: Any) -> Records:
         lengths = np.diff(np.array(lists[0].offsets)).astype(np.int64)
         return kind(lengths, np.column_stack([np.array(array.flatten()) for array in lists]))
 
-    def group(kind: Any, prefix: str) -> Any:
-        return kind(*(plain(prefix + field.name) for field in fields(kind)))
-
     extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
-    plan = Plan(group(State, "initial_"), plain("cut_in_step"), plain("weight"), ragged(Decisions, "decision_"), extras)
-    verdict = {name: plain(name) for name in _VERDICT}
-    outcomes = Outcomes(**verdict, cut_in=group(CutIn, "cut_in_"), trace=ragged(Ragged, "trace_"))
-    return Records(plain("test"), plain("count"), plan, outcomes)
+    planned = {"weight": plain("weight"), "decisions": ragged(Decisions, "decision_"), "extras": extras}
+    observed = {name: plain(name) for name in _VERDICT} | {"trace": ragged(Ragged, "trace_")}
+    return Records(plain("test"), plain("count"), *layout.from_columns(plain, planned, observed))

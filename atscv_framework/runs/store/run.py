@@ -17,9 +17,9 @@ from ...base.errors import InputError
 from ...base.records import Records
 from ...host.registry import Registry
 from ...results.result import Result
-from ...scenario.schema import Scenario
 from ...statistics.escapes import Audit
-from ...worlds.cut_in.traffic import Traffic
+from ...worlds.catalogue import load_world
+from ...worlds.world import World
 from ..assembly import conclude, contributions
 from ..goal import Goal
 from ..loop import Stop
@@ -37,13 +37,14 @@ class Run:
     def __init__(self, folder: Path, plugins: Iterable[object] = ()) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
-        self.parts = list_parts(folder, self.manifest.tests)
+        self.layout = self.manifest.layout
+        self.parts = list_parts(folder, self.manifest.tests, self.layout)
         self._plugins = list(plugins)
         self.past = Records.concat([part.read() for part in self.parts]) if self.parts else None
         """The tests, or None if there are none yet."""
 
     @property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> Any:
         return self.manifest.scenario
 
     @property
@@ -119,8 +120,8 @@ class Run:
         if estimator not in (None, design.estimator):
             design = replace(design, estimator=str(estimator), method=f"{design.importance}+{estimator}")
         try:
-            registry, traffic = self._loaded
-            return Analysis(traffic, design, registry)
+            registry, world = self._loaded
+            return Analysis(world, design, registry)
         except InputError as error:
             if self._plugins or not self.manifest.plugin_files:
                 raise
@@ -128,9 +129,9 @@ class Run:
             raise InputError(f"{error} The run used the plugin files {used}; give them with --plugin.") from None
 
     @cached_property
-    def _loaded(self) -> tuple[Registry, Traffic]:
+    def _loaded(self) -> tuple[Registry, World]:
         registry = Registry(self._plugins)
-        return registry, Traffic(self.scenario, registry)
+        return registry, load_world(self.scenario, registry)
 
 
 def _with_nan(fields: dict[str, Any], optional: str = "") -> dict[str, Any]:

@@ -70,7 +70,7 @@ def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
         ),
         design=experiment.design,
         goal=goal,
-        scenario=experiment.traffic.scenario,
+        scenario=experiment.world.scenario,
     )
 
 
@@ -92,7 +92,7 @@ class RunWriter:
 
     def append(self, records: Records) -> None:
         with self._writing():
-            parts.write_part(self.folder, self._keeper.sift(records))
+            parts.write_part(self.folder, self._keeper.sift(records), self.manifest.layout)
         self._tests += records.tests
 
     def discard(self) -> None:

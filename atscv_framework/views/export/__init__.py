@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...base.errors import InputError
 from ...runs.store.run import Run
-from ..episodes import Episode
+from ...worlds.episode import Episode
 from . import openscenario, sumo_config, tables
 
 _WRITERS = {"openscenario": openscenario.write, "sumo": sumo_config.write, "csv": tables.write}

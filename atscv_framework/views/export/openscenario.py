@@ -1,4 +1,4 @@
-"""ASAM OpenSCENARIO 1.2 on an OpenDRIVE road. BV and LV follow their recorded paths; the AV is left free."""
+"""ASAM OpenSCENARIO 1.2 on an OpenDRIVE road. The AV is left free; the other cars follow their paths."""
 
 import math
 import sys
@@ -11,9 +11,9 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...runs.store.run import Run
-from ...scenario.schema import Scenario
-from ...worlds.sumo.road import LANE_WIDTH, START, write_xml
-from ..episodes import Episode
+from ...scenario.schema import BaseScenario
+from ...worlds.episode import Episode
+from ...worlds.sumo.road import START, write_xml
 
 _ROAD = "road.xodr"
 
@@ -25,12 +25,13 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         raise InputError(
             f"OpenSCENARIO needs the extra [export]: {sys.executable} -m pip install scenariogeneration"
         ) from None
-    scenario, rest = run.scenario, run.scenario.following_time
+    scenario, way = run.scenario, run.scenario.carriageway
+    rest = max((e.horizon - float(e.time[e.start]) for e in episodes), default=0.0)
     ends = [x[-1] + e.speed[role].max() * rest for e in episodes for role, x in e.position.items()]
     length = 500 * math.ceil((START + max(ends, default=0) + scenario.max_acceleration * rest**2 / 2) / 500)
-    road = xodr.create_road(xodr.Line(length), id=0, left_lanes=0, right_lanes=2, lane_width=LANE_WIDTH)
+    road = xodr.create_road(xodr.Line(length), id=0, left_lanes=0, right_lanes=way.lanes, lane_width=way.lane_width)
     road.add_type(xodr.RoadType.motorway, speed=scenario.speed_limit)
-    network = xodr.OpenDrive("two lanes")
+    network = xodr.OpenDrive(f"{way.lanes} lanes")
     network.add_road(road)
     network.adjust_roads_and_lanes()
     element = network.get_element()
@@ -41,29 +42,26 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario).get_element())
 
 
-def _scenario(xosc: Any, episode: Episode, scenario: Scenario) -> Any:
+def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario) -> Any:
     def after(seconds: float, name: str, point: str = "start") -> Any:
         # A path that began after time 0 would make its car catch up within one step.
         rule = xosc.Rule.greaterOrEqual if point == "start" else xosc.Rule.greaterThan
         condition = xosc.SimulationTimeCondition(seconds, rule)
         return xosc.ValueTrigger(name, 0, xosc.ConditionEdge.none, condition, point)
 
-    length = scenario.vehicle_length
+    way = scenario.carriageway
+    length = way.car_length
     # The paths go on to the horizon, since the user's AV may avoid the crash that ended the recording.
-    end = float(episode.time[episode.cut_in]) + scenario.following_time
-    moments = np.arange(episode.cut_in + 1)
+    end, moments = episode.horizon, np.arange(episode.steady + 1)
+    rest = round(end - float(episode.time[episode.steady]), 9)
     times = [*episode.time[moments].round(9).tolist(), round(end, 9)]
     entities, init, act = xosc.Entities(), xosc.Init(), xosc.Act("traffic", after(0, "start"))
     at_once = xosc.TransitionDynamics(xosc.DynamicsShapes.step, xosc.DynamicsDimension.time, 0)
     for role, front in episode.position.items():
         name, speed = "Ego" if role == "AV" else role, episode.speed[role]
         # A car's reference point is its rear axle, here a fifth of its length from the rear bumper.
-        xs = (
-            START
-            - 0.8 * length
-            + np.append(front[moments], front[moments[-1]] + speed[moments[-1]] * scenario.following_time)
-        )
-        ys = -LANE_WIDTH * (1.5 - episode.in_left_lane(role)[[*moments, moments[-1]]])
+        xs = START - 0.8 * length + np.append(front[moments], front[moments[-1]] + speed[moments[-1]] * rest)
+        ys = episode.lateral[role][[*moments, moments[-1]]] - (way.lanes - 0.5) * way.lane_width
         places = [xosc.WorldPosition(float(x), float(y), 0, 0, 0, 0) for x, y in zip(xs, ys, strict=True)]
         entities.add_scenario_object(name, _vehicle(xosc, scenario, role == "AV"))
         init.add_init_action(name, xosc.TeleportAction(places[0]))
@@ -82,22 +80,20 @@ def _scenario(xosc: Any, episode: Episode, scenario: Scenario) -> Any:
             group.add_actor(name)
             group.add_maneuver(maneuver)
             act.add_maneuver_group(group)
-    story, storyboard = xosc.Story("cut-in"), xosc.StoryBoard(init, after(end, "horizon", "stop"))
+    story, storyboard = xosc.Story(episode.event_name), xosc.StoryBoard(init, after(end, "horizon", "stop"))
     story.add_act(act)
     storyboard.add_story(story)
     parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_ROAD), xosc.Catalog())
-    description = f"Cut-in, episode {episode.test}"
-    if episode.cut_in:
-        description += (
-            f". BV changes lanes within one step of {scenario.step:g} s, which a player shows as "
-            f"{LANE_WIDTH / scenario.step:.3g} m/s sideways."
-        )
+    description = ". ".join(
+        filter(None, [f"{episode.event_name.capitalize()}, episode {episode.test}", episode.caution])
+    )
     return xosc.Scenario(description, "ATSCV", *parts, osc_minor_version=2)
 
 
-def _vehicle(xosc: Any, scenario: Scenario, ego: bool) -> Any:
-    length = scenario.vehicle_length
-    box = xosc.BoundingBox(1.9, length, 1.5, 0.3 * length, 0, 0.75)
+def _vehicle(xosc: Any, scenario: BaseScenario, ego: bool) -> Any:
+    way = scenario.carriageway
+    length = way.car_length
+    box = xosc.BoundingBox(way.car_width, length, 1.5, 0.3 * length, 0, 0.75)
     axles = xosc.Axle(0.5, 0.65, 1.6, 0.6 * length, 0.325), xosc.Axle(0, 0.65, 1.6, 0, 0.325)
     limits = (100, scenario.max_acceleration, -scenario.min_acceleration)
     vehicle = xosc.Vehicle("car", xosc.VehicleCategory.car, box, *axles, *limits)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...runs.store.run import Run
-from ..episodes import Episode
+from ...worlds.episode import Episode
 
 _AT_ONCE = 10_000
 
@@ -23,15 +23,18 @@ def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 
 def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     records = run.records
-    outcomes, cut_in = records.outcomes, records.outcomes.cut_in
+    outcomes, lane_width = records.outcomes, run.scenario.carriageway.lane_width
     columns = {"test": records.test, "count": records.count, "weight": records.weight}
-    columns |= {"crashed": records.crashed.astype(int), "cut_in_step": records.plan.cut_in_step}
-    columns |= {"gap": cut_in.gap, "bv_speed": cut_in.bv_speed, "av_speed": cut_in.av_speed}
+    columns |= {"crashed": records.crashed.astype(int)} | run.layout.exported(records)
     columns |= {"impact_speed": outcomes.impact_speed, "min_gap": outcomes.min_gap, "min_ttc": outcomes.min_ttc}
     _write(folder / "tests.csv", columns)
     for episode in episodes:
-        path = {"time": episode.time.round(9), "gap": episode.gap, "av_acceleration": episode.acceleration}
+        path: dict[str, np.ndarray] = {
+            "time": episode.time.round(9),
+            "gap": episode.gap,
+            "av_acceleration": episode.acceleration,
+        }
         for role in episode.position:
-            values = (episode.position[role], episode.speed[role], episode.in_left_lane(role).astype(int))
+            values = (episode.position[role], episode.speed[role], episode.lane(role, lane_width))
             path |= {f"{role.lower()}_{name}": v for name, v in zip(("position", "speed", "lane"), values, strict=True)}
         _write(folder / f"episode-{episode.test}.csv", path)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...base.columns import Floats, Ints
 from ...base.sampling import spread_points
-from ...scenario.schema import Scenario
 from .motion import CutIn, State
+from .schema import Scenario
 from .traffic import Traffic
 
 _CUT_INS = 50_000  # more give a finer tail, and take longer in every run

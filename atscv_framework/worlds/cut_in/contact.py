@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...base.columns import Floats, Ragged
-from ...base.records import Outcomes
 from .motion import CutIn
+from .records import Outcomes
 
 _LOOK_EVERY = 0.1  # s
 

@@ -10,9 +10,9 @@ from ...av.driver import Driver
 from ...av.observation import Observation
 from ...base.columns import Ints
 from ...base.kinematics import next_speed
-from ...base.records import Outcomes
 from .contact import judge, least_gap_within, looks_in
 from .motion import CutIn
+from .records import Outcomes
 
 T = TypeVar("T")
 _CHUNK_SECONDS = 0.2

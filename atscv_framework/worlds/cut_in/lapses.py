@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...base.columns import Ints
-from ...base.records import NO_CUT_IN, Plan, Records
+from ...base.records import Records
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
 from .census import Census, census, needed_braking
+from .records import NO_CUT_IN, Plan
 from .traffic import Traffic
 
 _OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.

@@ -6,9 +6,9 @@ from typing import Any
 from ...base.errors import unknown
 from ...base.parameters import defaults
 from ...host.registry import Registry
-from ...scenario import load_scenario
 from ...scenario.schema import Distribution, Model
 from .presets import PRESETS
+from .schema import Scenario
 
 _TOP = {
     "step": "s between two decisions",
@@ -55,7 +55,7 @@ def template(name: str) -> str:
         return _CUT_IN
     if name not in PRESETS:
         raise unknown("preset", name, [*PRESETS, "cut-in"])
-    scenario, registry = load_scenario(name), Registry()
+    scenario, registry = Scenario.model_validate(PRESETS[name]), Registry()
 
     def section(header: str, kind: str, model: Model) -> list[str]:
         params = {**defaults(registry.get(kind, model.model), 0), **model.params}

@@ -15,13 +15,13 @@ from ...av.observation import Observation
 from ...base.columns import Bools, Floats, Ints
 from ...base.errors import InputError, RunError, blaming
 from ...base.kinematics import next_speed
-from ...base.records import NO_CUT_IN, Outcomes
 from ...host.registry import Registry
-from ...scenario.initial import InitialStates
-from ...scenario.schema import Scenario
 from .following import follow_all
+from .initial import InitialCars
 from .models import LaneChange
 from .motion import CutIn, State
+from .records import NO_CUT_IN, Outcomes
+from .schema import Scenario
 
 T = TypeVar("T")
 
@@ -64,7 +64,7 @@ class Traffic:
     def __init__(self, scenario: Scenario, registry: Registry) -> None:
         self.scenario = scenario
         self._registry = registry
-        self.initial = InitialStates(scenario)
+        self.initial = InitialCars(scenario)
         self.has_approach = scenario.kind == "overtaking"
         self._memory: dict[Hashable, Any] = {}
         following, change = scenario.car_following, scenario.lane_change

@@ -1,4 +1,4 @@
-"""The two-lane road, built by netconvert from the sources in `sumo_networks`."""
+"""A straight road, built by netconvert from the sources in `sumo_networks`."""
 
 import math
 import subprocess
@@ -11,14 +11,12 @@ import numpy as np
 from ...base import processes
 from ...base.errors import InputError, RunError
 from ...scenario.limits import MOST_GAP, MOST_SPEED
-from ...scenario.schema import Scenario
-from ...views.palette import ROLE_COLOURS
+from ...scenario.schema import BaseScenario
 from .install import find_program, installed, refuse_missing_library
 
 NETWORK = "road.net.xml"
 EDGE = "road"
 AV_LANE, BV_LANE = 0, 1
-LANE_WIDTH = 3.5
 START = 200.0
 """Where the AV's front bumper is at the start of a test, m."""
 
@@ -27,21 +25,16 @@ def source(name: str) -> bytes:
     return files("sumo_networks").joinpath(name).read_bytes()
 
 
-def colour(role: str) -> str:
-    """A role's colour as SUMO writes it."""
-    return ",".join(str(byte) for byte in bytes.fromhex(ROLE_COLOURS[role][1:]))
-
-
 def write_xml(path: Path, root: ElementTree.Element) -> None:
     ElementTree.indent(root)
     path.write_bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True) + b"\n")
 
 
-def road_length(scenario: Scenario) -> float:
+def road_length(scenario: BaseScenario) -> float:
     """Enough for the widest gaps that a scenario may have, and an AV at full throttle throughout."""
-    duration = scenario.approach_time + scenario.following_time + 3 * scenario.step
+    duration = scenario.carriageway.duration + 3 * scenario.step
     reach = 2 * MOST_SPEED * duration + max(scenario.max_acceleration, 10.0) * duration**2 / 2
-    return 1000.0 * math.ceil((START + 2 * (MOST_GAP + scenario.vehicle_length) + reach) / 1000)
+    return 1000.0 * math.ceil((START + 2 * (MOST_GAP + scenario.carriageway.car_length) + reach) / 1000)
 
 
 def _convert(program: str, options: list[str], folder: Path) -> None:
@@ -57,14 +50,15 @@ def _convert(program: str, options: list[str], folder: Path) -> None:
         raise RunError(f"{program} wrote no road. Try another version of SUMO.")
 
 
-def build_road(folder: Path, length: float, speed_limit: float) -> None:
+def build_road(folder: Path, scenario: BaseScenario) -> None:
     """Write `NETWORK` into `folder`, and check it."""
     import sumolib
 
     nodes, edges = (ElementTree.fromstring(source(name)) for name in ("road.nod.xml", "road.edg.xml"))
-    length = max(length, float(nodes[-1].attrib["x"]))
+    way = scenario.carriageway
+    length = max(road_length(scenario), float(nodes[-1].attrib["x"]))
     nodes[-1].set("x", repr(length))
-    edges[0].set("speed", repr(speed_limit))
+    edges[0].attrib |= {"speed": repr(scenario.speed_limit), "numLanes": str(way.lanes), "width": repr(way.lane_width)}
     write_xml(folder / "road.nod.xml", nodes)
     write_xml(folder / "road.edg.xml", edges)
     # Relative names, because SUMO splits a path at its commas.
@@ -79,5 +73,5 @@ def build_road(folder: Path, length: float, speed_limit: float) -> None:
     else:
         _convert(program, options, folder)
     lanes = sumolib.net.readNet(str(folder / NETWORK)).getEdge(EDGE).getLanes()
-    if len(lanes) != 2 or not np.allclose([lane.getLength() for lane in lanes], length):
-        raise RunError(f"netconvert did not build two lanes of {length:g} m. Try another version of SUMO.")
+    if len(lanes) != way.lanes or not np.allclose([lane.getLength() for lane in lanes], length):
+        raise RunError(f"netconvert did not build {way.lanes} lanes of {length:g} m. Try another version of SUMO.")

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 from ...base import processes
 from ...base.errors import InputError, RunError
-from ...scenario.schema import Scenario
+from ...scenario.schema import BaseScenario
 from . import clients, road
 from .install import find_program, program_version, refuse_missing_library
 from .turns import Turns
@@ -38,11 +38,12 @@ _SPECIAL_IN_PATHS = frozenset(",$%")
 _TURNS = Turns()
 
 
-def vehicle_types(scenario: Scenario, types: Mapping[str, Mapping[str, object]]) -> ElementTree.Element:
+def vehicle_types(scenario: BaseScenario, types: Mapping[str, Mapping[str, object]]) -> ElementTree.Element:
     """A route file with the one route and a vType for each role."""
     routes = ElementTree.Element("routes")
+    length = scenario.carriageway.car_length
     for role, attributes in types.items():
-        common = {"id": role, "length": scenario.vehicle_length, "maxSpeed": 1e5, "speedFactor": 1, "speedDev": 0}
+        common = {"id": role, "length": length, "maxSpeed": 1e5, "speedFactor": 1, "speedDev": 0}
         ElementTree.SubElement(routes, "vType", {key: str(value) for key, value in {**common, **attributes}.items()})
     ElementTree.SubElement(routes, "route", id=road.EDGE, edges=road.EDGE)
     return routes
@@ -61,7 +62,7 @@ def _plain_temporary_folder() -> str:
 
 
 class Simulation:
-    """SUMO on the two-lane road, with a vType for each role in `types`. `api` has TraCI's domains.
+    """SUMO on the scenario's road, with a vType for each role in `types`. `api` has TraCI's domains.
 
     `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed. With
     libsumo, creating one waits until other threads have closed theirs.
@@ -73,7 +74,7 @@ class Simulation:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: BaseScenario,
         types: Mapping[str, Mapping[str, object]],
         program: str | None = None,
         options: Mapping[str, object] | None = None,
@@ -88,7 +89,7 @@ class Simulation:
             parent = None if path else _plain_temporary_folder()
             folder = tempfile.TemporaryDirectory(prefix="atscv-sumo-", dir=parent)
             self.folder = Path(self._cleanup.enter_context(folder))
-            road.build_road(self.folder, road.road_length(scenario), scenario.speed_limit)
+            road.build_road(self.folder, scenario)
             road.write_xml(self.folder / "types.rou.xml", vehicle_types(scenario, types))
             (self.folder / "view.xml").write_bytes(road.source("view.xml"))
             files = {"net-file": road.NETWORK, "route-files": "types.rou.xml"}

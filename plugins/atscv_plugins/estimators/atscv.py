@@ -13,12 +13,13 @@ _RIDGE = 0.1
 
 
 def critical_decisions(records: Records, estimator: str) -> Decisions:
-    if records.plan.decisions is None:
+    decisions: Decisions | None = records.plan.decisions
+    if decisions is None:
         raise InputError(
             f"The estimator {estimator} needs the critical decisions that the importance function nade records, "
             "and these tests have none. Use the estimator nade, or run with the method atscv."
         )
-    return records.plan.decisions
+    return decisions
 
 
 def likelihood_ratios(decisions: Decisions) -> Floats:

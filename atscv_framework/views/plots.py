@@ -1,0 +1,151 @@
+"""Plots of a stored run. Each function returns a matplotlib figure and opens no window."""
+
+from dataclasses import dataclass
+from io import BytesIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..base.columns import Floats
+from ..base.records import Records
+from ..runs.method import Analysis
+from ..runs.store.run import Run
+from .episodes import load_episode
+from .palette import BLUE, GREY, ORANGE, RED
+
+_MOST_POINTS = 3000
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The result as it stood after growing numbers of tests."""
+
+    tests: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    rhw: Floats
+
+    @classmethod
+    def of(cls, analysis: Analysis, records: Records, confidence: float) -> "Curve":
+        # A folded row stands for tests that come after its own number, so only some prefixes are whole.
+        totals = np.cumsum(records.count)
+        whole = np.flatnonzero(np.append(records.test[1:] == totals[:-1], True))
+        wanted = np.union1d(np.geomspace(min(4, totals[-1]), totals[-1], 40), np.linspace(1, totals[-1], 40)[1:])
+        ends = np.unique(whole[np.minimum(np.searchsorted(totals[whole], wanted), len(whole) - 1)])
+        found = [analysis.estimate(records.take(slice(end + 1)), confidence) for end in ends]
+        columns = np.array([(each.estimate, each.low, each.high, each.rhw) for each in found]).T
+        return cls(totals[ends].astype(float), *columns)
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, which knows how to draw a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def new_figure(columns: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
+    figure = _Figure(figsize=(5.2 if columns == 1 else 10.4, height), layout="constrained")
+    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(alpha=0.25)
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def _nothing(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=GREY)
+
+
+def convergence(run: Run) -> Figure:
+    """The estimate with its interval, and the RHW, against the number of tests."""
+    goal = run.manifest.goal
+    curve = Curve.of(run.analysis(), run.records, goal.confidence)
+    figure, (left, right) = new_figure(2)
+    left.fill_between(curve.tests, curve.low, curve.high, color=BLUE, alpha=0.18, linewidth=0, label="interval")
+    left.plot(curve.tests, curve.estimate, color=BLUE, label="estimate")
+    left.set(xlabel="tests", ylabel="crash rate", ylim=(0, max(2.2 * curve.estimate[-1], 1.3 * curve.high[-1]) or 1))
+    left.ticklabel_format(axis="y", scilimits=(-2, 3))
+    left.legend(frameon=False)
+    right.plot(curve.tests, np.where(np.isfinite(curve.rhw) & (curve.rhw > 0), curve.rhw, np.nan), color=BLUE)
+    right.axhline(goal.rhw, color=GREY, linestyle="--", label="target")
+    right.set(xlabel="tests", ylabel="relative half-width (RHW)", xlim=left.get_xlim())
+    right.set_ylim(0, max(6 * goal.rhw, 1.5 * curve.rhw[-1] if np.isfinite(curve.rhw[-1]) else 0))
+    right.legend(frameon=False)
+    if not run.records.crashed.any():
+        _nothing(right, "no crash, so no RHW")
+    return figure
+
+
+def draw_results(axes: Axes, records: Records, adjusted: Floats, labels: tuple[str, str]) -> None:
+    """Each test's weighted result before and after the control variates."""
+    shown = slice(0, _MOST_POINTS)
+    size = 16 if len(records) < 300 else 6
+    axes.scatter(records.test[shown], records.weighted[shown], size, BLUE, alpha=0.6, linewidths=0, label=labels[0])
+    axes.scatter(
+        records.test[shown], adjusted[shown], size, RED, marker="x", alpha=0.8, linewidths=0.9, label=labels[1]
+    )
+    axes.set(xlabel="test" + f" (the first {_MOST_POINTS:,})" * (len(records) > _MOST_POINTS), ylabel="weighted result")
+    axes.ticklabel_format(axis="y", scilimits=(-2, 3))
+    axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.55, 1))
+
+
+def adjusted_results(run: Run) -> Figure:
+    """Raw and adjusted results. The less the adjusted ones scatter, the more the control variates have gained."""
+    analysis = run.analysis()
+    adjusted = analysis.estimate(run.records, run.manifest.goal.confidence).adjusted
+    assert adjusted is not None
+    figure, (axes,) = new_figure()
+    draw_results(axes, analysis.rows(run.records), adjusted, ("raw", "adjusted"))
+    return figure
+
+
+def crash_map(run: Run) -> Figure:
+    """The eventful tests over gap and closing speed. A crash's area shows its share of the rate."""
+    rows = np.flatnonzero(run.records.eventful)[:_MOST_POINTS]
+    (across, up, *_), situation = run.layout.shown, run.layout.situation(run.records)
+    x, y = situation[across.name][rows], situation[up.name][rows]
+    crashed, shares = run.records.crashed[rows], run.crash_shares[rows]
+    figure, (axes,) = new_figure()
+    axes.scatter(x[~crashed], y[~crashed], 18, "none", edgecolors=BLUE, alpha=0.6, label="no crash")
+    areas = 8 + (60 if len(rows) < 300 else 8) * shares[crashed] / (shares.max(initial=0) or 1)
+    axes.scatter(x[crashed], y[crashed], areas, RED, alpha=0.5, linewidths=0, label="crash")
+    axes.set(xlabel=across.label, ylabel=up.label)
+    axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
+def impact_speeds(run: Run) -> Figure:
+    """The distribution of impact speed, weighted as in natural traffic."""
+    severity = run.result.severity
+    figure, (axes,) = new_figure()
+    if severity.bin_shares:
+        edges = np.array(severity.bin_edges)
+        axes.bar(edges[:-1], 100 * np.array(severity.bin_shares), np.diff(edges), align="edge", color=RED, ec="white")
+    else:
+        _nothing(axes, "no crash")
+    axes.set(xlabel="impact speed (m/s)", ylabel="share of crashes (%)")
+    return figure
+
+
+def episode(run: Run, test: int) -> Figure:
+    """Gap, speeds and the AV's acceleration in one test. The dashed line is the other car's manoeuvre."""
+    path = load_episode(run, test)
+    figure, (gap, speed, acceleration) = new_figure(3, 2.3)
+    gap.plot(path.time, path.gap, color="black", marker="." if len(path.time) < 3 else "")
+    if path.crashed:
+        gap.plot(path.time[-1], path.gap[-1], "X", color=RED, markersize=9)
+    speed.plot(path.time, path.speed["AV"], color=BLUE, label="AV")
+    speed.plot(path.time, path.speed[path.other], color=ORANGE, label=path.other)
+    speed.legend(frameon=False)
+    acceleration.stairs(path.acceleration[:-1].round(9), path.time, baseline=None, color=BLUE, linewidth=1.5)
+    for axes, label in ((gap, "gap (m)"), (speed, "speed (m/s)"), (acceleration, "AV acceleration (m/s²)")):
+        if path.event is not None:
+            axes.axvline(path.time[path.event], color=GREY, linestyle="--")
+        axes.set(xlabel="time (s)", ylabel=label)
+    return figure

@@ -1,0 +1,86 @@
+"""Tests with a cut-in as columns, and as the paths of three cars."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...base.columns import from_named, named
+from ...base.records import Records
+from ..episode import Episode
+from ..world import Layout, Shown
+from .motion import CutIn, State
+from .records import TRACE_COLUMNS, Outcomes, Plan
+
+_MEANINGS = {
+    "cut-in": "An encounter is one cut-in. The car that cut in (BV) keeps its speed, and the AV follows it.",
+    "overtaking": "An encounter is one approach to a car (BV) that follows a leader (LV) in the next lane, whether BV "
+    "cuts in or not. The lane change is instant, and the AV keeps its speed until then.",
+}
+
+
+class CutInLayout(Layout):
+    unit = "encounter"
+    shown = (
+        Shown("gap", "gap m", "gap at the cut-in (m)", 2),
+        Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
+        Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
+    )
+
+    @property
+    def words(self) -> dict[str, str]:
+        return {"title": "Crash rate in cut-ins", "meaning": _MEANINGS[self.scenario.kind], "event": "cut-in"}
+
+    def trace_names(self, width: int) -> list[str]:
+        return list(TRACE_COLUMNS)
+
+    def to_columns(self, records: Records) -> dict[str, np.ndarray]:
+        plan, cut_in = records.plan, records.outcomes.cut_in
+        return {"cut_in_step": plan.cut_in_step} | named(cut_in, "cut_in_") | named(plan.initial, "initial_")
+
+    def from_columns(
+        self, column: Callable[[str], Any], planned: dict[str, Any], observed: dict[str, Any]
+    ) -> tuple[Plan, Outcomes]:
+        plan = Plan(from_named(State, column, "initial_"), column("cut_in_step"), **planned)
+        return plan, Outcomes(**observed, cut_in=from_named(CutIn, column, "cut_in_"))
+
+    def situation(self, records: Records) -> dict[str, np.ndarray]:
+        return {each.name: getattr(records.outcomes.cut_in, each.name) for each in self.shown}
+
+    def exported(self, records: Records) -> dict[str, np.ndarray]:
+        return {"cut_in_step": records.plan.cut_in_step} | named(records.outcomes.cut_in)
+
+    def episode(self, record: Records) -> Episode:
+        scenario, initial, width = self.scenario, record.plan.initial, self.scenario.carriageway.lane_width
+        gap, av_speed, bv_speed = record.outcomes.trace.values.T
+        time = np.arange(len(gap), dtype=float) * scenario.step
+        av = np.concatenate([[0.0], np.cumsum((av_speed[1:] + av_speed[:-1]) / 2 * scenario.step)])
+        position, speed = {"AV": av, "BV": av + gap + scenario.vehicle_length}, {"AV": av_speed, "BV": bv_speed}
+        arrival, caution = 0, ""
+        if scenario.kind == "overtaking":
+            arrival = int(record.plan.cut_in_step[0]) + 1
+            speed["LV"] = np.full(len(time), initial.lv_speed[0])
+            position["LV"] = position["BV"][0] + initial.lv_gap[0] + scenario.vehicle_length + speed["LV"] * time
+            caution = (
+                f"BV changes lanes within one step of {scenario.step:g} s, which a player shows as "
+                f"{width / scenario.step:.3g} m/s sideways."
+            )
+        left_until = {"AV": 0, "BV": arrival, "LV": len(time)}
+        return Episode(
+            int(record.test[0]),
+            bool(record.crashed[0]),
+            float(record.outcomes.impact_speed[0]),
+            time,
+            position,
+            {car: width * (np.arange(len(time)) < left_until[car]) for car in position},
+            speed,
+            other="BV",
+            gap=gap,
+            event=arrival,
+            event_name="cut-in",
+            start=arrival,
+            steady=arrival,
+            horizon=float(time[arrival]) + scenario.following_time,
+            story=f"after a cut-in {gap[arrival]:.1f} m ahead",
+            caution=caution,
+        )

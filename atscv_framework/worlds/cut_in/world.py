@@ -1,0 +1,106 @@
+"""The cut-in world behind the seam."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...base.columns import Floats
+from ...base.records import Records
+from ...base.sampling import REPLICATES, replicated_points
+from ...host.registry import Registry
+from ...results.figures import SurrogateFit
+from ...statistics.diagnostics import surrogate_fit
+from ...statistics.escapes import Blindspot
+from ...statistics.estimate import CEILING, Estimate
+from ..world import Remarks, Summation, World
+from .contracts import ImportanceFunction
+from .lapses import lapses, probe
+from .layout import CutInLayout
+from .motion import State
+from .plausibility import scenario_remarks, through_leader
+from .records import NO_CUT_IN, Plan
+from .schema import Scenario
+from .summation import OverCutIns
+from .traffic import Traffic
+
+_MOST_COMPARED = 5000
+
+
+class CutInWorld(World):
+    keys, layout_type, sampler = Scenario, CutInLayout, ImportanceFunction
+
+    def __init__(self, scenario: Scenario, registry: Registry) -> None:
+        super().__init__(scenario, registry)
+        self.traffic: Traffic = Traffic(scenario, registry)
+        self._registry = registry
+
+    def known(self) -> dict[str, Callable[[], Floats]]:
+        return {CEILING: lambda: self.traffic.remember(CEILING, self._cut_in_probability)}
+
+    def _cut_in_probability(self) -> Floats:
+        traffic = self.traffic
+        points = replicated_points(512, traffic.initial.dimension, np.random.default_rng(0))
+        total = traffic.approach(traffic.initial.from_unit(points)).probability.sum(axis=1)
+        means: Floats = total.reshape(REPLICATES, -1).mean(axis=1)
+        return means
+
+    def plan_problem(self, plan: Any, size: int) -> str | None:
+        if not isinstance(plan, Plan) or {len(plan), len(plan.cut_in_step), len(plan.weight)} != {size}:
+            return f"must return a Plan of {size} tests"
+        first, last = (NO_CUT_IN, self.traffic.scenario.approach_steps - 1) if self.traffic.has_approach else (0, 0)
+        if plan.cut_in_step.dtype.kind != "i" or plan.cut_in_step.min() < first or plan.cut_in_step.max() > last:
+            return f"must give integer cut-in steps from {first} to {last}"
+        return None
+
+    def surrogate_fits(self, records: Records) -> tuple[SurrogateFit, ...]:
+        tested = records.outcomes.take(np.flatnonzero(records.eventful)[:_MOST_COMPARED])
+        pairs = zip(self.traffic.surrogates, self.traffic.predict(tested.cut_in), strict=True)
+        return tuple(surrogate_fit(model.av.name, found.crashed, tested.crashed) for model, found in pairs)
+
+    def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
+        traffic, beyond = self.traffic, None
+        if records is not None and contribution is not None:
+            beyond = traffic.initial.share_beyond_rows(records.plan.initial, contribution)
+        warnings, notes = scenario_remarks(traffic, rate)
+        doubts = through_leader(traffic, records, contribution)
+        return Remarks(doubts, warnings, _notes(traffic, beyond) + notes, {"beyond_data": beyond})
+
+    def per_hour(self) -> float | None:
+        return self.traffic.scenario.cut_ins_per_hour
+
+    def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
+        return [lapses(self.traffic, records, estimate)]
+
+    def probe(self) -> Plan | None:
+        return probe(self.traffic)
+
+    def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
+        return OverCutIns(self.traffic, driver, tick)
+
+    def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], Plan]]:
+        crash_gap = self.traffic.scenario.crash_gap
+
+        def plan(speed: float, gap: Floats, closing: Floats) -> Plan:
+            initial = State(speed - closing, gap * np.inf, gap * 0, gap + crash_gap, -closing)
+            return Plan(initial, np.zeros(len(gap), np.int64), np.ones(len(gap)))
+
+        unused = {"gap": crash_gap + 1, "bv_speed": 0, "av_speed": 0}
+        scenario = self.traffic.scenario.model_copy(update={"kind": "cut-in", "initial": unused, **limits})
+        return CutInWorld(scenario, self._registry), plan
+
+
+def _notes(traffic: Traffic, beyond: float | None) -> list[str]:
+    notes = []
+    if rows := traffic.initial.rows:
+        notes.append(
+            f"The interval covers the simulation's error, not the data's: another sample of {rows:,} cut-ins "
+            "would give another rate."
+        )
+    if beyond is not None:
+        notes.append(
+            f"About {beyond:.0%} of this rate comes from cut-ins more severe than every observed row, where the "
+            "smoothing extrapolates."
+        )
+    return notes + list(traffic.initial.remarks)

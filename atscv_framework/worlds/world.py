@@ -1,0 +1,151 @@
+"""The seam between a world and all that runs, stores, judges or shows its tests."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..av.driver import Driver
+from ..base.columns import Floats
+from ..base.records import Observed, Planned, Records
+from ..host.registry import Registry
+from ..results.figures import SurrogateFit
+from ..scenario.initial import InitialStates
+from ..scenario.schema import BaseScenario
+from ..statistics.escapes import Blindspot
+from ..statistics.estimate import Estimate
+from .contracts import Sampler
+from .episode import Episode
+
+
+class Remarks(NamedTuple):
+    """What a world adds to a result."""
+
+    doubts: list[str]
+    """Warnings with which a gate does not pass."""
+    warnings: list[str]
+    notes: list[str]
+    fields: dict[str, Any]
+    """Values of the result's fields that only a world can know: `beyond_data` at least."""
+
+
+class Shown(NamedTuple):
+    """A column that describes each test's situation in a list or on an axis."""
+
+    name: str
+    heading: str
+    label: str
+    decimals: int
+
+
+class Layout(ABC):
+    """How a world's records are stored and read. It needs no plugin, so that every stored run opens."""
+
+    unit: ClassVar[str]
+    """What a rate is per."""
+    shown: ClassVar[tuple[Shown, ...]]
+    """The first two span the map of crashes."""
+
+    def __init__(self, scenario: Any) -> None:
+        self.scenario = scenario
+
+    @property
+    @abstractmethod
+    def words(self) -> dict[str, str]:
+        """For the views: the report's `title`, the `meaning` of the unit, and the `event` at which `shown` holds."""
+
+    @abstractmethod
+    def trace_names(self, width: int) -> list[str]:
+        """Of a trace's `width` columns. One is av_speed."""
+
+    @abstractmethod
+    def to_columns(self, records: Records) -> dict[str, np.ndarray]:
+        """The world's own fields of the plan and the outcomes."""
+
+    @abstractmethod
+    def from_columns(
+        self, column: Callable[[str], Any], planned: dict[str, Any], observed: dict[str, Any]
+    ) -> tuple[Planned, Observed]:
+        """The inverse, given the fields that all worlds share."""
+
+    @abstractmethod
+    def situation(self, records: Records) -> dict[str, np.ndarray]:
+        """The `shown` columns."""
+
+    @abstractmethod
+    def exported(self, records: Records) -> dict[str, np.ndarray]:
+        """The world's own columns in a table for users. All are numbers."""
+
+    @abstractmethod
+    def episode(self, record: Records) -> Episode:
+        """The paths of one eventful test with a trace."""
+
+
+class Summation(ABC):
+    """The crash probability of a deterministic AV in each initial state, summed over all that can follow."""
+
+    initial: InitialStates[Any]
+    steps: int
+    """The AV's decisions in one test, roughly."""
+    tests = 0
+
+    @abstractmethod
+    def over(self, states: Any) -> Floats:
+        """For each state, the probability of a crash and that of an event; shape (2, states)."""
+
+    @abstractmethod
+    def is_random(self, repeats: int) -> bool:
+        """Whether tests that it has run end differently the second time. It tries `repeats`, or a few."""
+
+
+class World(ABC):
+    """A scenario with its models loaded."""
+
+    keys: ClassVar[type[BaseScenario]]
+    layout_type: ClassVar[type[Layout]]
+    sampler: ClassVar[type[Sampler[Any, Any]]]
+    """The base class of its importance functions."""
+    traffic: Any
+    """What its importance functions and backends are given."""
+
+    def __init__(self, scenario: Any, registry: Registry) -> None:
+        self.scenario: BaseScenario = scenario
+        self.layout = self.layout_type(scenario)
+
+    def known(self) -> dict[str, Callable[[], Floats]]:
+        """The known means that it offers to estimators, each computed when it is asked for."""
+        return {}
+
+    @abstractmethod
+    def plan_problem(self, plan: Any, size: int) -> str | None:
+        """What is wrong with an importance function's plan of `size` tests, apart from its weights."""
+
+    def complete(self, plan: Any, outcomes: Any) -> tuple[Planned, Observed]:
+        """Finished tests as they are recorded: the plan gains whatever was drawn while they ran."""
+        return plan, outcomes
+
+    @abstractmethod
+    def surrogate_fits(self, records: Records) -> tuple[SurrogateFit, ...]: ...
+
+    @abstractmethod
+    def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
+        """On the scenario and, if they are given, on the tests with their parts in the rate."""
+
+    def per_hour(self) -> float | None:
+        """Tests' worth of driving in an hour, if the scenario says."""
+        return None
+
+    @abstractmethod
+    def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]: ...
+
+    @abstractmethod
+    def probe(self) -> Planned | None:
+        """One test in which an AV has to act, but not at once. Its repeat shows whether state leaks."""
+
+    @abstractmethod
+    def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation: ...
+
+    @abstractmethod
+    def trials(self, limits: dict[str, float]) -> tuple["World", Callable[[float, Floats, Floats], Planned]]:
+        """For `check`: this world with other `limits`, and its plan for the AV's speed, gaps and closing speeds."""
