@@ -1,4 +1,3 @@
-import ast
 import os
 import subprocess
 
@@ -9,21 +8,6 @@ from helpers import ROOT, cli, cli_json, write
 import atscv_framework
 from atscv_framework import RunError, evaluate, hookimpl
 from atscv_framework.plugin import Backend, Estimate, ImportanceFunction, Outcomes, Plan
-
-
-def imports(folder):
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                yield node.module
-
-
-def test_the_host_and_the_built_ins_keep_to_their_sides():
-    assert not [name for name in imports(ROOT / "atscv_framework") if name.startswith("atscv_plugins")]
-    used = {name for name in imports(ROOT / "plugins" / "atscv_plugins") if name.startswith("atscv_framework")}
-    assert used == {"atscv_framework.plugin"}
 
 
 def test_every_public_name_exists_and_has_a_type():
