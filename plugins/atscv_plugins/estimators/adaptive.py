@@ -8,7 +8,7 @@ from atscv_framework.plugin import Estimate, Known, Records, clip_to_rates, mean
 
 from .plain import nade
 
-_FEWEST_TESTS = 12
+_FEWEST_TESTS = 12  # before a run may stop: fewer would trust the prior, more would waste tests on easy AVs
 
 
 def adaptive(records: Records, known: Known, confidence: float) -> Estimate:

@@ -21,16 +21,27 @@ from atscv_framework.plugin import (
 from .belief import Forecast, Learner
 from .pool import Pool, make_pool
 
-_FIRST_POOL_TESTS = 128
+# The pool. A finer one has less error of its own, and takes longer to make.
+_FIRST_POOL_TESTS = 128  # until then it is replaced only if it proves too coarse
 _LARGEST_POOL_SCALE = 8
-_POOL_ERROR = 0.025
-_TESTS_WITHOUT_A_CRASH = 32
+_POOL_ERROR = 0.025  # the relative error that it aims at; more would widen the interval of a short run
+_TOO_COARSE = 1.5  # times that error
+_FIRST_RENEWAL = 16  # tests; it is looked at again each time that they double
+_OWN_POOL_FROM = 16 * _FIRST_POOL_TESTS  # tests, from which each batch may get its own
 
-# The near region holds this many times the crash rate: without and with signs of an erratic AV.
+_TESTS_WITHOUT_A_CRASH = 32  # then half of the tests turn natural: a lower upper bound, but a later first crash
+_STAND_INS = 8  # the most dangerous cut-ins, whose mass stands for the rate while no crash is predicted
+
+# The near region holds this many times the crash rate: without and with signs of an erratic AV. A wider one
+# catches more surprises, and costs tests in proportion.
 _NEAR, _NEAR_IF_ERRATIC = 1.25, 4.0
-# Shares of the proposal, beside 1 for the doubtful, the foreseen and the near cut-ins together.
+# Shares of the proposal, beside 1 for the doubtful, the foreseen and the near cut-ins together. Each guards
+# against faults in its region, and takes its share of the tests from the rest.
 _MIDDLE, _FAR, _UNAVOIDABLE, _EVERYWHERE = 0.1, 0.2, 0.2, 0.01
-_DOUBT = 3.0
+_DOUBT = 3.0  # more learns the boundary sooner, and leaves fewer tests to confirm it
+
+_TEACHING_TESTS = 6  # about this many count little: less noise from poor predictions, but wasted tests
+_LEARNING_TESTS = 60  # from about here, a test counts by its number: right while the belief still improves
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,7 @@ def propose(pool: Pool, forecast: Forecast) -> Proposal:
     """
     mass, crash = pool.mass, forecast.crash
     order = np.argsort(-forecast.danger)
-    rate = float(mass @ crash) if crash.any() else float(mass[order[:8]].sum())
+    rate = float(mass @ crash) if crash.any() else float(mass[order[:_STAND_INS]].sum())
     safe, more_dangerous = mass * (1 - crash), np.empty(len(mass))
     more_dangerous[order] = np.cumsum(safe[order]) - safe[order]
     near = np.clip((_NEAR_IF_ERRATIC if forecast.erratic else _NEAR) * rate - more_dangerous, 0.0, safe)
@@ -85,7 +96,7 @@ def systematic(q: Floats, order: Ints, size: int, rng: np.random.Generator) -> I
 
 def emphasis(test: float) -> float:
     """A test's weight in the mean. The first mostly teach, and in a long run the later ones know more."""
-    return math.hypot(1, test / 60) / (1 + (6 / (test + 1)) ** 4)
+    return math.hypot(1, test / _LEARNING_TESTS) / (1 + (_TEACHING_TESTS / (test + 1)) ** 4)
 
 
 def pool_key(pasts: list[Records]) -> tuple[int, int]:
@@ -102,11 +113,11 @@ def pool_key(pasts: list[Records]) -> tuple[int, int]:
     errors = [(past.plan.extras["pool_error"][-1], past.plan.extras["prediction_mean"][-1]) for past in pasts]
     error = max(absolute / mean if mean else 0.0 for absolute, mean in errors)
     excess = error / (_POOL_ERROR * min(1.0, math.sqrt(2 * _FIRST_POOL_TESTS / tests)))
-    doubled = (tests // 16).bit_length() > (made // 16).bit_length()
+    doubled = (tests // _FIRST_RENEWAL).bit_length() > (made // _FIRST_RENEWAL).bit_length()
     if tests < _FIRST_POOL_TESTS:
-        due = doubled and excess > 1.5 and scale < _LARGEST_POOL_SCALE
+        due = doubled and excess > _TOO_COARSE and scale < _LARGEST_POOL_SCALE
     else:
-        due = doubled or (excess > 1 and tests > 16 * _FIRST_POOL_TESTS)
+        due = doubled or (excess > 1 and tests > _OWN_POOL_FROM)
     if not due:
         return made, scale
     return tests, min(scale * (1 if excess < 1 else 2 if excess < 2 else 4), _LARGEST_POOL_SCALE)

@@ -14,9 +14,26 @@ from atscv_framework.plugin import NO_CUT_IN, CutIn, Floats, Outcomes, Records, 
 from .braking import Brakers, danger, library, margin_of, unavoidable
 from .correction import LocalCorrection, Singles
 
-_REMEMBERED = 300  # the latest tests that the fit uses, which bounds its time
-_DRAWN = 24
-_LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed
+_REMEMBERED = 300  # the latest tests that the fit uses: more know the AV better, and take longer
+_DRAWN = 24  # drivers that stand for the posterior: more give smoother probabilities, and take longer
+_LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
+
+# The likelihood of a test for a driver. Sharper learns a regular AV sooner, and is misled by an odd one.
+_MARGIN_WIDTH = 0.03  # the difference in margin at which a match counts half
+_WRONG_VERDICT, _RIGHT_VERDICT = 0.002, 0.05  # what any driver keeps, and what the same verdict adds
+_MATCHING_CRASH, _MATCHING_MISS = 4.0, 1.0  # what the same margin adds
+
+_PRIOR_IGNORED = 0.3  # crash probability that is taken for none before any test; less sends tests to mild cut-ins
+_SURPRISE = 0.5  # an error above this brings in the local correction, which is flexible but noisy
+_SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
+
+# The ranking by danger. A slower, weaker driver ranks a short gap above a fast approach.
+_ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s
+_WEAKEST_BRAKE = 1.0  # m/s²
+_EARLY_TRIGGER = 0.9  # the quantile of the posterior's triggers
+
+# The features of the correction. A larger scale makes one matter less.
+_MOST_THREAT, _CLOSING_SCALE, _SPEED_SCALE = 1.5, 6.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -49,9 +66,10 @@ class Learner:
     def _compute_log_likelihood(self, room: float, closing: float, margin: float) -> Singles:
         """Heavy-tailed: a matching margin counts much, a matching verdict some, and no test rules a driver out."""
         own = self._library.margin(np.array(room), np.array(closing), self._scenario.following_time).ravel()
-        match = 1 / (1 + ((own - margin) / 0.03) ** 2)
+        match = 1 / (1 + ((own - margin) / _MARGIN_WIDTH) ** 2)
         # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
-        likelihood = 0.002 + ((own <= 0) == (margin <= 0)) * (0.05 + (4.0 if margin <= 0 else 1.0) * match)
+        matching = _MATCHING_CRASH if margin <= 0 else _MATCHING_MISS
+        likelihood = _WRONG_VERDICT + ((own <= 0) == (margin <= 0)) * (_RIGHT_VERDICT + matching * match)
         return np.asarray(np.log(likelihood), np.float32)
 
     def fit(self, past: Records | None) -> "Belief":
@@ -71,11 +89,13 @@ class Belief:
 
     def __init__(self, scenario: Scenario, drivers: Brakers, shares: Floats, tested: Outcomes | None) -> None:
         self._scenario, self._drivers, self._shares = scenario, drivers, shares
-        self._delay = float(shares @ drivers.delay.ravel()) + 0.1
-        self._brake = max(1 / float(shares @ (1 / drivers.brake.ravel())), 1.0)
-        self._trigger = float(np.quantile(drivers.trigger.ravel(), 0.9, weights=shares, method="inverted_cdf"))
+        self._delay = float(shares @ drivers.delay.ravel()) + _ADDED_DELAY
+        self._brake = max(1 / float(shares @ (1 / drivers.brake.ravel())), _WEAKEST_BRAKE)
+        self._trigger = float(
+            np.quantile(drivers.trigger.ravel(), _EARLY_TRIGGER, weights=shares, method="inverted_cdf")
+        )
         # Before any test, the prior's few hopeless drivers would pull all tests to the common, mild cut-ins.
-        self._ignored = 0.0 if tested else 0.3
+        self._ignored = 0.0 if tested else _PRIOR_IGNORED
         self._erratic = False
         self._correction: LocalCorrection | None = None
         if tested:
@@ -83,7 +103,7 @@ class Belief:
             shortfall = shares @ drivers.margin(room, closing, scenario.following_time) - margins
             self._erratic = bool((shortfall[tested.crashed] > _LAPSE).any())
             errors = tested.crashed - self._by_drivers(tested.cut_in)
-            if np.abs(errors).max() > 0.5:
+            if np.abs(errors).max() > _SURPRISE:
                 self._correction = LocalCorrection(self._features(tested.cut_in), errors)
 
     def _by_drivers(self, cut_ins: CutIn) -> Floats:
@@ -96,9 +116,9 @@ class Belief:
         return danger(cut_ins, self._scenario, self._delay + extra_delay, self._brake, self._trigger)
 
     def _features(self, cut_ins: CutIn) -> Floats:
-        threat = np.minimum(np.log(self._danger(cut_ins)), 1.5)
+        threat = np.minimum(np.log(self._danger(cut_ins)), _MOST_THREAT)
         room = np.log(np.maximum(cut_ins.gap - self._scenario.crash_gap, 0.0) + 1)
-        return np.column_stack([threat, room, cut_ins.closing_speed / 6, cut_ins.av_speed / 30])
+        return np.column_stack([threat, room, cut_ins.closing_speed / _CLOSING_SCALE, cut_ins.av_speed / _SPEED_SCALE])
 
     def forecast(self, cut_ins: CutIn) -> Forecast:
         crash = self._by_drivers(cut_ins)
@@ -107,6 +127,8 @@ class Belief:
             shift, spread = self._correction.at(self._features(cut_ins))
             sure = unavoidable(cut_ins, self._scenario)
             crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
-            doubt = np.where(sure, 0.0, np.maximum(crash * (1 - crash), 0.5 * (spread - shift**2) + 0.03 * spread))
+            doubt = np.where(
+                sure, 0.0, np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
+            )
         # An AV that fails now and then is endangered by a short time to collision, however good its brakes.
-        return Forecast(crash, doubt, self._danger(cut_ins, 1.0 if self._erratic else 0.0), self._erratic)
+        return Forecast(crash, doubt, self._danger(cut_ins, _ADDED_IF_ERRATIC if self._erratic else 0.0), self._erratic)

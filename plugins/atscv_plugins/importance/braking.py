@@ -11,6 +11,20 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, CutIn, Floats, Ints, Scenario
 
+# The grid of drivers. A finer one fits an AV more closely, and takes longer for each test.
+_NO_TRIGGER = 1e6
+_TRIGGERS = (_NO_TRIGGER, 3.0, 2.0, 1.5, 1.0, 0.7, 0.45)  # s to collision
+_DELAYS = (*np.arange(0, 1.01, 0.1), 1.2, 1.5, 2.0, 3.0)  # s
+_FEEBLE_BRAKES, _BRAKES = (1e-4, 0.03, 0.06), 48  # shares of the hardest, and how many from a tenth of it up
+
+# The log prior. A stronger one saves tests for an AV that reacts at once and brakes moderately, and costs others.
+_FOR_NO_TRIGGER, _FOR_NO_DELAY, _PER_SECOND_OF_DELAY = 2.0, 1.0, 1.5
+_USUAL_BRAKE, _BRAKE_SPREAD, _MOST_BRAKE_PENALTY = 0.5, 0.7, 6.0  # a share of the hardest; in its log; squared spreads
+
+_AMPLE_SECONDS, _AMPLE_BRAKE = 0.5, 4.0  # room beyond what such a driver needs tells nothing more about an AV
+_TYPICAL_DELAY, _TYPICAL_BRAKE = 0.4, 4.0  # rank cut-ins for the pool; it is coarse for AVs that are far from them
+_CLOSES_ANYWAY = 0.5  # m/s; more ranks opening gaps higher, for AVs that speed up
+
 
 @dataclass(frozen=True)
 class Brakers:
@@ -41,7 +55,7 @@ class Brakers:
 def margin_of(crashed: Bools, room_left: Floats, impact_squared: Floats, room: Floats, closing: Floats) -> Floats:
     """An outcome on one scale: -1 for a crash at full speed, 0 for a touch, up to 1 for ample room."""
     closing = np.maximum(closing, 0.1)
-    ample = np.minimum(room, closing * (0.5 + closing / 8))
+    ample = np.minimum(room, closing * (_AMPLE_SECONDS + closing / (2 * _AMPLE_BRAKE)))
     return np.clip(np.where(crashed, -impact_squared / closing**2, room_left / ample), -1.0, 1.0)
 
 
@@ -51,20 +65,26 @@ def library(scenario: Scenario) -> tuple[Brakers, Floats]:
     trigger, delay, brake = (
         axis.reshape(-1, 1)
         for axis in np.meshgrid(
-            [1e6, 3.0, 2.0, 1.5, 1.0, 0.7, 0.45],
-            [*np.arange(0, 1.01, 0.1), 1.2, 1.5, 2.0, 3.0],
-            np.concatenate([hardest * np.array([1e-4, 0.03, 0.06]), np.geomspace(hardest / 10, hardest, 48)]),
+            _TRIGGERS,
+            _DELAYS,
+            np.concatenate([hardest * np.array(_FEEBLE_BRAKES), np.geomspace(hardest / 10, hardest, _BRAKES)]),
         )
     )
-    log_prior = np.where(trigger > 100, 2.0, 0.0) - 1.5 * delay + np.where(delay == 0, 1.0, 0.0)
-    log_prior -= 0.5 * np.minimum(np.log(brake / (0.5 * hardest)) ** 2 / 0.7**2, 6.0)
+    log_prior = _FOR_NO_TRIGGER * (trigger == _NO_TRIGGER) - _PER_SECOND_OF_DELAY * delay + _FOR_NO_DELAY * (delay == 0)
+    log_prior -= 0.5 * np.minimum(np.log(brake / (_USUAL_BRAKE * hardest)) ** 2 / _BRAKE_SPREAD**2, _MOST_BRAKE_PENALTY)
     return Brakers(trigger, delay, brake), log_prior.ravel()
 
 
-def danger(cut_ins: CutIn, scenario: Scenario, delay: float = 0.4, brake: float = 4.0, trigger: float = 1e6) -> Floats:
+def danger(
+    cut_ins: CutIn,
+    scenario: Scenario,
+    delay: float = _TYPICAL_DELAY,
+    brake: float = _TYPICAL_BRAKE,
+    trigger: float = _NO_TRIGGER,
+) -> Floats:
     """The fraction of the gap that a driver needs. It stays positive for an opening gap, which an AV may close."""
     closing = cut_ins.closing_speed
-    closing = (closing + np.sqrt(closing**2 + 0.25)) / 2
+    closing = (closing + np.sqrt(closing**2 + _CLOSES_ANYWAY**2)) / 2
     time_to_collision = np.maximum(cut_ins.gap - scenario.crash_gap, 1e-3) / closing
     # A driver that waits for its trigger is as endangered by a far cut-in as by a near one, up to the horizon.
     beyond = np.maximum(time_to_collision - scenario.following_time, 0.0)

@@ -7,10 +7,11 @@ from atscv_framework.plugin import Floats
 
 # Weights of the features danger, gap, closing speed and speed. A fault often depends on one of them alone.
 _METRICS = np.array([[1, 1, 1, 1], [0.15, 2, 0.15, 0.1], [0.5, 0.1, 2, 0.1], [1.5, 0.1, 0.1, 2]], np.float32)
-_WIDTHS = (0.1, 0.2, 0.45, 1.0)
-_WIDTH_PENALTIES = (0.3, 0.0, 0.2, 0.4)
-_PRIOR_TESTS = 0.3
-_MOST_JUDGED = 120
+_METRIC_PENALTY = 0.1  # squared errors by which another metric must beat the first; less follows noise
+_WIDTHS = (0.1, 0.2, 0.45, 1.0)  # narrow ones find small faults, wide ones need fewer tests
+_WIDTH_PENALTIES = (0.3, 0.0, 0.2, 0.4)  # likewise, against the second
+_PRIOR_TESTS = 0.3  # of no error, near every point: more distrusts a lone surprise, and learns it later
+_MOST_JUDGED = 120  # the latest tests that choose metric and width: more choose better, and take longer
 
 Singles = NDArray[np.float32]
 
@@ -27,7 +28,7 @@ class LocalCorrection:
             distances[np.arange(len(judged)), judged] = np.inf
             for column, width in enumerate(_WIDTHS):
                 misses = errors[judged] - _local_means(distances, width, self._errors[:, None])[:, 0]
-                losses[row, column] = misses @ misses + _WIDTH_PENALTIES[column] + 0.1 * (row > 0)
+                losses[row, column] = misses @ misses + _WIDTH_PENALTIES[column] + _METRIC_PENALTY * (row > 0)
         best = np.unravel_index(losses.argmin(), losses.shape)
         self._metric, self._width = _METRICS[best[0]], _WIDTHS[best[1]]
 

@@ -13,10 +13,16 @@ from atscv_framework.plugin import REPLICATES, Bools, CutIn, Floats, Ints, State
 
 from .braking import danger, unavoidable
 
-_CANDIDATES = 130_000
-_MOST_STATES = 65_536
-_KEPT = 512
-_BINS = 128
+# More of these make the pool's error smaller, and the pool slower to make or to use.
+_CANDIDATES = 130_000  # cut-ins looked at
+_FEWEST_STATES, _MOST_STATES = 256, 65_536
+_KEPT = 512  # in each replicate
+_BY_RARITY, _BY_MASS = 0.85, 0.15  # kept evenly over factors of rarity, for good AVs, and naturally, for poor ones
+
+# The focus on a table's dangerous end. More of each reaches further into the tail, and takes longer.
+_BINS, _ROUNDS, _POINTS = 128, 3, 8192
+_RAREST = 100  # points, beyond which rarity counts no more; fewer chase noise
+_FOCUSED, _EVEN = 0.7, 0.3  # the even share bounds the weights
 
 
 @dataclass(frozen=True)
@@ -41,14 +47,14 @@ def _tail_focus(traffic: Traffic, rng: np.random.Generator) -> Floats:
     danger a little more like equal factors of rarity, as far as one histogram for each axis can.
     """
     focus = np.full((traffic.initial.dimension, _BINS), 1 / _BINS)
-    for _ in range(3):
-        points, weights = _warp(rng.random((8192, len(focus))), focus)
+    for _ in range(_ROUNDS):
+        points, weights = _warp(rng.random((_POINTS, len(focus))), focus)
         states = traffic.initial.from_unit(points)
         order = np.argsort(-danger(CutIn(states.gap, states.bv_speed, states.av_speed), traffic.scenario))
         rarity = np.cumsum(weights[order])
-        interest = weights[order] / np.maximum(rarity, rarity[100])
+        interest = weights[order] / np.maximum(rarity, rarity[_RAREST])
         wanted = np.array([np.bincount((axis * _BINS).astype(int), interest, _BINS) for axis in points[order].T])
-        focus = 0.3 / _BINS + 0.7 * wanted / interest.sum()
+        focus = _EVEN / _BINS + _FOCUSED * wanted / interest.sum()
     return focus
 
 
@@ -66,7 +72,7 @@ def _warp(points: Floats, focus: Floats) -> tuple[Floats, Floats]:
 def _thin(mass: Floats, sure: Bools, kept: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """A systematic sample of cut-ins that are sorted by falling danger: positions, and their new masses."""
     rarity = mass / np.maximum(np.cumsum(mass), mass[sure].sum())
-    chance = np.minimum(kept * (0.85 * rarity / rarity.sum() + 0.15 * mass / mass.sum()), 1.0)
+    chance = np.minimum(kept * (_BY_RARITY * rarity / rarity.sum() + _BY_MASS * mass / mass.sum()), 1.0)
     passed = np.floor(np.cumsum(chance) + rng.random())
     chosen = np.flatnonzero(np.diff(passed, prepend=0.0))
     return chosen, mass[chosen] / chance[chosen]
@@ -80,7 +86,7 @@ def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
         initial, weights = listed[0].take(rows), listed[1][rows] / REPLICATES
     else:
         moments = scenario.approach_steps if traffic.has_approach else 1
-        size = scale * min(max(_CANDIDATES // moments, 256), _MOST_STATES) // REPLICATES
+        size = scale * min(max(_CANDIDATES // moments, _FEWEST_STATES), _MOST_STATES) // REPLICATES
         points = replicated_points(size, traffic.initial.dimension, rng)
         weights = np.ones(len(points))
         if not traffic.has_approach:
