@@ -15,6 +15,8 @@ from atscv_framework.cli import main
 
 
 def parameters(target):
+    if hasattr(target, "model_fields"):  # its keywords are its fields, which are listed as members
+        return None
     try:
         found = inspect.signature(target).parameters.values()
     except (TypeError, ValueError):

@@ -129,7 +129,7 @@ def test_a_leak_is_noticed_and_cannot_pass(code, workers):
 
 def test_a_leak_is_still_named_once_it_has_latched_and_in_a_comparison():
     write("av.py", LATCH)
-    assert "sets on outside" in evaluate("av.py:av", tests=4).warnings[0]
+    assert "sets on outside" in " ".join(evaluate("av.py:av", tests=4, seed=0).warnings)
     write("av.py", f"{LATCH}\n# anew")
     assert any("state leaks" in warning for warning in compare(["av.py:av", "idm"], seed=1).warnings)
     for seed in range(3):

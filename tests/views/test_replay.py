@@ -121,5 +121,5 @@ def test_replay_says_what_to_do(stored, monkeypatch):
     write("frames/mine.png", "x")
     assert "not empty" in cli("replay", stored, "--frames", "frames", code=2).stderr
     evaluate(method="nde", tests=3, seed=1, out="dull")
-    assert "does not cut in" in cli("replay", "dull", "--episode", 1, code=2).stderr
+    assert "no cut-in" in cli("replay", "dull", "--episode", 1, code=2).stderr
     assert "no such episode" in cli("replay", "dull", code=2).stderr

@@ -23,7 +23,7 @@ def libsumo():
 @pytest.fixture
 def own(libsumo):
     """The options of an AV's own simulation, whose cars have the same names as the backend's."""
-    road.build_road(Path(), 2000, 15)
+    road.build_road(Path(), load_scenario("paper"))
     cars = [f'<vehicle id="{name}" route="r" depart="0" departPos="{x}"/>' for name, x in (("BV", 300), ("AV", 9))]
     write("own.rou.xml", f'<routes><route id="r" edges="road"/>{"".join(cars)}</routes>')
     return ["-n", road.NETWORK, "-r", "own.rou.xml", "--step-length", "0.1", "--no-step-log"]
@@ -121,7 +121,7 @@ def test_an_evaluation_inside_a_test_is_refused():
 def test_an_evaluation_between_tests_changes_nothing(monkeypatch):
     options = {"method": "nade", "tests": 4, "seed": 1, "backend": "sumo"}
     alone, inner = numbers(evaluate(**options)), []
-    monkeypatch.setattr("atscv_framework.following._CHUNK_SECONDS", 0)
+    monkeypatch.setattr("atscv_framework.base.chunks._CHUNK_SECONDS", 0)
     outer = evaluate(**options, progress=lambda status: inner.append(numbers(evaluate(**options))))
     assert inner
     assert all(each == alone for each in [numbers(outer), *inner])
