@@ -12,7 +12,7 @@ _HOMES = {
     "evaluate": "runs.evaluate", "resume": "runs.evaluate", "open_run": "runs.store.run", "Result": "results.result",
     "exact": "studies.exact", "calibrate": "studies.calibrate", "compare": "studies.compare", "wrap": "av.loading",
     "Scenario": "worlds.cut_in.schema", "load_scenario": "worlds.catalogue",
-    "Observation": "av.observation", "hookimpl": "host.hookspecs",
+    "Observation": "av.observation", "Command": "av.observation", "hookimpl": "host.hookspecs",
     "ATSCVError": "base.errors", "InputError": "base.errors", "RunError": "base.errors", "AVError": "base.errors",
 }  # fmt: skip
 __all__ = sorted(_HOMES)

@@ -1,4 +1,5 @@
 from .av.loading import wrap as wrap
+from .av.observation import Command as Command
 from .av.observation import Observation as Observation
 from .base.errors import ATSCVError as ATSCVError
 from .base.errors import AVError as AVError

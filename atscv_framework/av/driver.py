@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..base.errors import ATSCVError, AVError, describe, own_traceback
 from ..base.parameters import is_number
 from ..base.seeds import Stream, generator
 from ..scenario.schema import BaseScenario
+from .inspection import inspect_av
 from .loading import AV, Act
-from .observation import Observation
+from .observation import Command, Observation, RoadObservation, in_words, mapped, one_by_one
+from .returned import as_array
 from .wrappers import Controller
 
 
@@ -55,15 +58,37 @@ class Driver:
         """Start tests of a vectorised AV. The result also takes a mask of those that are still running."""
         return self._wrapped(self._many(tests), int(tests[0]))
 
+    @cached_property
+    def side_by_side(self) -> bool:
+        """Whether `begin_steering` may be given several tests: a vectorised AV, or one whose tests share nothing."""
+        return self.together or inspect_av(self.av).self_contained
+
+    def begin_steering(self, tests: Ints) -> Callable[[RoadObservation, Bools], tuple[Floats, Floats]]:
+        """Start tests on the road. The result maps arrays, and the running tests, to accelerations and lane changes."""
+        wishes, numbers = np.zeros(len(tests)), tests.tolist()
+        many = self._wrapped(self._many(tests, wishes), numbers[0]) if self.together else None
+        each = [] if many else [self._wrapped(self._one(n, wishes[at : at + 1]), n) for at, n in enumerate(numbers)]
+
+        def steer(obs: RoadObservation, live: Bools) -> tuple[Floats, Floats]:
+            wishes[:] = 0
+            if many:
+                return many(obs, live), wishes
+            rows, accelerations = np.flatnonzero(live).tolist(), np.zeros(len(live))
+            accelerations[rows] = [each[row](seen) for row, seen in zip(rows, one_by_one(obs, rows), strict=True)]
+            return accelerations, wishes
+
+        return steer
+
     def _wrapped(self, command: Controller, test: int) -> Controller:
         if self.av.imperfections is None:
             return command
         return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
 
-    def _one(self, test: int) -> Controller:
+    def _one(self, test: int, wishes: Floats | None = None) -> Controller:
+        """A lane change that the AV asks for goes into `wishes`, and only its acceleration through the wrappers."""
         if self.av.vectorized and not getattr(self.av.model, "takes_floats", False):
-            many, live = self._many(np.array([test])), np.ones(1, bool)
-            return lambda obs: float(many(Observation(*np.array(obs)[:, None]), live)[0])
+            many, live = self._many(np.array([test]), wishes), np.ones(1, bool)
+            return lambda obs: float(many(mapped(obs, lambda part: np.array([part])), live)[0])
         act = self._start(test)
         least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
 
@@ -77,6 +102,8 @@ class Driver:
                 raise self._raised(error, self._place(test, obs)) from error
             finally:
                 self.pending = None
+            if isinstance(value, Command):
+                value = self._steered(value, wishes, None, lambda row: self._place(test, obs))
             value = (
                 float(value) if isinstance(value, float) and math.isfinite(value) else self._number(value, test, obs)
             )
@@ -84,7 +111,7 @@ class Driver:
 
         return command
 
-    def _many(self, tests: Ints) -> Controller:
+    def _many(self, tests: Ints, wishes: Floats | None = None) -> Controller:
         act = self._start(int(tests[0]))
         least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
 
@@ -98,7 +125,9 @@ class Driver:
                 raise self._raised(error, self._culprit(tests, obs, error)) from error
             finally:
                 self.pending = None
-            values = _as_array(returned)
+            if isinstance(returned, Command):
+                returned = self._steered(returned, wishes, live, lambda row: self._place(tests[row], _row(obs, row)))
+            values = as_array(returned)
             if values.shape != live.shape and values.squeeze().shape == live.squeeze().shape:
                 values = values.reshape(live.shape)
             if values.shape != live.shape or values.dtype.kind not in "fiu":
@@ -117,6 +146,29 @@ class Driver:
 
         return command
 
+    def _steered(self, command: Command, wishes: Floats | None, live: Bools | None, place: Callable[[int], str]) -> Any:
+        """The command's acceleration, once its lane change is checked and noted."""
+        wish = command.lane_change
+        if type(wish) is not int or abs(wish) > 1:
+            wish, size = as_array(wish).ravel(), 1 if live is None else len(live)
+            fits = wish.dtype.kind in "fiu" and len(wish) in (1, size)
+            wrong = (wish != np.sign(wish)) & (True if live is None else live) if fits else np.ones(1, bool)
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise AVError(
+                    f"The {self.role} {self.av.name} returned the lane change "
+                    f"{repr(wish[row].item() if fits else command.lane_change)[:200]} {place(row)}.\n"
+                    "It must be +1 for left, -1 for right or 0, one for each test."
+                )
+        if wishes is not None:
+            wishes[:] = wish
+        elif np.any(wish):
+            raise AVError(
+                f"The {self.role} {self.av.name} asked for a lane change {place(0)}.\nIn the scenario "
+                f"{self.scenario.name} it cannot steer. Choose one on the road, such as passing."
+            )
+        return command.acceleration
+
     def _start(self, test: int) -> Act:
         rng = self.pending = partial(self.rng, test)
         try:
@@ -129,7 +181,7 @@ class Driver:
     def _number(self, value: Any, test: int, obs: Observation) -> float:
         number, what = value, None
         if not is_number(number):
-            values = _as_array(value)
+            values = as_array(value)
             if values.size != 1:
                 what = f"an array of shape {values.shape}"
             elif not np.ma.is_masked(value):
@@ -144,15 +196,14 @@ class Driver:
         """Find the test whose observation alone makes a vectorised AV raise the same error."""
         for row, test in enumerate([] if isinstance(error, Hung) else tests.tolist()):
             try:
-                self.av.start(partial(self.rng, test))(Observation(*(part[row : row + 1] for part in obs)))
+                self.av.start(partial(self.rng, test))(mapped(obs, itemgetter(slice(row, row + 1))))
             except (Exception, SystemExit) as again:
                 if type(again) is type(error):
                     return self._place(test, _row(obs, row))
         return f"in a call for {len(tests)} tests, the first of them {self._place(int(tests[0]), _row(obs, 0))}"
 
     def _place(self, test: int, obs: Observation) -> str:
-        seen = ", ".join(f"{name}={value:.6g}" for name, value in obs._asdict().items())
-        return f"in test {test} (seed {self.seed}), step {round(obs.time / obs.step)}, observation: {seen}"
+        return f"in test {test} (seed {self.seed}), step {round(obs.time / obs.step)}, observation: {in_words(obs)}"
 
     def _raised(self, error: BaseException, place: str) -> AVError:
         if isinstance(error, Hung):
@@ -165,37 +216,11 @@ class Driver:
         return AVError(f"The {self.role} {self.av.name} raised {describe(error)} {place}.\n{own_traceback(error)}")
 
     def _refused(self, what: str, place: str, wanted: str) -> AVError:
-        return AVError(f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².")
+        steering = " To steer as well, return atscv_framework.Command(acceleration, lane_change)." * ("lane=" in place)
+        return AVError(
+            f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².{steering}"
+        )
 
 
 def _row(obs: Observation, row: int | np.integer) -> Observation:
-    return Observation(*(float(part[row]) for part in obs))
-
-
-def _as_array(value: Any) -> np.ndarray:
-    """What an AV returned as an array. It has a numeric type only if that was numbers."""
-    if isinstance(value, np.ndarray):
-        return np.asarray(value)
-    try:
-        return np.asarray(_unpacked(value))
-    except Exception:  # ragged, or a tensor that does not give its values
-        return np.array(None)
-
-
-def _unpacked(value: Any) -> Any:
-    """Tensors of any library as arrays, lists or numbers. Booleans and text stay what they are."""
-    if isinstance(value, float | int | str | np.ndarray | np.generic):
-        return value
-    if isinstance(value, list | tuple):
-        return [_unpacked(part) for part in value]
-    if isinstance(value, bytes | bytearray | memoryview):
-        return bytes(value)
-    for release in ("detach", "cpu"):
-        if hasattr(value, release):
-            value = getattr(value, release)()
-    for convert in ("__array__", "numpy", "tolist", "item"):
-        with suppress(Exception):
-            return getattr(value, convert)()
-    if hasattr(value, "__float__") and "bool" not in str(getattr(value, "dtype", "")):
-        return float(value)
-    return value
+    return mapped(obs, itemgetter(row))

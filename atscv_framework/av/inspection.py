@@ -1,21 +1,21 @@
 """What an AV's code gives away without being run.
 
 No method sees this, and it changes no estimate. It only decides how careful a safety gate and a warning must be,
-so every doubt counts against the AV.
+and whether tests may run side by side. Every doubt counts against the AV.
 """
 
 import dis
 import inspect
-import sys
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ..host.modules import is_library
+import numpy as np
+
 from .loading import AV
+from .reachable import is_own, module_of, package_of, reachable
 
 _RANDOM_NAMES = frozenset({
     "bernoulli", "default_rng", "multinomial", "rand", "randint", "randn", "random", "rvs", "sample", "urandom",
@@ -25,7 +25,8 @@ _OPAQUE_MODULES = frozenset({
     "_random", "random", "secrets", "uuid", "carla", "cffi", "ctypes", "grpc", "http", "libsumo", "multiprocessing",
     "requests", "socket", "subprocess", "traci", "urllib", "zmq",
 })  # fmt: skip
-_MOST_OBJECTS = 20_000
+_PURE_PACKAGES = frozenset({"atscv_framework", "builtins", "collections", "math", "numpy", "statistics"})
+_REACHING_OUT = frozenset({"__dict__", "eval", "exec", "globals", "input", "open", "print", "setattr", "vars"})
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,60 @@ class Traits:
     """False only if nothing suggests that the same test could end differently."""
     kept_outside: tuple[str, ...]
     """Variables outside any test's own instance that it both sets and acts on."""
+    self_contained: bool
+    """True only if its tests can share no state at all."""
 
 
 def inspect_av(av: AV) -> Traits:
-    reached = list(_reachable([av.target, list(av.spec.params.values())], _package_of(av.target)))
+    reached = list(reachable([av.target, *av.spec.params.values()], package_of(av.target)))
     codes = [each for each in reached if isinstance(each, CodeType)]
     kept = _kept_outside(codes)
     given = av.backend or (av.imperfections and av.imperfections.random) or _uses_its_generator(av)
     named = any((_RANDOM_NAMES | _OPAQUE_MODULES).intersection(code.co_names) for code in codes)
-    return Traits(bool(given or named or kept or any(map(_is_opaque, reached))), kept)
+    opaque = any(map(_is_opaque, reached))
+    contained = not opaque and not any(map(_draws_from_numpy, codes)) and _is_self_contained(av, reached)
+    return Traits(bool(given or named or kept or opaque), kept, contained)
+
+
+def _is_self_contained(av: AV, reached: list[Any]) -> bool:
+    if av.backend or getattr(av.target, "reusable", False) or hasattr(av.target, "close"):
+        return False
+    package = package_of(av.target)
+    return av.built_in or all(_is_inert(each, package) for each in reached)
+
+
+def _draws_from_numpy(code: CodeType) -> bool:
+    pairs = pairwise(dis.get_instructions(code))
+    return any("GLOBAL" in first.opname and then.argval == "random" for first, then in pairs)
+
+
+def _is_inert(value: Any, package: str) -> bool:
+    """Whether it can neither hold nor change anything that outlasts a test."""
+    if isinstance(value, CodeType):
+        return _sets_only_its_instance(value) and _REACHING_OUT.isdisjoint(value.co_names)
+    if isinstance(value, tuple | frozenset | property | staticmethod | np.ufunc | np.generic):
+        return True
+    is_code = isinstance(value, ModuleType) or inspect.isclass(value) or inspect.isroutine(value)
+    return is_code and (is_own(value, package) or package_of(value) in _PURE_PACKAGES)
+
+
+def _sets_only_its_instance(code: CodeType) -> bool:
+    steps = list(dis.get_instructions(code))
+    for at, step in enumerate(steps):
+        if step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL", "DELETE_ATTR", "IMPORT_NAME"):
+            return False
+        if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:
+            return False
+        if step.opname == "STORE_ATTR":
+            owner = steps[at - 1]
+            if owner.opname == "SWAP":  # as in self.count += 1, where the owner was loaded before the copy
+                copies = (
+                    i for i in range(at, 0, -1) if (steps[i].opname, steps[i + 1].argval) == ("COPY", step.argval)
+                )
+                owner = steps[next(copies, at + 1) - 1]
+            if not owner.opname.startswith("LOAD") or _names(owner.argval)[-1] != "self":
+                return False
+    return True
 
 
 def _uses_its_generator(av: AV) -> bool:
@@ -73,86 +119,7 @@ def _kept_outside(codes: list[CodeType]) -> tuple[str, ...]:
     return tuple(sorted(name for name in stores if loads[name] > stores[name]))
 
 
-def _module_of(value: Any) -> str:
-    if isinstance(value, ModuleType):
-        return value.__name__
-    if inspect.isclass(value) or isinstance(value, FunctionType):
-        return str(value.__module__)
-    return _module_of(value.__self__) if inspect.isbuiltin(value) else type(value).__module__
-
-
-def _package_of(value: Any) -> str:
-    return _module_of(value).partition(".")[0]
-
-
 def _is_opaque(value: Any) -> bool:
     """A generator, or something of a module that holds or hides one."""
-    drawing = type(value).__name__ == "Generator" or "random" in _module_of(value).split(".")
-    return drawing or _package_of(value) in _OPAQUE_MODULES
-
-
-def _reachable(roots: list[Any], package: str) -> Iterator[Any]:
-    """All that the AV refers to. Of libraries, only the data is followed, not the code."""
-    waiting = list(roots)
-    seen: dict[int, Any] = {}  # it holds each object, so that no id is used twice
-    while waiting and len(seen) < _MOST_OBJECTS:
-        value = waiting.pop()
-        if id(value) not in seen and not isinstance(value, str | bytes | int | float | None):
-            seen[id(value)] = value
-            yield value
-            waiting += _referred(value, package)
-
-
-def _is_own(value: Any, package: str) -> bool:
-    if isinstance(value, FunctionType) and not is_library(value.__code__.co_filename):
-        return not value.__code__.co_filename.startswith("<frozen")
-    module = _module_of(value)
-    file = getattr(sys.modules.get(module), "__file__", None)
-    return module != "builtins" and (_package_of(value) in (package, "__main__") or not is_library(file))
-
-
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
-def _referred(value: Any, package: str) -> list[Any]:
-    if isinstance(value, list | tuple | set | frozenset):
-        return list(value)
-    if isinstance(value, dict):
-        return list(value.values())
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if inspect.ismethod(value) or isinstance(value, staticmethod | classmethod):
-        return [value.__func__, getattr(value, "__self__", None)]
-    if isinstance(value, property):
-        return [value.fget, value.fset]
-    if isinstance(value, FunctionType):
-        return _used_by(value, package) if _is_own(value, package) else [getattr(value, "__wrapped__", None)]
-    if inspect.isclass(value):
-        bases = (base for base in value.__mro__ if _is_own(base, package))
-        return [item for base in bases for name, item in vars(base).items() if name[:2] != "__" or callable(item)]
-    if isinstance(value, ModuleType | CodeType):
-        return []
-    slots = [getattr(value, name, None) for name in getattr(type(value), "__slots__", ())]
-    return [type(value), *getattr(value, "__dict__", {}).values(), *slots]
-
-
-def _used_by(function: FunctionType, package: str) -> list[Any]:
-    codes = list(_codes(function.__code__))
-    names = {name for code in codes for name in code.co_names}
-    found = [function.__globals__[name] for name in names & function.__globals__.keys()]
-    found += [sys.modules[name] for name in names & sys.modules.keys() if _is_own(sys.modules[name], package)]
-    for cell in function.__closure__ or ():
-        try:
-            found.append(cell.cell_contents)
-        except ValueError:  # not set yet
-            continue
-    opened = set()
-    for each in found:  # the list grows: `stack.control.gain` leads through two modules
-        if isinstance(each, ModuleType) and each not in opened and _is_own(each, package):
-            opened.add(each)
-            found += [vars(each)[name] for name in names & vars(each).keys()]
-    return [*codes, *found, function.__defaults__, function.__kwdefaults__, *vars(function).values()]
+    drawing = type(value).__name__ == "Generator" or "random" in module_of(value).split(".")
+    return drawing or package_of(value) in _OPAQUE_MODULES

@@ -1,6 +1,10 @@
-"""What the AV sees."""
+"""What the AV sees, and what it answers."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 
 class Observation(NamedTuple):
@@ -20,3 +24,92 @@ class Observation(NamedTuple):
     """The follower's previous command after clipping, m/s²; 0 at the first decision."""
     step: Any = 0.1
     """Seconds until the next decision."""
+
+
+class Others(NamedTuple):
+    """The nearest cars, nearest first. Each array has shape (8,), or (tests, 8); zeros where a car is absent."""
+
+    present: Any
+    dx: Any
+    """Centre to centre, theirs minus ours, m: positive ahead."""
+    dy: Any
+    """Positive to the left."""
+    relative_speed: Any
+    """Theirs minus ours, m/s."""
+    lateral_speed: Any
+    """Their own in the last step, m/s."""
+
+
+class RoadObservation(Observation):
+    """What the AV knows on the road. As a tuple it is the seven fields of an `Observation`.
+
+    `time` counts from the start of the test. `gap` and `relative_speed` are those of the nearest car ahead of
+    which any part is in the AV's lane; 200 and 0 without one.
+    """
+
+    lane: Any
+    """The lane that holds the AV's centre; 0 is the rightmost."""
+    lanes: Any
+    lateral_speed: Any
+    """Its own in the last step, m/s: positive to the left."""
+    _look: Callable[[], Others]
+
+    @classmethod
+    def of(cls, seven: Iterable[Any], lane: Any, lanes: Any, lateral_speed: Any, look: Callable[[], Others]) -> Self:
+        """`look` is called only if the AV asks for `others`."""
+        obs = tuple.__new__(cls, seven)
+        obs.__dict__ = {"lane": lane, "lanes": lanes, "lateral_speed": lateral_speed, "_look": look}
+        return obs
+
+    @cached_property
+    def others(self) -> Others:
+        return self._look()
+
+    def _replace(self, /, **changes: Any) -> Self:
+        lane, lanes, sideways = (changes.pop(name, getattr(self, name)) for name in _ROAD_FIELDS)
+        others = changes.pop("others", None)
+        return self.of(Observation(*self)._replace(**changes), lane, lanes, sideways, lambda: others or self.others)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RoadObservation, tuple(self), {name: getattr(self, name) for name in (*_ROAD_FIELDS, "others")}
+
+
+_ROAD_FIELDS = ("lane", "lanes", "lateral_speed")
+
+
+class Command(NamedTuple):
+    """What an AV that steers returns. A plain acceleration keeps the lane."""
+
+    acceleration: Any
+    """m/s²."""
+    lane_change: Any = 0
+    """+1 starts a change to the left, -1 to the right."""
+
+
+def mapped(obs: Observation, change: Callable[[Any], Any]) -> Observation:
+    """The observation with `change` applied to every field, as in picking one test from arrays."""
+    if not isinstance(obs, RoadObservation):
+        return Observation(*map(change, obs))
+    lane, lanes, sideways = (change(getattr(obs, name)) for name in _ROAD_FIELDS)
+    return RoadObservation.of(map(change, obs), lane, lanes, sideways, lambda: Others(*map(change, obs.others)))
+
+
+def one_by_one(obs: RoadObservation, rows: list[int]) -> Iterator[RoadObservation]:
+    """Plain numbers for each of the given tests of an observation of arrays."""
+
+    def look(row: int) -> Others:
+        return Others(*[part[row] for part in obs.others])
+
+    sevens, sideways, lane = np.array(obs).T.tolist(), obs.lateral_speed.tolist(), obs.lane.tolist()
+    lanes = int(obs.lanes[0])
+    return (RoadObservation.of(sevens[row], lane[row], lanes, sideways[row], partial(look, row)) for row in rows)
+
+
+def in_words(obs: Observation) -> str:
+    """One test's observation, for an error message."""
+    seen = ", ".join(f"{name}={value:.6g}" for name, value in obs._asdict().items())
+    if not isinstance(obs, RoadObservation):
+        return seen
+    others = obs.others
+    cars = "; ".join(f"dx={dx:.4g}, dy={dy:.3g}" for dx, dy in zip(others.dx[others.present], others.dy, strict=False))
+    return f"{seen}, lane={obs.lane}, lateral_speed={obs.lateral_speed:.3g}, others at: {cars or 'none'}"
