@@ -3,6 +3,7 @@
 from .av.driver import Driver
 from .av.observation import Observation
 from .base import processes
+from .base.chunks import in_chunks
 from .base.columns import Bools, Floats, Ints, Ragged
 from .base.errors import AVError, InputError, RunError, unknown
 from .base.records import Decisions, Records
@@ -21,7 +22,7 @@ from .statistics.intervals import (
 )
 from .worlds.cut_in.contact import judge
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
-from .worlds.cut_in.following import follow, in_chunks
+from .worlds.cut_in.following import follow
 from .worlds.cut_in.models import Accelerate, LaneChange
 from .worlds.cut_in.motion import CutIn, State
 from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan

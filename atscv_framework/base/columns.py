@@ -1,6 +1,6 @@
 """Tables held as one numpy array a column, with one row a test."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -12,25 +12,31 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = slice | Ints | Bools
 C = TypeVar("C", bound="Columns")
+WHOLE = {"whole": True}
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A dataclass whose fields are arrays, other `Columns`, dicts of arrays or None, all equally long."""
+    """A dataclass whose fields are arrays, other `Columns`, dicts of arrays or None, all equally long.
+
+    A field with the metadata `WHOLE` belongs to the whole table: `take` keeps it, and `concat` drops it.
+    """
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
     def take(self, rows: Rows) -> Self:
         """The table of the given rows."""
-        return replace(self, **{f.name: _take(getattr(self, f.name), rows) for f in fields(self)})
+        return replace(self, **{f.name: _take(getattr(self, f.name), rows) for f in fields(self) if not f.metadata})
 
     @classmethod
     def concat(cls, parts: Sequence[Self]) -> Self:
         """One table from several with the same columns."""
         if len(parts) == 1:
             return parts[0]
-        return cls(**{f.name: _concat([getattr(part, f.name) for part in parts]) for f in fields(cls)})
+        return cls(
+            **{f.name: _concat([getattr(part, f.name) for part in parts]) for f in fields(cls) if not f.metadata}
+        )
 
 
 @dataclass(frozen=True)
@@ -75,9 +81,9 @@ def named(table: Columns, prefix: str = "") -> dict[str, Any]:
     return {prefix + field.name: getattr(table, field.name) for field in fields(table)}
 
 
-def from_named(kind: type[C], column: Callable[[str], Any], prefix: str = "") -> C:
+def from_named(kind: type[C], columns: dict[str, Any], prefix: str = "") -> C:
     """The inverse of `named`."""
-    return kind(*(column(prefix + field.name) for field in fields(kind)))
+    return kind(*(columns[prefix + field.name] for field in fields(kind)))
 
 
 def _take(column: Any, rows: Rows) -> Any:

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from ..av.driver import Driver
-from ..base.columns import Floats
+from ..base.columns import Bools, Floats
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
@@ -65,7 +65,7 @@ class Layout(ABC):
 
     @abstractmethod
     def from_columns(
-        self, column: Callable[[str], Any], planned: dict[str, Any], observed: dict[str, Any]
+        self, columns: dict[str, Any], planned: dict[str, Any], observed: dict[str, Any]
     ) -> tuple[Planned, Observed]:
         """The inverse, given the fields that all worlds share."""
 
@@ -87,7 +87,7 @@ class Summation(ABC):
 
     initial: InitialStates[Any]
     steps: int
-    """The AV's decisions in one test, roughly."""
+    """The cost of one test, roughly, in decisions of the AV."""
     tests = 0
 
     @abstractmethod
@@ -102,6 +102,7 @@ class Summation(ABC):
 class World(ABC):
     """A scenario with its models loaded."""
 
+    name: ClassVar[str]
     keys: ClassVar[type[BaseScenario]]
     layout_type: ClassVar[type[Layout]]
     sampler: ClassVar[type[Sampler[Any, Any]]]
@@ -120,6 +121,10 @@ class World(ABC):
     @abstractmethod
     def plan_problem(self, plan: Any, size: int) -> str | None:
         """What is wrong with an importance function's plan of `size` tests, apart from its weights."""
+
+    def prepare(self, plan: Any, importance: Any) -> Planned:
+        """A plan as a backend gets it, with whatever the importance function decides while its tests run."""
+        return cast(Planned, plan)
 
     def complete(self, plan: Any, outcomes: Any) -> tuple[Planned, Observed]:
         """Finished tests as they are recorded: the plan gains whatever was drawn while they ran."""
@@ -142,6 +147,10 @@ class World(ABC):
     @abstractmethod
     def probe(self) -> Planned | None:
         """One test in which an AV has to act, but not at once. Its repeat shows whether state leaks."""
+
+    def unprovoked(self, records: Records) -> Bools | None:
+        """Which tests crashed without any rare manoeuvre, in a world where that can happen."""
+        return None
 
     @abstractmethod
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation: ...

@@ -111,4 +111,5 @@ def _from_table(table: Any, layout: Layout) -> Records:
     extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
     planned = {"weight": plain("weight"), "decisions": ragged(Decisions, "decision_"), "extras": extras}
     observed = {name: plain(name) for name in _VERDICT} | {"trace": ragged(Ragged, "trace_")}
-    return Records(plain("test"), plain("count"), *layout.from_columns(plain, planned, observed))
+    flat = {name: plain(name) for name in arrays if not name.startswith(("extra_", "decision_", "trace_"))}
+    return Records(flat["test"], flat["count"], *layout.from_columns(flat, planned, observed))

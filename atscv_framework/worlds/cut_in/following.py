@@ -1,8 +1,6 @@
 """The following phase: BV keeps its speed and the AV acts, until a crash or the horizon."""
 
-import time
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,8 +12,6 @@ from .contact import judge, least_gap_within, looks_in
 from .motion import CutIn
 from .records import Outcomes
 
-T = TypeVar("T")
-_CHUNK_SECONDS = 0.2
 _VALUES_AT_ONCE = 1_000_000  # tests times steps in one vectorised chunk: small enough for the processor's cache
 
 
@@ -36,24 +32,6 @@ def follow_all(driver: Driver, cut_ins: CutIn, first_test: int = 0) -> Outcomes:
     """The outcomes of `follow` as one table, for tests numbered from `first_test`."""
     parts = list(follow(driver, cut_ins, np.arange(first_test, first_test + len(cut_ins))))
     return Outcomes.concat(parts) if parts else Outcomes.uneventful(0, False)
-
-
-def in_chunks(parts: Iterator[T], join: Callable[[list[T]], Outcomes]) -> Iterator[Outcomes]:
-    """`join` the parts that arrive in quick succession. Those before an error are yielded before it is raised."""
-    waiting: list[T] = []
-    due = time.monotonic() + _CHUNK_SECONDS
-    while True:
-        try:
-            waiting.append(next(parts))
-        except BaseException as error:
-            if waiting:
-                yield join(waiting)
-            if isinstance(error, StopIteration):
-                return
-            raise
-        if time.monotonic() > due:
-            yield join(waiting)
-            waiting, due = [], time.monotonic() + _CHUNK_SECONDS
 
 
 def _follow_alone(driver: Driver, test: int, gap: float, speed: float, bv: float, trace: bool) -> Outcomes:

@@ -1,6 +1,5 @@
 """Tests with a cut-in as columns, and as the paths of three cars."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,10 +38,10 @@ class CutInLayout(Layout):
         return {"cut_in_step": plan.cut_in_step} | named(cut_in, "cut_in_") | named(plan.initial, "initial_")
 
     def from_columns(
-        self, column: Callable[[str], Any], planned: dict[str, Any], observed: dict[str, Any]
+        self, columns: dict[str, Any], planned: dict[str, Any], observed: dict[str, Any]
     ) -> tuple[Plan, Outcomes]:
-        plan = Plan(from_named(State, column, "initial_"), column("cut_in_step"), **planned)
-        return plan, Outcomes(**observed, cut_in=from_named(CutIn, column, "cut_in_"))
+        plan = Plan(from_named(State, columns, "initial_"), columns["cut_in_step"], **planned)
+        return plan, Outcomes(**observed, cut_in=from_named(CutIn, columns, "cut_in_"))
 
     def situation(self, records: Records) -> dict[str, np.ndarray]:
         return {each.name: getattr(records.outcomes.cut_in, each.name) for each in self.shown}

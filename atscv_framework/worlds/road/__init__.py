@@ -1,0 +1,1 @@
+"""The road: an AV that sees and steers from the first step, among any number of lanes and cars."""

@@ -1,0 +1,44 @@
+"""The cars of many tests at one moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...base.columns import Bools, Floats, Ints
+
+
+@dataclass
+class Cars:
+    """Arrays of shape (tests, cars); car 0 is the AV. They are replaced in each step: never write into one."""
+
+    x: Floats
+    """Of the centre along the road, m."""
+    y: Floats
+    """Of the centre, leftwards from the middle of lane 0."""
+    speed: Floats
+    acceleration: Floats
+    """In the last step, as is `lateral_speed`."""
+    lateral_speed: Floats
+    goal: Floats
+    """The `y` that it is heading for. It differs from `y` during a lane change."""
+    busy: Bools
+    """Whether it is carrying out a rare manoeuvre."""
+    step: Ints
+    """The number of the coming step; shape (tests,)."""
+    running: Bools
+    """False once a test has ended; shape (tests,)."""
+
+    @classmethod
+    def placed(cls, x: Sequence[Any], y: Sequence[Any], speed: Sequence[Any]) -> Self:
+        """A first scene, from one number or array of shape (tests,) for each car."""
+        x_, y_, speed_ = np.array(np.broadcast_arrays(*x, *y, *speed), float).reshape(3, len(x), -1).transpose(0, 2, 1)
+        still, tests = np.zeros_like(x_), len(x_)
+        return cls(x_, y_, speed_, still, still, y_, still > 0, np.zeros(tests, np.int64), np.ones(tests, bool))
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))

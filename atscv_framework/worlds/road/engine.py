@@ -1,0 +1,163 @@
+"""Step many tests on the road at once. All decide from the same state, and then move."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...base.columns import Bools, Floats, Ints, Ragged, named
+from ...base.kinematics import next_speed
+from .cars import Cars
+from .contact import Referee
+from .guide import Chooser
+from .records import NONE, RoadOutcomes, RoadPlan, Threats
+from .road import Road
+from .schema import RoadScenario
+from .sensing import Sensors
+
+_CARS_AT_ONCE = 12_000  # tests times cars: few enough for the processor's cache
+_SINGLY_AT_ONCE = 256  # tests of an AV that is asked about each on its own, all of which an error would cost
+
+
+class Physics:
+    """Moves the cars as they were told. A backend's subclass hands that to its simulator, one test at a time."""
+
+    drives_av = False
+    """Whether the simulator drives the AV itself, so that nobody else is asked."""
+
+    def __init__(self, scenario: RoadScenario) -> None:
+        self.scenario = scenario
+
+    def place(self, cars: Cars, tests: Ints) -> None:
+        """Called with the first scene."""
+
+    def move(self, cars: Cars, speed: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each car's x, y and speed after a step in which it is to reach `speed` and `y`."""
+        return cars.x + (cars.speed + speed) * (0.5 * self.scenario.step), y, speed
+
+
+def drive(
+    road: Road, driver: Driver, plan: RoadPlan, tests: Ints, trace: bool = False, physics: Physics | None = None
+) -> Iterator[RoadOutcomes]:
+    """Run the planned tests, and yield their outcomes in order."""
+    size = 1
+    if physics is None and driver.side_by_side:
+        size = max(_CARS_AT_ONCE // len(road.scenario.cars), 1) if driver.together else _SINGLY_AT_ONCE
+    physics = physics or Physics(road.scenario)
+    for start in range(0, len(plan), size):
+        rows = slice(start, start + size)
+        yield _Batch(road, plan.take(rows), physics).run(driver, tests[rows], trace)
+
+
+def drive_all(road: Road, driver: Driver, plan: RoadPlan, first_test: int = 0) -> RoadOutcomes:
+    """The outcomes of `drive` as one table, for tests numbered from `first_test`."""
+    return RoadOutcomes.concat(list(drive(road, driver, plan, first_test + np.arange(len(plan)))))
+
+
+class _Batch:
+    """A test that has ended keeps its place in the arrays, frozen, so that the AV's state stays aligned."""
+
+    def __init__(self, road: Road, plan: RoadPlan, physics: Physics) -> None:
+        self._road, self._scenario, self._physics = road, road.scenario, physics
+        size = len(plan)
+        self._cars = road.scene(plan.initial)
+        self._chooser, self._referee = Chooser(plan), Referee(road.scenario, size)
+        self._last = np.full(size, road.scenario.steps)
+        """The step before which each test ends."""
+        self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
+        self._manoeuvre, self._manoeuvre_step = np.full((2, size), NONE)
+        self._threat = np.full((len(fields(Threats)), size), np.nan)
+        self._ignored = np.zeros(size, np.int64)
+
+    def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
+        cars, scenario = self._cars, self._scenario
+        self._physics.place(cars, tests)
+        steer = None if self._physics.drives_av else driver.begin_steering(tests)
+        sensors, command = Sensors(scenario, len(tests)), np.zeros(len(tests))
+        path = [(cars.x, cars.y, cars.speed)]
+        for step in range(scenario.most_steps):
+            accelerations, lane_changes = self._road.drive(cars)
+            p = self._road.chances(cars)
+            if steer is not None:
+                command, wishes = steer(sensors.observe(cars, step, command), cars.running)
+            if p.any():
+                self._begin(*self._chooser.choose(cars, p), step)
+            if np.any(lane_changes):
+                self._turn(np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
+            if steer is not None and wishes.any():
+                self._steer(wishes)
+            accelerations = np.where(cars.busy, self._held, accelerations)
+            accelerations[:, 0] = command
+            self._move(accelerations, step)
+            if trace:
+                path.append((cars.x, cars.y, cars.speed))
+            if not cars.running.any():
+                break
+        return self._outcomes(path if trace else None)
+
+    def _begin(self, rows: Ints, chosen: Ints, step: int) -> None:
+        if not len(rows):
+            return
+        cars, scenario = self._cars, self._scenario
+        threats = np.broadcast_arrays(*named(self._road.threats(cars.take(rows))).values())
+        self._threat[:, rows] = np.array(threats)[:, np.arange(len(rows)), chosen]
+        self._manoeuvre[rows], self._manoeuvre_step[rows] = chosen, step
+        turns = np.zeros_like(cars.x)
+        for index in np.unique(chosen).tolist():
+            manoeuvre = scenario.manoeuvres[index]
+            at = rows[chosen == index], manoeuvre.car
+            turns[at], self._held[at] = manoeuvre.lane_change, manoeuvre.acceleration
+            self._held_until[at] = step + (manoeuvre.duration or np.inf) / scenario.step - 1e-6
+        cars.busy = self._held_until > step
+        self._turn(turns)
+        if scenario.following_steps:
+            self._last[rows] = step + scenario.following_steps
+
+    def _turn(self, lane_changes: Floats) -> Bools:
+        """Start the lane changes that are possible, and tell which."""
+        cars, scenario = self._cars, self._scenario
+        lane = np.round(cars.y / scenario.lane_width) + lane_changes
+        possible = (lane_changes != 0) & (cars.goal == cars.y) & (lane >= 0) & (lane < scenario.lanes)
+        cars.goal = np.where(possible, lane * scenario.lane_width, cars.goal)
+        return np.asarray(possible)
+
+    def _steer(self, wishes: Floats) -> None:
+        turns = np.zeros_like(self._cars.x)
+        turns[:, 0] = np.where(self._cars.running, wishes, 0)
+        self._ignored += (turns[:, 0] != 0) & ~self._turn(turns)[:, 0]
+
+    def _move(self, accelerations: Floats, step: int) -> None:
+        cars, dt = self._cars, self._scenario.step
+        ahead, stride = cars.goal - cars.y, self._scenario.lateral_speed * dt
+        y = cars.y
+        if ahead.any():
+            y = np.where(np.abs(ahead) < stride + 1e-9, cars.goal, cars.y + np.sign(ahead) * stride)
+        x, y, speed = self._physics.move(cars, next_speed(cars.speed, accelerations, dt), y)
+        if not cars.running.all():
+            going = cars.running[:, None]
+            x, y, speed = np.where(going, x, cars.x), np.where(going, y, cars.y), np.where(going, speed, cars.speed)
+        cars.acceleration, cars.lateral_speed = (speed - cars.speed) / dt, (y - cars.y) / dt
+        before, cars.x, cars.y, cars.speed = cars.x, x, y, speed
+        if (crashed := self._referee.look(cars, before)) is not None:
+            self._last[crashed] = step + 1
+        cars.step = cars.step + 1
+        cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
+
+    def _outcomes(self, path: list[tuple[Floats, Floats, Floats]] | None) -> RoadOutcomes:
+        outcomes = RoadOutcomes(
+            **self._referee.verdicts(),
+            manoeuvre=self._manoeuvre,
+            manoeuvre_step=self._manoeuvre_step,
+            threat=Threats(*self._threat),
+            ignored=self._ignored,
+            drawn=self._chooser.drawn(),
+        )
+        if path is None:
+            return outcomes
+        kept = outcomes.eventful
+        values = np.array([[part[kept] for part in moment] for moment in path]).transpose(2, 0, 3, 1)
+        values = values[np.arange(len(path)) <= self._last[kept, None]]
+        return replace(
+            outcomes, trace=Ragged((self._last + 1) * kept, values.reshape(len(values), 3 * len(self._scenario.cars)))
+        )

@@ -1,0 +1,97 @@
+"""A scenario on the road with its kind loaded. None of this costs an AV test."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...av.surrogates import load_surrogates
+from ...base.columns import Floats
+from ...base.errors import RunError, blaming
+from ...host.registry import Registry
+from ...scenario.initial import InitialStates
+from .cars import Cars
+from .kind import Kind
+from .records import RoadPlan, Threats
+from .schema import RoadScenario
+
+T = TypeVar("T")
+
+
+class Road:
+    """What importance functions and backends on the road are given."""
+
+    def __init__(self, kind: Kind, registry: Registry) -> None:
+        self.kind = kind
+        self.scenario: RoadScenario = kind.scenario
+        self.initial = InitialStates(self.scenario.initial, 0.0, lambda values: values)
+        self.registry = registry
+        self.movers = np.array([manoeuvre.car for manoeuvre in self.scenario.manoeuvres], np.int64)
+        """The car of each manoeuvre."""
+        self._memory: dict[Hashable, Any] = {}
+
+    @cached_property
+    def surrogates(self) -> list[Driver]:
+        return load_surrogates(self.scenario, self.registry)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """A value that depends on the scenario alone, computed once for all runs that share this object."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return cast(T, self._memory[key])
+
+    def natural(self, size: int, rng: np.random.Generator) -> RoadPlan:
+        """Independent scenes from natural traffic."""
+        initial = self.initial.from_unit(rng.random((size, self.initial.dimension)))
+        return RoadPlan(rng.random(size), initial, np.ones(size))
+
+    def scene(self, initial: dict[str, Floats]) -> Cars:
+        with blaming(f"scenario kind {self.scenario.kind}"):
+            cars = self.kind.scene(initial)
+        if not isinstance(cars, Cars) or cars.x.shape[1] != len(self.scenario.cars):
+            raise self._refusal(f"make its scene with Cars.placed, for {len(self.scenario.cars)} cars")
+        lane = cars.y / self.scenario.lane_width
+        if (
+            not np.isfinite(cars.x + cars.speed).all()
+            or not -1e-9 <= lane.min() <= lane.max() < self.scenario.lanes - 0.99
+        ):
+            raise self._refusal(f"place its cars at finite positions and speeds, on the {self.scenario.lanes} lanes")
+        return cars
+
+    def drive(self, cars: Cars) -> tuple[Floats, Any]:
+        """The kind's everyday driving, checked. The accelerations are a new array."""
+        accelerations = np.empty_like(cars.x)
+        try:
+            accelerations[:], lane_changes = self.kind.drive(cars)
+        except Exception:
+            with blaming(f"scenario kind {self.scenario.kind}"):  # entered only here, since this runs in every step
+                raise
+        if not math.isfinite(np.add.reduce(accelerations, None)):
+            raise self._refusal("give finite accelerations")
+        return accelerations, lane_changes
+
+    def chances(self, cars: Cars) -> Floats:
+        """The kind's probabilities of the manoeuvres, checked; 0 for a busy car and after the test's duration."""
+        possible = (cars.running & (cars.step < self.scenario.steps))[:, None] & ~cars.busy[:, self.movers]
+        if not possible.any():
+            return np.zeros(possible.shape)
+        try:
+            p = np.asarray(self.kind.chances(cars), float)
+        except Exception:
+            with blaming(f"scenario kind {self.scenario.kind}"):
+                raise
+        if p.shape != possible.shape or not (p.min() >= 0 and p.sum(axis=1).max() <= 1):
+            raise self._refusal(f"give chances of shape {possible.shape}, whose rows add up to between 0 and 1")
+        return np.asarray(p * possible)
+
+    def threats(self, cars: Cars) -> Threats:
+        """For every test and manoeuvre, were it to start now. The arrays broadcast to (tests, manoeuvres)."""
+        own, at = cars.speed[:, :1], self.movers
+        gap = cars.x[:, at] - cars.x[:, :1] - self.scenario.car_length
+        return Threats(gap, own - cars.speed[:, at], own, cars.acceleration[:, :1], cars.y[:, at] - cars.y[:, :1])
+
+    def _refusal(self, duty: str) -> RunError:
+        return RunError(f"The scenario kind {self.scenario.kind} must {duty}.")
