@@ -1,7 +1,7 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
 from .av.driver import Driver
-from .av.observation import Observation
+from .av.observation import Command, Observation, Others, RoadObservation
 from .base import processes
 from .base.chunks import in_chunks
 from .base.columns import Bools, Floats, Ints, Ragged
@@ -11,6 +11,7 @@ from .base.sampling import REPLICATES, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.method import Method
+from .scenario.schema import Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
     clip_to_rates,
@@ -26,54 +27,27 @@ from .worlds.cut_in.following import follow
 from .worlds.cut_in.models import Accelerate, LaneChange
 from .worlds.cut_in.motion import CutIn, State
 from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan
-from .worlds.cut_in.schema import Scenario
+from .worlds.cut_in.schema import Scenario, ThreeCars
 from .worlds.cut_in.traffic import Approach, Traffic, first_event
+from .worlds.road.cars import Cars
+from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
+from .worlds.road.engine import Physics, drive
+from .worlds.road.guide import Guide, Twist
+from .worlds.road.kind import Kind
+from .worlds.road.pair import roll_out
+from .worlds.road.records import RoadOutcomes, RoadPlan, Threats
+from .worlds.road.road import Road
+from .worlds.road.schema import Manoeuvre, RoadScenario
+from .worlds.road.survey import survey
 from .worlds.sumo.simulation import Simulation
 
 __all__ = [
-    "NO_CUT_IN",
-    "REPLICATES",
-    "AVError",
-    "Accelerate",
-    "Approach",
-    "Backend",
-    "Bools",
-    "CutIn",
-    "Decisions",
-    "Driver",
-    "Estimate",
-    "Floats",
-    "ImportanceFunction",
-    "InputError",
-    "Ints",
-    "Known",
-    "LaneChange",
-    "Method",
-    "Observation",
-    "Outcomes",
-    "Plan",
-    "Ragged",
-    "Records",
-    "Register",
-    "RunError",
-    "Scenario",
-    "Simulation",
-    "State",
-    "Stream",
-    "Traffic",
-    "clip_to_rates",
-    "clopper_pearson",
-    "first_event",
-    "follow",
-    "generator",
-    "hookimpl",
-    "in_chunks",
-    "judge",
-    "mean_interval",
-    "no_crash_seen",
-    "normal_quantile",
-    "processes",
-    "replicate_error",
-    "replicated_points",
-    "unknown",
+    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Backend", "Bools", "Cars", "Command", "CutIn",
+    "Decisions", "Driver", "Estimate", "Floats", "Guide", "ImportanceFunction", "Initial", "InputError", "Ints",
+    "Kind", "Known", "LaneChange", "Manoeuvre", "Method", "Model", "Observation", "Others", "Outcomes", "Physics",
+    "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction", "RoadObservation",
+    "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State", "Stream", "Threats",
+    "ThreeCars", "Traffic", "Twist", "Variable", "clip_to_rates", "clopper_pearson", "drive", "first_event", "follow",
+    "generator", "hookimpl", "in_chunks", "judge", "mean_interval", "no_crash_seen", "normal_quantile", "processes",
+    "replicate_error", "replicated_points", "roll_out", "survey", "unknown",
 ]  # fmt: skip

@@ -31,7 +31,7 @@ def parse_value(text: str) -> Any:
     return {"True": True, "False": False}.get(text, text)
 
 
-def parse_pairs(pairs: Iterable[str]) -> dict[str, Any]:
+def parse_pairs(pairs: Iterable[str], parse: Callable[[str], Any] = parse_value) -> dict[str, Any]:
     """Options written as `KEY=VALUE`."""
     options: dict[str, Any] = {}
     for pair in pairs:
@@ -40,7 +40,7 @@ def parse_pairs(pairs: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"{pair!r} is not of the form KEY=VALUE, such as max_brake=6.")
         if key in options:
             raise InputError(f"{key} is given twice. Give it once.")
-        options[key] = parse_value(value)
+        options[key] = parse(value)
     return options
 
 

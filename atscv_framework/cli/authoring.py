@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..base.formats import aligned
-from .options import av_spec, shared
+from .options import av_spec, given, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
@@ -15,10 +15,8 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@shared("scenario av av-param wrap timeout plugin json")
-def check(
-    av: str, scenario: str, timeout: float | None, plugins: tuple[str, ...], as_json: bool, **options: Any
-) -> None:
+@shared("scenario set av av-param wrap timeout plugin json")
+def check(av: str, timeout: float | None, as_json: bool, **options: Any) -> None:
     """Try an AV on a few cut-ins before a long run. Exits with 3 on an error."""
     from ..host.registry import Registry
     from ..runs.execution.runners import Resources
@@ -26,7 +24,8 @@ def check(
 
     with working():
         resources = Resources() if timeout is None else Resources(timeout=timeout)
-        found = checkup.check(av_spec(av, options), scenario, Registry(plugins), resources.timeout)
+        spec = av_spec(av, options)
+        found = checkup.check(spec, given(options)["scenario"], Registry(options["plugins"]), resources.timeout)
     emit(as_json, found, f"{found.av}\n\n{aligned((f.level, f.topic, f.text) for f in found.findings)}")
     if any(finding.level == "error" for finding in found.findings):
         click.get_current_context().exit(3)
@@ -45,11 +44,12 @@ def init(name: Path) -> None:
 
 @click.command()
 @click.argument("name", default="paper")
-def scenario(name: str) -> None:
-    """Print a scenario file to start from: paper, highway or cut-in."""
+@shared("plugin")
+def scenario(name: str, plugins: tuple[str, ...]) -> None:
+    """Print a scenario file to start from: passing, paper, highway or cut-in."""
     from ..worlds.catalogue import template
 
-    click.echo(template(name), nl=False)
+    click.echo(template(name, plugins), nl=False)
 
 
 def _described(entry: "Entry") -> dict[str, Any]:
@@ -62,7 +62,7 @@ def _described(entry: "Entry") -> dict[str, Any]:
         summary, parameters = target.summary, {"importance": target.importance, "estimator": target.estimator}
     else:
         summary = (inspect.getdoc(target) or "").partition("\n")[0]
-        leading = {"importance function": 2, "backend": 2, "estimator": 3}.get(entry.kind)
+        leading = {"scenario kind": 2, "importance function": 2, "backend": 2, "estimator": 3}.get(entry.kind)
         if leading is None:
             leading = int(entry.name.endswith(":") or not inspect.isclass(target))
         found = defaults(target, leading) if callable(target) else {}
@@ -75,6 +75,7 @@ def _described(entry: "Entry") -> dict[str, Any]:
         "kind": entry.kind,
         "name": entry.name,
         "origin": entry.origin,
+        **({"world": entry.world} if entry.kind in ("importance function", "backend") else {}),
         "summary": summary,
         "parameters": parameters,
     }
@@ -95,7 +96,8 @@ def list_plugins(plugins: tuple[str, ...], as_json: bool) -> None:
         for entry in (entry for entry in entries if entry["kind"] == kind):
             parameters = ", ".join(f"{key}={value}" for key, value in entry["parameters"].items())
             details = (entry["summary"], parameters, f"from {entry['origin']}")
-            lines += [f"  {entry['name']}", *(f"      {detail}" for detail in details if detail)]
+            title = entry["name"] + " (on the road)" * (entry.get("world") == "road")
+            lines += [f"  {title}", *(f"      {detail}" for detail in details if detail)]
         for name in registry.names(kind):
             try:
                 registry.get(kind, name)

@@ -40,7 +40,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
 
 
 @click.command()
-@shared("scenario av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
+@shared("scenario set av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
 @shared("max-rate waive impact-speed seed batch workers scheduler timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
 @shared("json")
@@ -79,7 +79,7 @@ def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: A
 
 
 @click.command()
-@shared("scenario")
+@shared("scenario set")
 @click.option("--av", "avs", metavar="AV", multiple=True, help='Two or more. Give parameters as "idm(max_brake=6)".')
 @shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin json")
 def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:

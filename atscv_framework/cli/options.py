@@ -24,7 +24,8 @@ def count(text: str) -> int:
 
 _AV_FORMS = "A registered name, file.py:name, module:name, exec:COMMAND, fmu:FILE or sumo:MODEL."
 _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "scenario": ("NAME|FILE", "A preset (paper, highway) or a TOML file.", {"default": "paper"}),
+    "scenario": ("NAME|FILE", "A preset (passing, paper, highway) or a TOML file.", {"default": "paper"}),
+    "set": ("KEY=VALUE", "Change a scenario key, as in initial.gap=30. Repeatable.", {"multiple": True}),
     "av": ("AV", f"The AV under test. {_AV_FORMS}", {"default": "idm"}),
     "av-param": ("KEY=VALUE", "A parameter of the AV. Repeatable.", {"multiple": True}),
     "wrap": (
@@ -46,7 +47,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "tests": ("N", "Run exactly N tests instead.", {"type": count}),
     "max-tests": ("N", "Stop at N tests at the latest.", {"type": count}),
     "max-rate": ("X", "Safety gate: exit 1 unless the upper bound is below X.", {"type": float}),
-    "waive": ("KIND", "Let the gate pass without ruling out lapses of an AV that may be random.", {"multiple": True}),
+    "waive": ("KIND", "Let the gate pass without ruling out: lapses, unprovoked. Repeatable.", {"multiple": True}),
     "impact-speed": ("V", "Also give the rate of crashes above V m/s.", {"type": float}),
     "seed": ("N", "The same seed gives the same result. By default a new one.", {"type": count}),
     "batch": ("N", "The fewest tests between two looks. Raise it to keep many workers busy.", {"type": count}),
@@ -56,7 +57,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "plugin": ("FILE", "Load hooks from a Python file. Repeatable.", {"multiple": True}),
     "json": ("", "Print one JSON object, and nothing else, on standard output.", {"is_flag": True}),
 }
-_ARGUMENTS = {"plugin": "plugins", "json": "as_json"}
+_ARGUMENTS = {"set": "changes", "plugin": "plugins", "json": "as_json"}
 
 run_folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 
@@ -87,5 +88,14 @@ def av_spec(av: str, options: dict[str, Any]) -> "AVSpec":
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were set, so that the Python API's defaults hold for the rest."""
-    return {name: value for name, value in options.items() if value is not None}
+    """The options that were set, so that the Python API's defaults hold for the rest. --set joins the scenario."""
+    found = {name: value for name, value in options.items() if value is not None}
+    if changes := found.pop("changes", ()):
+        from ..base.parameters import parse_pairs
+        from ..scenario.files import parse_setting
+        from ..worlds.catalogue import load_scenario
+
+        found["scenario"] = load_scenario(
+            found["scenario"], parse_pairs(changes, parse_setting), plugins=found["plugins"]
+        )
+    return found

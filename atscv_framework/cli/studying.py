@@ -11,7 +11,7 @@ from .shell import emit, working
 
 
 @click.command()
-@shared("scenario av av-param wrap")
+@shared("scenario set av av-param wrap")
 @click.option("--tolerance", metavar="X", type=float, help="The relative error to aim at. By default 0.002.")
 @shared("max-tests plugin json")
 def exact(av: str, as_json: bool, **options: Any) -> None:
@@ -31,7 +31,7 @@ def exact(av: str, as_json: bool, **options: Any) -> None:
 
 
 @click.command()
-@shared("scenario av av-param wrap method importance estimator interval rhw confidence tests max-tests")
+@shared("scenario set av av-param wrap method importance estimator interval rhw confidence tests max-tests")
 @click.option("--repeats", metavar="N", type=count, default=200, show_default=True, help="Runs, each with its seed.")
 @click.option("--truth", metavar="X", type=float, help="The true rate, if known. By default from `atscv exact`.")
 @shared("seed batch workers plugin json")

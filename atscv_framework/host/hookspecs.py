@@ -16,6 +16,11 @@ Register: TypeAlias = Callable[[str, Any], None]
 
 
 @hookspec
+def atscv_register_kinds(register: Register) -> None:
+    """Register kinds of scenario on the road: subclasses of `Kind`. Each is also a preset of the same name."""
+
+
+@hookspec
 def atscv_register_avs(register: Register) -> None:
     """Register AVs: a function of an `Observation`, or a class with `act(obs)`.
 
@@ -43,12 +48,15 @@ def atscv_register_lane_changes(register: Register) -> None:
 
 @hookspec
 def atscv_register_importance_functions(register: Register) -> None:
-    """Register ways to draw tests: subclasses of `ImportanceFunction`."""
+    """Register ways to draw tests: subclasses of `ImportanceFunction` or, for the road, `RoadImportanceFunction`.
+
+    One of each may share a name.
+    """
 
 
 @hookspec
 def atscv_register_backends(register: Register) -> None:
-    """Register simulators: subclasses of `Backend`."""
+    """Register simulators: subclasses of `Backend` or, for the road, `RoadBackend`. One of each may share a name."""
 
 
 @hookspec

@@ -17,6 +17,7 @@ from .method import Method
 from .modules import import_file
 
 KINDS = {
+    "scenario kind": "atscv_register_kinds",
     "AV": "atscv_register_avs",
     "surrogate": "atscv_register_surrogates",
     "car-following model": "atscv_register_car_following",
@@ -36,6 +37,11 @@ class Entry:
     name: str
     target: Any
     origin: str
+
+    @property
+    def world(self) -> str:
+        """The world that an importance function or a backend is for."""
+        return str(getattr(self.target, "atscv_world", "cut-in"))
 
 
 @cache
@@ -107,12 +113,15 @@ class Registry:
         """The names of one kind, in the order of their registration."""
         return list(dict.fromkeys(entry.name for entry in self.entries if entry.kind == kind))
 
-    def get(self, kind: str, name: str) -> Any:
-        """The one thing of that kind and name."""
+    def get(self, kind: str, name: str, world: str | None = None) -> Any:
+        """The one thing of that kind and name, for a `world` or for any."""
         found = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
         if not found:
             raise InputError(" ".join([str(unknown(kind, name, self.names(kind))), *self.broken]))
-        if len(found) > 1:
+        if world and not (found := [entry for entry in found if entry.world == world]):
+            fitting = sorted(entry.name for entry in self.entries if (entry.kind, entry.world) == (kind, world))
+            raise InputError(f"The {kind} {name} is not made for {world} scenarios. Choose from: {', '.join(fitting)}.")
+        if len(found) > len({entry.world for entry in found}):
             origins = " and by ".join(entry.origin for entry in found)
             raise InputError(f"The {kind} {name!r} is registered by {origins}. Rename or uninstall one.")
         return found[0].target
@@ -120,10 +129,12 @@ class Registry:
     def is_built_in(self, kind: str, name: str) -> bool:
         return any((e.kind, e.name) == (kind, name) and e.origin.startswith("atscv ") for e in self.entries)
 
-    def build(self, kind: str, text: str, *arguments: Any, options: Mapping[str, Any] | None = None) -> Any:
+    def build(
+        self, kind: str, text: str, *arguments: Any, options: Mapping[str, Any] | None = None, world: str | None = None
+    ) -> Any:
         """An instance of the class that `name` or `name(key=value)` stands for."""
         name, inline = parse_call(text)
-        return construct(f"the {kind} {name}", self.get(kind, name), arguments, {**inline, **(options or {})})
+        return construct(f"the {kind} {name}", self.get(kind, name, world), arguments, {**inline, **(options or {})})
 
 
 @cache

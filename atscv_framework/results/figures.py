@@ -76,6 +76,16 @@ class Escape:
 
 
 @dataclass(frozen=True)
+class PartialRate:
+    """The rate of some of the crashes, with its interval."""
+
+    estimate: float
+    low: float
+    high: float
+    crashes: int
+
+
+@dataclass(frozen=True)
 class Figures:
     """The fields of a `Result`."""
 
@@ -114,3 +124,11 @@ class Figures:
     escapes: tuple[Escape, ...] = ()
     unit: str = "encounter"
     """What the rate is per."""
+    provoked: PartialRate | None = None
+    """On the road, the crashes after a rare manoeuvre."""
+    unprovoked: PartialRate | None = None
+    """The others. While none is seen, the result's interval leaves them out, unless it is binomial or guaranteed."""
+    crash_types: dict[str, float] = field(default_factory=dict)
+    """On the road, each type's share of the rate."""
+    ignored_requests: int = 0
+    """The AV's requests for a lane change during another, or towards no lane."""

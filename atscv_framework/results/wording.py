@@ -3,7 +3,7 @@
 import math
 
 from ..base.formats import aligned, percent, rate
-from .figures import Escape, Figures
+from .figures import Escape, Figures, PartialRate
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -16,11 +16,21 @@ _STOPPED = {
 # For each blind spot: its label, what a gate calls it, and what can have escaped.
 _BLINDSPOTS = {
     "lapses": ("Unseen lapses", "the AV may be random, and rare lapses", "a failure to react in {} would add up to {}"),
+    "unprovoked": ("Unprovoked", "crashes that nobody provoked", ""),
 }
 
 
 def verdict(result: Figures) -> str:
-    """The whole result in one sentence."""
+    """The whole result in one sentence, and what it leaves out."""
+    if result.unprovoked is None or not _leaves_out_unprovoked(result):
+        return _sentence(result)
+    return (
+        f"{_sentence(result)} That counts crashes after another car's rare manoeuvre. None was seen without one, which "
+        f"only shows that their rate is below {rate(result.unprovoked.high)}."
+    )
+
+
+def _sentence(result: Figures) -> str:
     where, sure = f"the scenario {result.scenario}", f"with {percent(result.confidence)} confidence"
     if not result.crashes or result.estimate <= 0:
         seen = "did not crash in" if not result.crashes else "has no clear rate after"
@@ -76,6 +86,23 @@ def _escape_line(escape: Escape) -> tuple[str, str]:
     return label, text.format(often, rate(escape.adds)) + "; the interval allows for that" * escape.covered
 
 
+def _leaves_out_unprovoked(result: Figures) -> bool:
+    return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
+
+
+def _part_lines(result: Figures) -> list[tuple[str, str]]:
+    def figures(part: PartialRate) -> str:
+        if not part.crashes:
+            return f"none seen; below {rate(part.high)}"
+        return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
+
+    if result.provoked is None or result.unprovoked is None:
+        return []
+    if _leaves_out_unprovoked(result):
+        return [("Unprovoked", f"{figures(result.unprovoked)}, which the interval leaves out")]
+    return [("Provoked", figures(result.provoked)), ("Unprovoked", figures(result.unprovoked))]
+
+
 def facts(result: Figures) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     kind = "guaranteed" if result.guaranteed else "confidence"
@@ -95,7 +122,8 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     if result.crashes_per_hour:
         estimate, low, high = map(rate, result.crashes_per_hour)
         lines.append(("Crashes per hour", f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
-    lines += map(_escape_line, result.escapes)
+    lines += _part_lines(result)
+    lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     lines.append(
         ("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed{checks}; {_STOPPED[result.stopped]}")
@@ -107,6 +135,12 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     severity, diagnostics = result.severity, result.diagnostics
     if result.crashes:
         lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
+    if shares := [f"{name} {share:.0%}" for name, share in result.crash_types.items() if share]:
+        lines.append(("Crash types", ", ".join(shares)))
+    if result.ignored_requests:
+        lines.append(
+            ("Ignored", f"{result.ignored_requests:,} requests to change lanes during a change, or towards no lane")
+        )
     if above := severity.above:
         found = f"{rate(above.estimate)} ({rate(above.low)} to {rate(above.high)})"
         lines.append(

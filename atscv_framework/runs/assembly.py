@@ -3,16 +3,26 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from ..base.columns import Floats
 from ..base.errors import blaming
 from ..base.records import Records
-from ..results.figures import Gate
+from ..results.figures import Gate, PartialRate
 from ..results.result import Result
 from ..statistics.diagnostics import diagnose
-from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, escape, to_rule_out, with_findings
+from ..statistics.escapes import (
+    Audit,
+    Blindspot,
+    allows_for_any_fault,
+    escape,
+    frequency_bounds,
+    to_rule_out,
+    with_findings,
+)
 from ..statistics.estimate import Estimate
 from ..statistics.intervals import monte_carlo_tests
+from ..statistics.parts import part_of, rare_part
 from ..statistics.severity import severe_rate, severity
 from .goal import Goal
 from .loop import Stop, expected_tests
@@ -101,8 +111,29 @@ def conclude(
         checks=audit.tests,
         escapes=tuple(escape(spot, audit, goal.confidence, covered) for spot in spots),
         unit=world.layout.unit,
-        **remarks.fields,
+        **(remarks.fields | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
+
+
+def _parts(
+    analysis: Analysis, rows: Records, estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float
+) -> dict[str, Any]:
+    """The provoked and the unprovoked crashes apart, in a world that has both."""
+    if (alone := analysis.world.unprovoked(rows)) is None:
+        return {}
+    if alone.any():
+        provoked = part_of(rows, rows.crashed & ~alone, partial(analysis.estimate, confidence=confidence), estimate)
+        return {"provoked": provoked, "unprovoked": rare_part(rows, alone, estimate, confidence)}
+    spot = next(spot for spot in spots if spot.kind == "unprovoked")
+    tests, crashes = audit.counts(spot)
+    found = with_findings(estimate, [other for other in spots if other is not spot], audit, confidence)
+    provoked = PartialRate(
+        float(found.estimate), float(found.low), float(found.high), int(rows.crashed.sum()) + audit.crashes - crashes
+    )
+    return {
+        "provoked": provoked,
+        "unprovoked": PartialRate(crashes / max(tests, 1), *frequency_bounds(tests, crashes, confidence), crashes),
+    }
 
 
 def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:

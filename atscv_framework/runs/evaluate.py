@@ -13,7 +13,7 @@ from ..base.records import Records
 from ..host.registry import Registry
 from ..results.result import Result
 from ..scenario.schema import BaseScenario
-from ..worlds.catalogue import ScenarioLike, load_scenario, load_world
+from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
 from .assembly import conclude
 from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
 from .execution.start import start_runner
@@ -100,7 +100,7 @@ def resume(
     """
     from ..av.fingerprint import fingerprint, plugin_fingerprint
     from .store import writer
-    from .store.manifest import read_manifest
+    from .store.manifest import FORMAT_VERSION, read_manifest
     from .store.run import Run
 
     resources, path = Resources(workers, scheduler, timeout), Path(folder)
@@ -111,7 +111,6 @@ def resume(
         manifest, stored = run.manifest, run.manifest.av
         goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
         goal = replace(goal, waive=waivers(waive) or goal.waive)
-        _refuse_changed_scenario(run.scenario)
         if av is None and stored.target is None:
             raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
         registry = Registry(list(plugins) or manifest.plugin_files)
@@ -120,6 +119,7 @@ def resume(
                 f"The plugin files have changed since {path} was started with {manifest.plugin_files or 'none'}. "
                 "Restore them, or start a new run."
             )
+        _refuse_changed_scenario(run.scenario, registry)
         given = as_spec(stored.target if av is None else av)
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
@@ -131,7 +131,9 @@ def resume(
             )
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
         runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
-        store = writer.RunWriter(path, manifest.model_copy(update={"goal": goal, "result": None}), run.past)
+        store = writer.RunWriter(
+            path, manifest.model_copy(update={"format_version": FORMAT_VERSION, "goal": goal, "result": None}), run.past
+        )
         past, run.past = run.past, None
         return _carry_out(experiment, goal, runner, progress, store, past)
 
@@ -155,12 +157,12 @@ def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | 
     return goal
 
 
-def _refuse_changed_scenario(stored: BaseScenario) -> None:
+def _refuse_changed_scenario(stored: BaseScenario, registry: Registry) -> None:
     """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
     if (
         stored.source
         and Path(stored.source).exists()
-        and load_scenario(Path(stored.source)).model_dump() != stored.model_dump()
+        and find_scenario(Path(stored.source), stored.changes, lambda: registry).model_dump() != stored.model_dump()
     ):
         raise InputError(
             f"The scenario {stored.source}, or its table, has changed since the run was started. Restore it, or "

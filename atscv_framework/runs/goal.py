@@ -7,7 +7,7 @@ from typing import Any
 from ..base.errors import InputError, unknown
 from ..base.parameters import number, whole
 
-WAIVERS = ("lapses",)
+WAIVERS = ("lapses", "unprovoked")
 """The blind spots that a gate can be told to leave aside."""
 
 

@@ -46,9 +46,11 @@ class Analysis:
     def __init__(self, world: World, design: Design, registry: Registry) -> None:
         self.world = world
         self.design = design
+        if design.importance == "bounded" and world.name != "cut-in":
+            raise InputError(f"In the scenario {world.scenario.name}, a guaranteed interval needs --method nde.")
         with blaming(f"importance function {design.importance}"):
             self.importance: Sampler[Any, Any] = registry.build(
-                "importance function", design.importance, world.traffic, design.seed
+                "importance function", design.importance, world.traffic, design.seed, world=world.name
             )
         if not isinstance(self.importance, world.sampler):
             raise InputError(f"{design.importance} must be a subclass of {world.sampler.__name__}.")

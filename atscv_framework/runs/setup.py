@@ -35,7 +35,7 @@ class Experiment:
     def of(cls, registry: Registry, world: World, av: AV, design: Design) -> "Experiment":
         """Put loaded parts together. Without a chosen backend, the AV's own or the native one runs it."""
         backend = design.backend or av.backend or "native"
-        registry.get("backend", backend)
+        registry.get("backend", backend, world.name)
         if av.backend and not backend.startswith(av.backend):
             raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
         with blaming(f"AV {av.name}"):
@@ -44,7 +44,9 @@ class Experiment:
 
     def versions(self) -> dict[str, str]:
         """Of the plugins' packages, and of the simulator."""
-        simulator = getattr(self.registry.get("backend", str(self.design.backend)), "simulator_versions", dict)
+        simulator = getattr(
+            self.registry.get("backend", str(self.design.backend), self.world.name), "simulator_versions", dict
+        )
         return {**self.registry.versions, **simulator()}
 
     @classmethod

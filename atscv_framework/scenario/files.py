@@ -1,6 +1,8 @@
 """Scenario files: TOML, on top of a preset, with an optional table of measurements."""
 
+import copy
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -9,33 +11,66 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..base.errors import InputError, unknown
+from ..base.parameters import parse_value
 from . import cells, limits
 from .schema import BaseScenario, Column, Initial
 from .tables import Table, read_table
 from .text import read_text
 
-_FILLED_IN = {"source", "rows", "remarks"}
+FILLED_IN = {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres"}
 _PAPER_NAMES = {"v_bv": "bv_speed", "r1": "lv_gap", "dr1": "lv_relative_speed", "r2": "gap", "dr2": "relative_speed"}
 _MOST_NAMED = 5
 
 
-def build_scenario(path: Path, keys: type[BaseScenario], given: dict[str, Any], preset: dict[str, Any]) -> BaseScenario:
-    """Check what a file has `given` against a world's `keys`. Every error names the file and the key."""
-    variables = _initial_of(keys)
-    _check_keys(path, given, keys, "")
+def build_scenario(
+    where: str, folder: Path, keys: type[BaseScenario], given: dict[str, Any], preset: dict[str, Any]
+) -> BaseScenario:
+    """Check what a user has `given` against a world's `keys`. Every error says `where`, and names the key.
+
+    A table's path is relative to `folder`.
+    """
+    _check_keys(where, given, keys, "")
     if not isinstance(given.get("initial", {}), dict):
-        raise InputError(f"{path}: initial must be a section: write [initial] with its keys below.")
-    _check_keys(path, given.get("initial", {}), keys, "initial.")
-    fields = {**_on_preset(keys, given, preset), "name": given.get("name", path.stem), "source": str(path.resolve())}
+        raise InputError(f"{where}: initial must be a section: write [initial] with its keys below.")
+    _check_keys(where, given.get("initial", {}), keys, "initial.")
+    fields = _on_preset(keys, given, preset)
     section: tuple[str, ...] = ("initial",)
     try:
-        initial = variables.model_validate(fields["initial"])
+        initial = _initial_of(keys).model_validate(fields["initial"])
         section = ()
         if initial.table is not None:
-            initial = _with_rows(path, keys, initial, fields)
+            initial = _with_rows(where, folder, keys, initial, fields)
         return keys.model_validate({**fields, "initial": initial})
     except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {_explain(e, section, variables)}" for e in _causes(error))) from None
+        raise refusal(where, error, keys, section) from None
+
+
+def refusal(where: str, error: ValidationError, keys: type[BaseScenario], section: tuple[str, ...] = ()) -> InputError:
+    return InputError("\n".join(f"{where}: {_explain(e, section, keys)}" for e in _causes(error)))
+
+
+def changed(given: dict[str, Any], preset: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`given` with values set by their dotted keys, such as initial.gap.low or surrogates.1.delay."""
+    given = copy.deepcopy(given)
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        place, beneath = given, preset
+        try:
+            for depth, part in enumerate(path):
+                if isinstance(place, list):
+                    place = place[range(len(place))[int(part) - 1] if int(part) else len(place)]
+                    continue
+                beneath = beneath.get(part, {}) if isinstance(beneath, dict) else {}
+                # A section is merged with the preset's later on. Anything else is replaced, so it starts as a copy.
+                merged = depth == 0 and isinstance(beneath, dict)
+                place = place.setdefault(part, {} if merged else copy.deepcopy(beneath))
+            place[last] = value
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise InputError(
+                f"Cannot set {key}: {'.'.join(path)} has no keys. Set it whole, as in "
+                """'initial.gap={ distribution = "uniform", low = 5, high = 9 }'. A list counts from 1."""
+            ) from None
+    return given
 
 
 def _initial_of(keys: type[BaseScenario]) -> type[Initial]:
@@ -60,18 +95,26 @@ def read_toml(path: Path) -> dict[str, Any]:
     return given
 
 
-def _check_keys(path: Path, section: dict[str, Any], keys: type[BaseScenario], prefix: str) -> None:
+def parse_setting(text: str) -> Any:
+    """A value as a scenario file would state it. JSON and text without quotes will do too."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return parse_value(text)
+
+
+def _check_keys(where: str, section: dict[str, Any], keys: type[BaseScenario], prefix: str) -> None:
     initial = _initial_of(keys).model_fields.keys()
-    valid = (initial if prefix else {*keys.model_fields, "preset"}) - _FILLED_IN
+    valid = (initial if prefix else {*keys.model_fields, "preset"}) - FILLED_IN
     for key in section.keys() - valid:
         if _PAPER_NAMES.get(key.casefold()) in initial:
-            raise InputError(f"{path}: the paper's {key} is called {_PAPER_NAMES[key.casefold()]}, under [initial].")
+            raise InputError(f"{where}: the paper's {key} is called {_PAPER_NAMES[key.casefold()]}, under [initial].")
         if prefix and key in keys.model_fields:
-            raise InputError(f"{path}: {key} does not belong under [initial]. Move it above the first section.")
-        if key in initial - _FILLED_IN or key == "unsafe_factor":
+            raise InputError(f"{where}: {key} does not belong under [initial]. Move it above the first section.")
+        if key in initial - FILLED_IN or key == "unsafe_factor":
             home = "lane_change" if key == "unsafe_factor" else "initial"
-            raise InputError(f"{path}: {key} belongs under [{home}]. Move it there.")
-        raise InputError(f"{path}: {unknown('key', prefix + key, (prefix + name for name in valid))}")
+            raise InputError(f"{where}: {key} belongs under [{home}]. Move it there.")
+        raise InputError(f"{where}: {unknown('key', prefix + key, (prefix + name for name in valid))}")
 
 
 def _on_preset(keys: type[BaseScenario], given: dict[str, Any], preset: dict[str, Any]) -> dict[str, Any]:
@@ -89,7 +132,7 @@ def _on_preset(keys: type[BaseScenario], given: dict[str, Any], preset: dict[str
     return {**fields, "initial": initial}
 
 
-def _with_rows(path: Path, keys: type[BaseScenario], initial: Initial, fields: dict[str, Any]) -> Initial:
+def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Initial, fields: dict[str, Any]) -> Initial:
     """Read the table, and refuse or skip its impossible rows."""
     wanted = {name: variable for name, variable in initial.variables.items() if isinstance(variable, Column)}
     try:
@@ -100,7 +143,7 @@ def _with_rows(path: Path, keys: type[BaseScenario], initial: Initial, fields: d
         return initial
     if initial.weight is not None:
         wanted["weight"] = Column(column=initial.weight)
-    file = path.parent / Path(str(initial.table)).expanduser()
+    file = folder / Path(str(initial.table)).expanduser()
     table = read_table(file, wanted, initial.encoding, initial.decimal)
     crash_gap = fields.get("crash_gap", 0.0)
     _mark_impossible(table, initial, crash_gap if isinstance(crash_gap, int | float) else 0.0)
@@ -114,7 +157,7 @@ def _with_rows(path: Path, keys: type[BaseScenario], initial: Initial, fields: d
         if not initial.skip_impossible:
             raise InputError(
                 f"{file} is impossible in {account}. Correct the file, or set skip_impossible = true under "
-                f"[initial] in {path}."
+                f"[initial] in {where}."
             )
         remarks.append(f"Skipped as impossible in {file.name}: {account}.")
     if initial.weight is None and "weight" in map(cells.name_key, table.header):
@@ -142,19 +185,21 @@ def _causes(error: ValidationError) -> list[ErrorDetails]:
     return misspelt or [e for e in errors if e["type"] != "too_short"] or errors
 
 
-def _explain(error: ErrorDetails, section: tuple[str, ...], initial: type[Initial]) -> str:
+def _explain(error: ErrorDetails, section: tuple[str, ...], keys: type[BaseScenario]) -> str:
     parts = [part for part in (*section, *error["loc"]) if not str(part).startswith("<")]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if error["type"] == "extra_forbidden":
-        keys = ["column", "unit", "distribution", "low", "high"]
+        if len(parts) == 1:
+            return str(unknown("key", key, keys.model_fields.keys() - FILLED_IN))
+        valid = ["column", "unit", "distribution", "low", "high"] if len(parts) > 2 else _initial_of(keys).names()
         if parts[-1] in ("loc", "scale", "high"):
             return f'{key.rpartition(".")[0]} needs the name of its distribution, as in distribution = "norm".'
-        return f"{key.rpartition('.')[0]}: {unknown('key', str(parts[-1]), keys)}"
+        return f"{key.rpartition('.')[0]}: {unknown('key', str(parts[-1]), valid)}"
     if error["type"] == "missing":
         return f"{key} is missing. Add it."
     if error["type"] == "value_error":
         return f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")
-    if parts[-1] in initial.names():
+    if parts[-1] in _initial_of(keys).names():
         return f'{key} = {error["input"]!r}: give a number, {{ distribution = "…" }} or {{ column = "…" }}.'
     return f"{key} = {str(error['input'])[:60]!s}: {error['msg']}" + (
         ", without quotes." if error["type"] == "float_type" else "."

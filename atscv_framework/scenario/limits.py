@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..base.columns import Floats
+
 MOST_SPEED = 100.0
 MOST_GAP = 10_000.0
 MOST_SECONDS = 600.0
@@ -12,6 +14,7 @@ MOST_STEPS = 20_000
 MOST_ROWS = 1_000_000
 MOST_TABLE_BYTES = 256_000_000
 MOST_SCENARIO_BYTES = 1_000_000
+_FAR_ABOVE = 1.2  # times the speed limit, for more than a tenth of the cars
 
 Range: TypeAlias = tuple[Any, Any]
 """The least and the greatest value of a variable: floats, or arrays with one entry a row."""
@@ -50,3 +53,17 @@ def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
         needed = np.maximum(others.get("relative_speed", 0.0), -others.get("lv_relative_speed", 0.0))
         return np.maximum(needed, 0.0), MOST_SPEED
     return 0.0, MOST_SPEED
+
+
+def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> list[str]:
+    """A warning that names the likely unit, if natural `speeds` lie far above the speed limit."""
+    high = {name: float(np.quantile(values, 0.9)) for name, values in speeds.items()}
+    names = [name for name, speed in high.items() if speed > _FAR_ABOVE * limit]
+    if not names:
+        return []
+    fastest = max(high.values())
+    return [
+        f"The initial {' and '.join(names)} often reach {fastest:.0f} m/s, far above the speed limit of {limit:g} m/s. "
+        f"They are probably in km/h ({fastest / 3.6:.0f} m/s), or in mph. For a table, give the unit, as in "
+        f'{names[0]} = {{ unit = "km/h" }}; other values must be in m/s. If they are right, raise speed_limit.'
+    ]

@@ -164,6 +164,8 @@ class BaseScenario(Section):
     )
     source: str | None = None
     """The file that it was read from."""
+    changes: dict[str, Any] = {}
+    """The keys that were set on top of that file or of the preset."""
 
     @field_validator("surrogates", mode="before")
     @classmethod
@@ -183,7 +185,7 @@ class BaseScenario(Section):
         """A changed copy is checked like any scenario, and no longer stands for its file."""
         if not update:
             return super().model_copy(deep=deep)
-        return self.model_validate({**dict(self), "source": None, **update})
+        return self.model_validate({**dict(self), "source": None, "changes": {}, **update})
 
     @property
     def carriageway(self) -> Carriageway:

@@ -33,6 +33,8 @@ class Blindspot:
     draw: Callable[[int, np.random.Generator], Planned]
     needs_chance: bool
     """Whether only a random AV can have it."""
+    covered: bool = False
+    """Whether the run's own tests have shown it, so that its interval includes it."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def tests_to_rule_out(spot: Blindspot, crashes: int, slack: float, confidence: f
 def escape(spot: Blindspot, audit: Audit, confidence: float, covered: bool) -> Escape:
     tests, crashes = audit.counts(spot)
     frequency = frequency_bounds(tests, crashes, confidence)[1]
-    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, covered)
+    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, covered or spot.covered)
 
 
 def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float) -> Estimate:
@@ -113,7 +115,7 @@ def to_rule_out(
     confidence: float,
 ) -> dict[str, int]:
     """For each blind spot that stands between a low interval and a pass, the tests that it needs in all."""
-    open_ = [s for s in spots if s.kind not in waived and (audit.may_be_random or not s.needs_chance)]
+    open_ = [s for s in spots if not (s.kind in waived or s.covered or (s.needs_chance and not audit.may_be_random))]
     needed = {}
     for spot in open_ if estimate.high < max_rate else ():
         slack, (tests, crashes) = (max_rate - estimate.high) / len(open_), audit.counts(spot)

@@ -1,7 +1,7 @@
 """How hard the crashes are."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..base.columns import Floats
 from ..base.records import Records
 from ..results.figures import SevereRate, Severity
 from .estimate import Estimate
+from .parts import part_of
 
 
 def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:
@@ -28,10 +29,5 @@ def severity(records: Records, contribution: Floats, above: SevereRate | None) -
 def severe_rate(
     records: Records, estimator: Callable[[Records], Estimate], overall: Estimate, impact_speed: float
 ) -> SevereRate:
-    """The run's own estimator, applied as if only the harder crashes were crashes."""
     severe = records.crashed & (records.outcomes.impact_speed > impact_speed)
-    found = estimator(replace(records, outcomes=replace(records.outcomes, crashed=severe)))
-    estimate = min(found.estimate, overall.estimate)
-    return SevereRate(
-        impact_speed, estimate, min(found.low, estimate), min(found.high, overall.high), int(severe.sum())
-    )
+    return SevereRate(impact_speed, **asdict(part_of(records, severe, estimator, overall)))

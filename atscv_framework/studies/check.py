@@ -47,7 +47,7 @@ class _Prober:
         self._world, self._plan = world.trials(limits)
         driver = Driver(av, self._world.scenario, 0)
         self._watchdog = Watchdog(driver, timeout, expendable=False)
-        self._backend = registry.build("backend", av.backend or "native", self._world.traffic, driver)
+        self._backend = registry.build("backend", av.backend or "native", self._world.traffic, driver, world=world.name)
 
     def commands(self, *probes: str, test: int = 0) -> list[Floats]:
         """The AV's acceleration in each step of each probe. The probes run as one batch."""

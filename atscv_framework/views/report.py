@@ -12,10 +12,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ..results import wording
-from ..runs.store.manifest import Manifest
 from ..runs.store.run import Run
-from ..scenario.schema import BaseScenario, Carriageway
-from ..worlds.catalogue import is_preset
+from ..scenario.schema import Carriageway
+from ..worlds.catalogue import origin
 from ..worlds.episode import Episode
 from . import plots
 from .episodes import most_critical
@@ -58,19 +57,16 @@ def _animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
     }
 
 
-def _scenario_option(scenario: BaseScenario) -> str:
-    """A scenario that was made in Python has no name on the command line. The page lists its parameters."""
-    unchanged = is_preset(scenario)
-    return scenario.source or (scenario.name if unchanged else "FILE.toml")
-
-
-def repeat_command(manifest: Manifest, tests: int) -> str:
+def repeat_command(run: Run, tests: int) -> str:
     """The command that gives this run again. It fixes the tests, since a resumed run may have had several goals."""
+    manifest, scenario = run.manifest, run.scenario
     design, goal, av = manifest.design, manifest.goal, manifest.av
     if not (goal.max_rate and manifest.audit and manifest.audit.searches):  # a search needs its freedom
         checks = manifest.audit.tests if manifest.audit and not goal.max_rate else 0
         goal = replace(goal, tests=tests - checks, max_tests=None)
-    options: list[tuple[str, Any]] = [("scenario", _scenario_option(manifest.scenario))]
+    # A scenario that was made in Python has no name on the command line. The page lists its parameters.
+    options: list[tuple[str, Any]] = [("scenario", origin(scenario, lambda: run.registry) or "FILE.toml")]
+    options += [("set", f"{key}={json.dumps(value)}") for key, value in scenario.changes.items()]
     options += [("plugin", path) for path in manifest.plugin_files]
     options += [("av", av.target or f"FILE.py:{av.name.partition('(')[0].partition(' with ')[0]}")]
     options += [("av-param", f"{k}={v if isinstance(v, str) else json.dumps(v)}") for k, v in av.params.items()]
@@ -95,7 +91,7 @@ def render(run: Run) -> str:
         {"path": e, "plot": _image(plots.episode(run, e.test)), **_animation(e, run.scenario.carriageway)}
         for e in chosen.values()
     ]
-    scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}})
+    scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
     environment = Environment(loader=PackageLoader("atscv_framework.views"), autoescape=True, undefined=StrictUndefined)
     return environment.get_template("report.html").render(
         result=result,
@@ -108,6 +104,6 @@ def render(run: Run) -> str:
         episodes=episodes,
         way=run.scenario.carriageway,
         words=run.layout.words,
-        command=repeat_command(manifest, result.tests),
+        command=repeat_command(run, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),
     )

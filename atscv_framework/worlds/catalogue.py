@@ -1,56 +1,114 @@
 """Which world a kind of scenario belongs to, and how a scenario is found by name or path."""
 
 import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..base.errors import InputError, unknown
 from ..host.registry import Registry
+from ..scenario.files import build_scenario, changed, read_toml
 from ..scenario.schema import BaseScenario
 from .cut_in.presets import PRESETS
 from .cut_in.schema import Scenario
 from .cut_in.world import CutInWorld
+from .road.world import RoadWorld, keys_of
 from .world import World
 
 ScenarioLike: TypeAlias = BaseScenario | str | os.PathLike[str]
+_PLANNED_KINDS = ("overtaking", "cut-in")
 
 
 def world_of(kind: object) -> type[World]:
-    return CutInWorld
+    return CutInWorld if kind is None or kind in _PLANNED_KINDS else RoadWorld
 
 
 def load_world(source: ScenarioLike, registry: Registry) -> World:
-    scenario = load_scenario(source)
+    scenario = find_scenario(source, {}, lambda: registry)
     return world_of(scenario.kind)(scenario, registry)
 
 
-def load_scenario(source: ScenarioLike) -> Any:
-    """The scenario that a preset's name, a TOML file's path or a scenario object stands for."""
+def load_scenario(
+    source: ScenarioLike, changes: Mapping[str, Any] | None = None, *, plugins: Iterable[object] = ()
+) -> Any:
+    """The scenario that a preset's name, a TOML file's path or a scenario object stands for.
+
+    `changes` sets keys by their dotted names, as `--set` does. `plugins` are needed only for a kind of their own.
+    """
+    return find_scenario(source, changes or {}, cache(lambda: Registry(plugins)))
+
+
+def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Callable[[], Registry]) -> BaseScenario:
     if isinstance(source, BaseScenario):
+        if changes:
+            raise InputError("changes apply to a preset's name or a file. For an object, use model_copy(update=...).")
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a preset's name, a path or a Scenario, not {type(source).__name__}.")
-    if isinstance(source, str) and source in PRESETS:
-        return Scenario.model_validate(PRESETS[source])
-    path = Path(source)
-    if not (os.path.exists(path) or path.suffix or len(path.parts) > 1):
-        raise InputError(f"{unknown('scenario', str(source), PRESETS)} Or give the path of a TOML file.")
-    from ..scenario.files import build_scenario, read_toml
+    path, file = Path(source), None
+    if isinstance(source, str) and (source in PRESETS or (not path.is_file() and source in _presets(registry))):
+        given, where = {"preset": source}, f"The scenario {source}"
+    elif os.path.exists(path) or path.suffix or len(path.parts) > 1:
+        given, where, file = read_toml(path), str(path), str(path.resolve())
+    else:
+        raise InputError(f"{unknown('scenario', str(source), _presets(registry))} Or give the path of a TOML file.")
+    head = {**given, **changes}
+    keys, preset = _basis(where, head.get("preset"), head.get("kind"), registry)
+    defaults = {
+        key: field.default for key, field in keys.model_fields.items() if isinstance(field.default, dict | list)
+    }
+    given = {"name": path.stem if file else str(source), **changed(given, {**defaults, **preset}, changes)}
+    given.pop("preset", None)
+    where += " with --set" * bool(changes)
+    scenario = build_scenario(where, path.parent, keys, given, {**preset, "source": file, "changes": dict(changes)})
+    stored = world_of(scenario.kind).keys
+    return scenario if keys is stored else stored.model_validate(scenario.model_dump(mode="json"))
 
-    given = read_toml(path)
-    name = given.pop("preset", None)
-    if name is not None and str(name) not in PRESETS:
-        raise InputError(f"{path}: {unknown('preset', str(name), PRESETS)}")
-    return build_scenario(path, world_of(given.get("kind")).keys, given, PRESETS[name] if name else {})
+
+def _presets(registry: Callable[[], Registry]) -> list[str]:
+    return [*PRESETS, *registry().names("scenario kind")]
 
 
-def is_preset(scenario: BaseScenario) -> bool:
-    """Whether its name alone gives this scenario."""
-    return scenario.name in PRESETS and load_scenario(scenario.name).model_dump() == scenario.model_dump()
+def _basis(
+    where: str, name: Any, kind: Any, registry: Callable[[], Registry]
+) -> tuple[type[BaseScenario], dict[str, Any]]:
+    """The keys and the preset that a file starts from. A kind on the road is its own preset."""
+    if name is not None and str(name) not in PRESETS and name not in _presets(registry):
+        raise InputError(f"{where}: {unknown('preset', str(name), _presets(registry))}")
+    on_the_road = name if name is not None and name not in PRESETS else None
+    if kind is None:
+        kind = on_the_road
+    if on_the_road not in (None, kind):
+        raise InputError(f"{where}: the preset {name} is not of the kind {kind}. Give one of the two.")
+    if world_of(kind) is CutInWorld:
+        return Scenario, PRESETS.get(name, {})
+    if kind not in (kinds := registry().names("scenario kind")):
+        raise InputError(f"{where}: {unknown('kind', str(kind), [*_PLANNED_KINDS, *kinds])}")
+    found = registry().get("scenario kind", kind)
+    return keys_of(found), {**found.preset, **PRESETS.get(name, {}), "kind": kind}
 
 
-def template(name: str) -> str:
+def origin(scenario: BaseScenario, registry: Callable[[], Registry]) -> str | None:
+    """The file or the preset that, with the scenario's `changes`, gives it. None if it was made in Python."""
+    if scenario.source:
+        return scenario.source
+    with suppress(InputError):
+        for name in dict.fromkeys([scenario.name, scenario.kind]):
+            if find_scenario(name, scenario.changes, registry).model_dump() == scenario.model_dump():
+                return name
+    return None
+
+
+def template(name: str, plugins: Iterable[object]) -> str:
     """A commented scenario file to start from."""
     from .cut_in import template as cut_in
+    from .road import template as road
 
-    return cut_in.template(name)
+    if name in PRESETS or name == "cut-in":
+        return cut_in.template(name)
+    registry = Registry(plugins)
+    if name not in registry.names("scenario kind"):
+        raise unknown("preset", name, [*_presets(lambda: registry), "cut-in"])
+    return road.template(load_world(name, registry).traffic.scenario)

@@ -10,12 +10,13 @@ from .estimators.plain import nade, nde
 from .importance.adaptive import Adaptive
 from .importance.bounded import Bounded
 from .importance.nade import NADE
-from .importance.naturalistic import Naturalistic
+from .importance.naturalistic import Naturalistic, NaturalisticRoad
 
 
 @hookimpl
 def atscv_register_importance_functions(register: Register) -> None:
     register("naturalistic", Naturalistic)
+    register("naturalistic", NaturalisticRoad)
     register("nade", NADE)
     register("adaptive", Adaptive)
     register("bounded", Bounded)

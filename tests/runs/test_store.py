@@ -41,7 +41,7 @@ def test_pandas_opens_the_records(stored):
     assert tests.test.tolist() == list(range(60))
     assert (tests.weight * tests.crashed).mean() == pytest.approx(open_run(stored).result.estimate)
     manifest = json.loads((stored / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["design"]["seed"]) == (1, 1)
+    assert (manifest["format_version"], manifest["design"]["seed"]) == (2, 1)
     assert {"atscv", "numpy"} <= manifest["versions"].keys()
 
 
@@ -242,7 +242,7 @@ def replace_text(old, new):
         ("manifest.json", lambda path: path.write_text("{"), "not JSON"),
         ("manifest.json", lambda path: path.write_text("[]"), "format_version"),
         ("manifest.json", replace_text('"seed": 1', '"seed": 2'), "was changed"),
-        ("manifest.json", replace_text('"format_version": 1', '"format_version": 2'), "newer release"),
+        ("manifest.json", replace_text('"format_version": 2', '"format_version": 3'), "newer release"),
     ],
 )
 def test_a_damaged_or_newer_run_is_refused_with_the_file_named(stored, pattern, damage, message):

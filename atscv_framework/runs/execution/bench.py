@@ -57,7 +57,7 @@ class Bench:
         self._watchdog = Watchdog(driver, timeout, expendable)
         with blaming(f"backend {design.backend}"):
             self._backend: Simulator[Any, Any, Any] = experiment.registry.build(
-                "backend", str(design.backend), experiment.world.traffic, driver
+                "backend", str(design.backend), experiment.world.traffic, driver, world=experiment.world.name
             )
         self._block: tuple[int, Planned] | None = None
 
@@ -67,7 +67,7 @@ class Bench:
         error, finished = None, 0
         tests = np.arange(job.start, job.stop)
         try:
-            plan = job.plan or self._drawn(job)
+            plan = self.experiment.world.prepare(job.plan or self._drawn(job), self.experiment.analysis.importance)
             with self._watchdog, blaming(f"backend {self.experiment.design.backend}"):
                 for part in self._backend.run(plan, tests, job.trace):
                     parts.append(part)

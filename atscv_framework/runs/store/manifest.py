@@ -16,7 +16,7 @@ from ...worlds.catalogue import world_of
 from ...worlds.world import Layout
 from ..goal import Goal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "manifest.json"
 
 

@@ -109,7 +109,7 @@ class Run:
 
     def _unaudited(self) -> Audit:
         """Of a run without an audit, only a built-in model is known not to be random."""
-        stored, registry = self.manifest.av, self._loaded[0]
+        stored, registry = self.manifest.av, self.registry
         if not registry.is_built_in("AV", stored.target or ""):
             return Audit()
         return Audit(inspect_av(load_av(AVSpec(stored.target, stored.params, stored.wrap), registry)).may_be_random)
@@ -120,8 +120,7 @@ class Run:
         if estimator not in (None, design.estimator):
             design = replace(design, estimator=str(estimator), method=f"{design.importance}+{estimator}")
         try:
-            registry, world = self._loaded
-            return Analysis(world, design, registry)
+            return Analysis(self._world, design, self.registry)
         except InputError as error:
             if self._plugins or not self.manifest.plugin_files:
                 raise
@@ -129,9 +128,12 @@ class Run:
             raise InputError(f"{error} The run used the plugin files {used}; give them with --plugin.") from None
 
     @cached_property
-    def _loaded(self) -> tuple[Registry, World]:
-        registry = Registry(self._plugins)
-        return registry, load_world(self.scenario, registry)
+    def registry(self) -> Registry:
+        return Registry(self._plugins)
+
+    @cached_property
+    def _world(self) -> World:
+        return load_world(self.scenario, self.registry)
 
 
 def _with_nan(fields: dict[str, Any], optional: str = "") -> dict[str, Any]:

@@ -5,11 +5,11 @@ import numpy as np
 from ...base.columns import Floats, Ints
 from ...base.errors import InputError
 from ...base.records import Records
+from ...scenario.limits import speeds_above_the_limit
 from .census import census
 from .motion import State
 from .traffic import Traffic
 
-_FAR_ABOVE = 1.2  # times the speed limit, for more than a tenth of the cars
 _USUAL_STEP = 0.1
 _MATTERS = 0.03  # the change of the rate with half the step that is worth a sentence
 _MOST_TRACED = 5000
@@ -48,20 +48,6 @@ def _natural_share(traffic: Traffic) -> float:
     found = census(traffic)
     first = _meets_leader(traffic, found.states, found.step)
     return float(found.mass[first[found.state] < found.step].sum() / (found.mass.sum() or 1))
-
-
-def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> list[str]:
-    """A warning that names the likely unit, if natural `speeds` lie far above the speed limit."""
-    high = {name: float(np.quantile(values, 0.9)) for name, values in speeds.items()}
-    names = [name for name, speed in high.items() if speed > _FAR_ABOVE * limit]
-    if not names:
-        return []
-    fastest = max(high.values())
-    return [
-        f"The initial {' and '.join(names)} often reach {fastest:.0f} m/s, far above the speed limit of {limit:g} m/s. "
-        f"They are probably in km/h ({fastest / 3.6:.0f} m/s), or in mph. For a table, give the unit, as in "
-        f'{names[0]} = {{ unit = "km/h" }}; other values must be in m/s. If they are right, raise speed_limit.'
-    ]
 
 
 def step_dependence(traffic: Traffic, rate: float) -> tuple[list[str], list[str]]:

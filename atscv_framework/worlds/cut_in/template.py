@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-from ...base.errors import unknown
 from ...base.parameters import defaults
 from ...host.registry import Registry
 from ...scenario.schema import Distribution, Model
@@ -53,8 +52,6 @@ def template(name: str) -> str:
     """The TOML text of a preset with every parameter spelt out, or of a scenario of measured cut-ins."""
     if name == "cut-in":
         return _CUT_IN
-    if name not in PRESETS:
-        raise unknown("preset", name, [*PRESETS, "cut-in"])
     scenario, registry = Scenario.model_validate(PRESETS[name]), Registry()
 
     def section(header: str, kind: str, model: Model) -> list[str]:

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...av.driver import Driver
 from ...av.loading import AV
 from ...av.observation import Observation
+from ...av.surrogates import load_surrogates
 from ...base.columns import Bools, Floats, Ints
 from ...base.errors import InputError, RunError, blaming
 from ...base.kinematics import next_speed
@@ -78,10 +78,7 @@ class Traffic:
         with self._reading("lane_change"):
             self._lane_change: LaneChange = registry.build("lane-change model", change.model, options=change.params)
         with self._reading("surrogates"):
-            self.surrogates = [
-                Driver(AV(s.model, registry.get("surrogate", s.model), s.params), scenario, 0, "surrogate")
-                for s in scenario.surrogates
-            ]
+            self.surrogates = load_surrogates(scenario, registry)
 
     def with_scenario(self, scenario: Scenario) -> "Traffic":
         """Another scenario with the same plugins."""

@@ -29,7 +29,7 @@ _MOST_COMPARED = 5000
 
 
 class CutInWorld(World):
-    keys, layout_type, sampler = Scenario, CutInLayout, ImportanceFunction
+    name, keys, layout_type, sampler = "cut-in", Scenario, CutInLayout, ImportanceFunction
 
     def __init__(self, scenario: Scenario, registry: Registry) -> None:
         super().__init__(scenario, registry)

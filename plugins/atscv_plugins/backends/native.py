@@ -14,7 +14,11 @@ from atscv_framework.plugin import (
     Plan,
     Ragged,
     Register,
+    RoadBackend,
+    RoadOutcomes,
+    RoadPlan,
     RunError,
+    drive,
     follow,
     hookimpl,
     in_chunks,
@@ -65,6 +69,14 @@ class Native(Backend):
         return cut_ins, Ragged(steps + 1, np.stack(columns, axis=1))
 
 
+class NativeRoad(RoadBackend):
+    """Vectorised simulation in this process."""
+
+    def run(self, plan: RoadPlan, tests: Ints, trace: bool) -> Iterator[RoadOutcomes]:
+        return in_chunks(drive(self.traffic, self.driver, plan, tests, trace), RoadOutcomes.concat)
+
+
 @hookimpl
 def atscv_register_backends(register: Register) -> None:
     register("native", Native)
+    register("native", NativeRoad)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, State, Traffic
+from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, RoadImportanceFunction, State, Traffic
 
 _AT_ONCE = 8192  # approaches simulated together: few enough to stay in the processor's cache
 
@@ -22,6 +22,17 @@ class Naturalistic(ImportanceFunction):
         states = [self.traffic.sample_initial(min(_AT_ONCE, size - at), rng) for at in range(0, size, _AT_ONCE)]
         steps = [self.traffic.sample_cut_in_steps(part, rng) for part in states]
         return Plan(State.concat(states), np.concatenate(steps), np.ones(size))
+
+    def known(self) -> dict[str, Floats]:
+        return {"largest_weight": np.ones(1)}
+
+
+class NaturalisticRoad(RoadImportanceFunction):
+    """The naturalistic driving environment (NDE): every test has weight 1."""
+
+    batch = 200
+    block = 2 * _AT_ONCE
+    max_tests = 20_000_000  # each test with a rare manoeuvre takes memory
 
     def known(self) -> dict[str, Floats]:
         return {"largest_weight": np.ones(1)}

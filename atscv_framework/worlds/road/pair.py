@@ -1,0 +1,59 @@
+"""The AV and one other car alone on the road: for roll-outs of surrogates, and for `check`."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ...av.driver import Driver
+from ...base.columns import Floats
+from ...scenario.schema import Initial, Variable
+from .cars import Cars
+from .engine import drive_all
+from .guide import scripted
+from .kind import Kind
+from .records import RoadOutcomes, RoadPlan
+from .road import Road
+from .schema import Manoeuvre, RoadScenario
+
+
+class _Start(Initial):
+    gap: Variable = 1.0
+    av_speed: Variable = 0.0
+    other_speed: Variable = 0.0
+
+
+class _Keys(RoadScenario):
+    initial: _Start = Field({}, validate_default=True)
+
+
+class _Pair(Kind):
+    """The other car starts its manoeuvre at once, from the lane in which that takes it into the AV's."""
+
+    def scene(self, initial: dict[str, Floats]) -> Cars:
+        side, width = self.scenario.manoeuvres[0].lane_change, self.scenario.lane_width
+        x, y = [0.0, initial["gap"] + self.scenario.car_length], [width * (side > 0), width * (side < 0)]
+        return Cars.placed(x, y, [initial["av_speed"], initial["other_speed"]])
+
+    def chances(self, cars: Cars) -> Floats:
+        return np.where(cars.step[:, None] == 0, 1.0, 0.0)
+
+
+def pair(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:
+    """A road like this one, with only the AV and a car that makes the manoeuvre."""
+    shared = {key: getattr(road.scenario, key) for key in RoadScenario.model_fields if key != "initial"}
+    shared |= {"cars": ("AV", "BV"), "manoeuvres": (manoeuvre.model_copy(update={"car": 1}),), **changes}
+    return Road(_Pair(_Keys.model_validate(shared), road.registry), road.registry)
+
+
+def facing(gap: Floats, closing_speed: Floats, av_speed: Any) -> RoadPlan:
+    """Tests for a `pair`."""
+    speed = np.broadcast_to(av_speed, gap.shape)
+    return scripted({"gap": gap, "av_speed": speed, "other_speed": np.maximum(speed - closing_speed, 0.0)}, 0, 0)
+
+
+def roll_out(
+    road: Road, driver: Driver, manoeuvre: Manoeuvre, gap: Floats, closing_speed: Floats, av_speed: Any
+) -> RoadOutcomes:
+    """How a model fares when a car starts that manoeuvre in front of it, with no other car around."""
+    return drive_all(pair(road, manoeuvre), driver, facing(gap, closing_speed, av_speed))

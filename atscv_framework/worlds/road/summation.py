@@ -1,0 +1,80 @@
+"""The sum over every moment at which a first manoeuvre can start."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...av.inspection import inspect_av
+from ...base.columns import Floats, Ints
+from ..world import Summation
+from .engine import drive_all
+from .guide import scripted
+from .records import RoadPlan
+from .road import Road
+from .survey import Survey, survey
+
+_SCENES_AT_ONCE = 2048
+# Where the scenes are a sample anyway, so are their moments: one in this many of the urgent, and of the rest.
+_URGENT, _MILD = 3, 16
+_URGENT_SECONDS = 3.0  # to collision
+# The cost of a step, in decisions of an AV that runs in the same way without a road around it.
+_TOGETHER, _SIDE_BY_SIDE, _ALONE = 6.0, 0.75, 20.0
+
+
+class OverManoeuvres(Summation):
+    """The AV cannot be copied in the middle of a test, so each moment takes a test of its own from the start."""
+
+    def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
+        self._road, self._driver, self._tick = road, driver, tick
+        self.initial = road.initial
+        cost = _TOGETHER if driver.together else _SIDE_BY_SIDE if driver.side_by_side else _ALONE
+        self.steps = round(road.scenario.most_steps * cost)
+        self._sampled = road.initial.enumerate() is None
+        self._may_be_random = inspect_av(driver.av).may_be_random
+        self._rng = np.random.default_rng(0)
+        self._probes: RoadPlan | None = None
+
+    def over(self, states: dict[str, Floats]) -> Floats:
+        size = len(next(iter(states.values())))
+        starts = range(0, size, _SCENES_AT_ONCE)
+        parts = ({name: values[at : at + _SCENES_AT_ONCE] for name, values in states.items()} for at in starts)
+        return np.concatenate([self._over(part) for part in parts], axis=1)
+
+    def _over(self, initial: dict[str, Floats]) -> Floats:
+        found, quiet = survey(self._road, self._driver, initial, self.tests)
+        assert quiet.drawn is not None
+        self.tests += len(quiet)
+        crash = quiet.drawn.weight * quiet.crashed
+        (scene, step, manoeuvre), stands_for = self._moments(found, len(quiet))
+        if len(scene):
+            plan = scripted({name: values[scene] for name, values in initial.items()}, step, manoeuvre)
+            outcomes = drive_all(self._road, self._driver, plan, self.tests)
+            assert outcomes.drawn is not None
+            provoked = outcomes.crashed & (outcomes.manoeuvre_step >= step)
+            crash += np.bincount(scene, provoked * outcomes.drawn.weight * stands_for, len(quiet))
+            self.tests += len(plan)
+            self._probes = self._probes or plan.take(slice(0, None, max(1, len(plan) // 32)))
+        if self._tick:
+            self._tick(self.tests)
+        return np.array([crash, 1 - quiet.drawn.weight])
+
+    def _moments(self, found: Survey, scenes: int) -> tuple[tuple[Ints, ...], Floats]:
+        """The scenes, steps and manoeuvres to test, and how many each stands for."""
+        scenario = self._road.scenario
+        # A random AV takes another path the second time, on which other moments are possible.
+        every = np.full((scenes, len(scenario.manoeuvres), scenario.steps), _MILD if self._may_be_random else np.inf)
+        urgent = found.threat.gap < _URGENT_SECONDS * found.threat.closing_speed + scenario.car_length
+        every[found.scene, found.manoeuvre, found.step] = np.where(urgent, _URGENT, _MILD)
+        chance = 1 / every if self._sampled else 1.0 * np.isfinite(every)
+        passed = np.floor(np.cumsum(chance, axis=2) + self._rng.random((*chance.shape[:2], 1)))
+        scene, manoeuvre, step = at = np.nonzero(np.diff(passed, axis=2, prepend=0.0))
+        order = np.argsort(step, kind="stable")  # tests that end together run together
+        return (scene[order], step[order], manoeuvre[order]), 1 / chance[at][order]
+
+    def is_random(self, repeats: int) -> bool:
+        if not self._probes:
+            return False
+        probes = self._probes.take(np.arange(repeats or len(self._probes)) % len(self._probes))
+        first, second = (drive_all(self._road, self._driver, probes, start) for start in (0, len(probes)))
+        return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))

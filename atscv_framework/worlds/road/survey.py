@@ -1,0 +1,55 @@
+"""Every manoeuvre that could start in some scenes, along the path on which none does."""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...av.loading import AV
+from ...base.columns import Columns, Floats, Ints, named
+from .cars import Cars
+from .engine import drive_all
+from .guide import Scripted, Twist, scripted
+from .records import RoadOutcomes, RoadPlan, Threats
+from .road import Road
+
+
+@dataclass(frozen=True)
+class Survey(Columns):
+    """One row for each scene, step and manoeuvre."""
+
+    scene: Ints
+    step: Ints
+    manoeuvre: Ints
+    mass: Floats
+    """The natural probability, in that scene, that this is the first manoeuvre."""
+    threat: Threats
+
+
+class _Surveyor(Scripted):
+    def __init__(self, road: Road, found: list[Survey], plan: RoadPlan) -> None:
+        self._road, self._found = road, found
+        self._scene, self._quiet = plan.extras["scene"].astype(np.int64), np.ones(len(plan))
+
+    def twist(self, cars: Cars, p: Floats) -> Twist:
+        at = np.nonzero(p)
+        threats = np.broadcast_arrays(*named(self._road.threats(cars)).values())
+        mass = (self._quiet[:, None] * p)[at]
+        self._found.append(
+            Survey(self._scene[at[0]], cars.step[at[0]], at[1], mass, Threats(*(t[at] for t in threats)))
+        )
+        self._quiet *= 1 - p.sum(axis=1)
+        return Twist(np.zeros(p.shape))
+
+
+def survey(road: Road, av: Any, initial: dict[str, Floats], first_test: int = 0) -> tuple[Survey, RoadOutcomes]:
+    """Drive the scenes without any rare manoeuvre. `av` is a driver, or a vectorised model of one."""
+    driver = av if isinstance(av, Driver) else Driver(AV("model", av, {}), road.scenario, 0, "surrogate")
+    none, nothing = np.zeros(0, np.int64), np.zeros(0)
+    found = [Survey(none, none, none, nothing, Threats(*[nothing] * len(fields(Threats))))]
+    plan = scripted(initial, np.inf, 0)
+    plan = replace(plan, extras={"scene": np.arange(len(plan), dtype=float)}, guide=partial(_Surveyor, road, found))
+    outcomes = drive_all(road, driver, plan, first_test)
+    return Survey.concat(found), outcomes

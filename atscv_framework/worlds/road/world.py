@@ -1,0 +1,128 @@
+"""The road behind the seam."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...av.driver import Driver
+from ...base.columns import Bools, Floats
+from ...base.errors import InputError, RunError, blaming
+from ...base.records import Records
+from ...host.registry import Registry
+from ...results.figures import SurrogateFit
+from ...scenario.files import refusal
+from ...scenario.limits import speeds_above_the_limit
+from ...statistics.diagnostics import surrogate_fit
+from ...statistics.escapes import Blindspot
+from ...statistics.estimate import Estimate
+from ..world import Remarks, Summation, World
+from . import blindspots
+from .contracts import RoadImportanceFunction
+from .kind import Kind
+from .layout import RoadLayout
+from .pair import facing, pair, roll_out
+from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan
+from .road import Road
+from .schema import AnyRoadScenario, Manoeuvre, RoadScenario
+from .summation import OverManoeuvres
+
+_MOST_COMPARED = 1000
+
+
+def keys_of(kind: Any) -> type[RoadScenario]:
+    """The keys of a registered kind."""
+    if not (isinstance(kind, type) and issubclass(kind, Kind) and hasattr(kind, "keys") and hasattr(kind, "preset")):
+        raise InputError(f"The scenario kind {kind!r} must be a subclass of Kind, with keys and a preset.")
+    return kind.keys
+
+
+class RoadWorld(World):
+    name, keys, layout_type, sampler = "road", AnyRoadScenario, RoadLayout, RoadImportanceFunction
+
+    def __init__(self, scenario: RoadScenario, registry: Registry, road: Road | None = None) -> None:
+        super().__init__(scenario, registry)
+        self.traffic: Road = road or self._load(scenario, registry)
+
+    @staticmethod
+    def _load(scenario: RoadScenario, registry: Registry) -> Road:
+        kind, where = registry.get("scenario kind", scenario.kind), scenario.source or f"The scenario {scenario.name}"
+        try:
+            own = keys_of(kind).model_validate(scenario.model_dump())
+        except ValidationError as error:
+            raise refusal(where, error, keys_of(kind)) from None
+        with blaming(f"scenario kind {scenario.kind}"):
+            road = Road(kind(own, registry), registry)
+        try:
+            road.surrogates  # noqa: B018
+        except InputError as error:
+            raise InputError(f"{where}: surrogates: {error}") from None
+        return road
+
+    def plan_problem(self, plan: Any, size: int) -> str | None:
+        if not isinstance(plan, RoadPlan) or {len(plan), len(plan.weight), *map(len, plan.initial.values())} != {size}:
+            return f"must return a RoadPlan of {size} tests"
+        return None if 0 <= plan.luck.min() <= plan.luck.max() < 1 else "must give each test its luck from [0, 1)"
+
+    def prepare(self, plan: RoadPlan, importance: RoadImportanceFunction) -> RoadPlan:
+        return plan if plan.guide else replace(plan, guide=importance.guide)
+
+    def complete(self, plan: RoadPlan, outcomes: RoadOutcomes) -> tuple[RoadPlan, RoadOutcomes]:
+        if (drawn := outcomes.drawn) is None:
+            raise RunError("A backend on the road must yield the outcomes of `drive`, which hold the tests' weights.")
+        done = RoadPlan(plan.luck, plan.initial, drawn.weight, drawn.decisions, plan.extras | drawn.extras)
+        return done, replace(outcomes, drawn=None)
+
+    def surrogate_fits(self, records: Records) -> tuple[SurrogateFit, ...]:
+        road = self.traffic
+        tested = records.outcomes.take(np.flatnonzero(records.outcomes.manoeuvre != NONE)[:_MOST_COMPARED])
+        predicted = np.zeros((len(road.surrogates), len(tested)), bool)
+        for index in np.unique(tested.manoeuvre).tolist():
+            rows, manoeuvre = tested.manoeuvre == index, road.scenario.manoeuvres[index]
+            threat = tested.threat.take(rows)
+            for crashes, model in zip(predicted, road.surrogates, strict=True):
+                crashes[rows] = roll_out(
+                    road, model, manoeuvre, threat.gap, threat.closing_speed, threat.av_speed
+                ).crashed
+        pairs = zip(road.surrogates, predicted, strict=True)
+        return tuple(surrogate_fit(model.av.name, crashes, tested.crashed) for model, crashes in pairs)
+
+    def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
+        road, natural = self.traffic, blindspots.census(self.traffic)
+        speeds = {name: values for name, values in natural.initial.items() if name.endswith("speed")}
+        found = Remarks([], speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
+        found.notes.extend(road.initial.remarks)
+        touched = float(natural.others_touched.mean())
+        if records is not None and contribution is not None:
+            outcomes, total = records.outcomes, contribution.sum() or 1.0
+            touched = max(touched, float(records.weight @ outcomes.others_touched) / records.tests)
+            found.fields["ignored_requests"] = int(outcomes.ignored.sum())
+            found.fields["crash_types"] = {
+                name: float(contribution[outcomes.crash_type == at].sum() / total)
+                for at, name in enumerate(CRASH_TYPES)
+                if at and outcomes.crashed.any()
+            }
+        if touched:
+            found.doubts.append(
+                f"Other cars drive through each other in about {min(touched, 1):.2%} of natural tests, which cannot "
+                "happen on a road. Give them more room at the start, or stronger brakes."
+            )
+        return found
+
+    def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
+        return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
+
+    def unprovoked(self, records: Records) -> Bools:
+        return np.asarray(records.crashed & (records.outcomes.manoeuvre == NONE))
+
+    def probe(self) -> RoadPlan:
+        return blindspots.probe(self.traffic)
+
+    def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
+        return OverManoeuvres(self.traffic, driver, tick)
+
+    def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan]]:
+        road = pair(self.traffic, Manoeuvre(name="car ahead", car=1), **limits)
+        return RoadWorld(road.scenario, road.registry, road), lambda speed, gap, closing: facing(gap, closing, speed)
