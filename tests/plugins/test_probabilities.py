@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from atscv_plugins.estimators.atscv import sparse_controls
 from atscv_plugins.importance import nade
-from atscv_plugins.importance.adaptive import propose, systematic
 from atscv_plugins.importance.belief import Learner
 from atscv_plugins.importance.bounded import Bounded
 from atscv_plugins.importance.braking import unavoidable
 from atscv_plugins.importance.pool import make_pool
+from atscv_plugins.importance.proposal import propose, systematic
 from helpers import seeded, traffic_of, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -91,7 +91,7 @@ def test_records_carry_the_probabilities_of_every_critical_decision(stored):
 def test_the_adaptive_proposal_reaches_every_cut_in(preset, seed):
     traffic = cached_traffic(preset)
     pool = make_pool(traffic, 1, np.random.default_rng(seed))
-    q = propose(pool, Learner(traffic.scenario).fit(None).forecast(pool.cut_in)).q
+    q = propose(pool.mass, pool.unavoidable, Learner(traffic.scenario).fit(None).forecast(pool.cut_in)).q
     assert q.sum() == pytest.approx(1)
     assert (q >= 0.005 * pool.mass / pool.mass.sum()).all()
     assert pool.mass.sum() == pytest.approx({"paper": 7.338e-3, "highway": 0.1205}[preset], rel=0.15)

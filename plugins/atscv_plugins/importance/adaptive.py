@@ -1,15 +1,12 @@
 """Draw the initial state and the cut-in where the tests so far leave the most doubt."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from atscv_framework.plugin import (
-    Floats,
     ImportanceFunction,
     InputError,
-    Ints,
     Plan,
     Records,
     Stream,
@@ -18,8 +15,9 @@ from atscv_framework.plugin import (
     replicate_error,
 )
 
-from .belief import Forecast, Learner
+from .belief import Learner
 from .pool import Pool, make_pool
+from .proposal import emphasis, normalised, propose, systematic
 
 # The pool. A finer one has less error of its own, and takes longer to make.
 _FIRST_POOL_TESTS = 128  # until then it is replaced only if it proves too coarse
@@ -30,73 +28,6 @@ _FIRST_RENEWAL = 16  # tests; it is looked at again each time that they double
 _OWN_POOL_FROM = 16 * _FIRST_POOL_TESTS  # tests, from which each batch may get its own
 
 _TESTS_WITHOUT_A_CRASH = 32  # then half of the tests turn natural: a lower upper bound, but a later first crash
-_STAND_INS = 8  # the most dangerous cut-ins, whose mass stands for the rate while no crash is predicted
-
-# The near region holds this many times the crash rate: without and with signs of an erratic AV. A wider one
-# catches more surprises, and costs tests in proportion.
-_NEAR, _NEAR_IF_ERRATIC = 1.25, 4.0
-# Shares of the proposal, beside 1 for the doubtful, the foreseen and the near cut-ins together. Each guards
-# against faults in its region, and takes its share of the tests from the rest.
-_MIDDLE, _FAR, _UNAVOIDABLE, _EVERYWHERE = 0.1, 0.2, 0.2, 0.01
-_DOUBT = 3.0  # more learns the boundary sooner, and leaves fewer tests to confirm it
-
-_TEACHING_TESTS = 6  # about this many count little: less noise from poor predictions, but wasted tests
-_LEARNING_TESTS = 60  # from about here, a test counts by its number: right while the belief still improves
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """Sampling probabilities over a pool, and the natural mass of the regions where a surprise is plausible."""
-
-    q: Floats
-    foreseen: Floats
-    """Predicted crashes that a better AV would avoid."""
-    near: Floats
-    """The most dangerous of the cut-ins that are predicted to be safe."""
-
-
-def _shares(density: Floats) -> Floats:
-    total = density.sum()
-    return density / total if total > 0 else density
-
-
-def propose(pool: Pool, forecast: Forecast) -> Proposal:
-    """Spend tests where a surprise would matter, and some everywhere else.
-
-    The foreseen and the near region get tests by the square root of their mass, which makes the sum of their
-    weights, and so the interval, smallest. Beyond them, each factor of rarity gets about as many as the next.
-    """
-    mass, crash = pool.mass, forecast.crash
-    order = np.argsort(-forecast.danger)
-    rate = float(mass @ crash) if crash.any() else float(mass[order[:_STAND_INS]].sum())
-    safe, more_dangerous = mass * (1 - crash), np.empty(len(mass))
-    more_dangerous[order] = np.cumsum(safe[order]) - safe[order]
-    near = np.clip((_NEAR_IF_ERRATIC if forecast.erratic else _NEAR) * rate - more_dangerous, 0.0, safe)
-    rarity = more_dangerous + safe + rate
-    far, foreseen = (safe - near) / rarity, mass * crash * ~pool.unavoidable
-    q = (
-        _shares(
-            _DOUBT * mass * np.sqrt(forecast.doubt)
-            + math.sqrt(rate * foreseen.sum()) * _shares(foreseen)
-            + math.sqrt(rate * near.sum()) * _shares(near)
-        )
-        + min(1.0, far.sum() / 2) * (_FAR * _shares(far) + _MIDDLE * _shares(far / rarity))
-        + _UNAVOIDABLE * mass * pool.unavoidable / rate
-        + _EVERYWHERE * _shares(mass)
-    )
-    return Proposal(q / q.sum(), foreseen, near)
-
-
-def systematic(q: Floats, order: Ints, size: int, rng: np.random.Generator) -> Ints:
-    """Evenly spaced draws along `order`, shuffled. Each on its own follows `q` exactly."""
-    cumulative = np.cumsum(q[order])
-    points = (rng.permutation(size) + rng.random()) / size * cumulative[-1]
-    return np.asarray(order[np.minimum(np.searchsorted(cumulative, points, "right"), len(order) - 1)], np.int64)
-
-
-def emphasis(test: float) -> float:
-    """A test's weight in the mean. The first mostly teach, and in a long run the later ones know more."""
-    return math.hypot(1, test / _LEARNING_TESTS) / (1 + (_TEACHING_TESTS / (test + 1)) ** 4)
 
 
 def pool_key(pasts: list[Records]) -> tuple[int, int]:
@@ -151,10 +82,10 @@ class Adaptive(ImportanceFunction):
         done = pasts[0].tests if pasts[0] else 0
         (index, scale), pool = self._pool_for(pasts)
         forecasts = [self._learner.fit(past).forecast(pool.cut_in) for past in pasts]
-        proposals = [propose(pool, forecast) for forecast in forecasts]
+        proposals = [propose(pool.mass, pool.unavoidable, forecast) for forecast in forecasts]
         q = np.mean([proposal.q for proposal in proposals], axis=0)
         if done >= _TESTS_WITHOUT_A_CRASH and not all(past and past.crashed.any() for past in pasts):
-            q = (q + _shares(pool.mass)) / 2  # the upper bound, which is all there is, depends on the largest weight
+            q = (q + normalised(pool.mass)) / 2  # the upper bound, which is all there is, depends on the largest weight
         order = np.lexsort([np.sum([forecast.danger for forecast in forecasts], axis=0), pool.unavoidable])
         drawn = systematic(q, order, size, rng)
         weight = pool.mass / q
@@ -166,8 +97,8 @@ class Adaptive(ImportanceFunction):
                 "pool": index,
                 "pool_scale": scale,
                 "pool_error": replicate_error(means),
-                "surprise_down": _shares(proposal.foreseen) @ weight,
-                "surprise_up": _shares(proposal.near) @ weight,
+                "surprise_down": normalised(proposal.foreseen) @ weight,
+                "surprise_up": normalised(proposal.near) @ weight,
                 "largest_weight": weight.max(),
                 "expected_variance": (pool.mass * weight) @ forecast.doubt,
                 "emphasis": emphasis(done + (size - 1) / 2),

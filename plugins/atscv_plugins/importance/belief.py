@@ -5,23 +5,17 @@ A poor fit costs tests, never bias.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from atscv_framework.plugin import NO_CUT_IN, CutIn, Floats, Outcomes, Records, Scenario
 
 from .braking import Brakers, danger, library, margin_of, unavoidable
-from .correction import LocalCorrection, Singles
+from .correction import LocalCorrection
+from .posterior import REMEMBERED, Posterior
 
-_REMEMBERED = 300  # the latest tests that the fit uses: more know the AV better, and take longer
-_DRAWN = 24  # drivers that stand for the posterior: more give smoother probabilities, and take longer
 _LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
 
-# The likelihood of a test for a driver. Sharper learns a regular AV sooner, and is misled by an odd one.
-_MARGIN_WIDTH = 0.03  # the difference in margin at which a match counts half
-_WRONG_VERDICT, _RIGHT_VERDICT = 0.002, 0.05  # what any driver keeps, and what the same verdict adds
-_MATCHING_CRASH, _MATCHING_MISS = 4.0, 1.0  # what the same margin adds
 
 _PRIOR_IGNORED = 0.3  # crash probability that is taken for none before any test; less sends tests to mild cut-ins
 _SURPRISE = 0.5  # an error above this brings in the local correction, which is flexible but noisy
@@ -56,32 +50,16 @@ def _observed(tested: Outcomes, scenario: Scenario) -> tuple[Floats, Floats, Flo
 
 
 class Learner:
-    """Fits beliefs. It remembers nothing that could change one: only likelihoods that it has computed."""
+    """Fits beliefs to the tests of a planned world."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._library, self._log_prior = library(scenario)
-        self._log_likelihood = lru_cache(maxsize=8 * _REMEMBERED)(self._compute_log_likelihood)
-
-    def _compute_log_likelihood(self, room: float, closing: float, margin: float) -> Singles:
-        """Heavy-tailed: a matching margin counts much, a matching verdict some, and no test rules a driver out."""
-        own = self._library.margin(np.array(room), np.array(closing), self._scenario.following_time).ravel()
-        match = 1 / (1 + ((own - margin) / _MARGIN_WIDTH) ** 2)
-        # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
-        matching = _MATCHING_CRASH if margin <= 0 else _MATCHING_MISS
-        likelihood = _WRONG_VERDICT + ((own <= 0) == (margin <= 0)) * (_RIGHT_VERDICT + matching * match)
-        return np.asarray(np.log(likelihood), np.float32)
+        self._posterior = Posterior(*library(-scenario.min_acceleration), scenario.following_time)
 
     def fit(self, past: Records | None) -> "Belief":
-        log_posterior, tested = self._log_prior.astype(np.float32), None
-        if past is not None:
-            tested = past.outcomes.take(np.flatnonzero(past.plan.cut_in_step != NO_CUT_IN)[-_REMEMBERED:])
-            for test in np.transpose(_observed(tested, self._scenario)).tolist():
-                log_posterior += self._log_likelihood(*test)
-        cumulative = np.cumsum(np.exp(log_posterior - log_posterior.max()), dtype=float)
-        drawn = np.searchsorted(cumulative, (np.arange(_DRAWN) + 0.5) / _DRAWN * cumulative[-1])
-        rows, counts = np.unique(drawn, return_counts=True)
-        return Belief(self._scenario, self._library.take(rows), counts / _DRAWN, tested)
+        tested = past and past.outcomes.take(np.flatnonzero(past.plan.cut_in_step != NO_CUT_IN)[-REMEMBERED:])
+        tests = np.transpose(_observed(tested, self._scenario)).tolist() if tested else []
+        return Belief(self._scenario, *self._posterior.given(tests), tested)
 
 
 class Belief:

@@ -1,8 +1,10 @@
 """Signs that the AV crashes where no surrogate does. NADE hardly samples there, so its interval misses it."""
 
+from typing import Any
+
 import numpy as np
 
-from atscv_framework.plugin import Records
+from atscv_framework.plugin import Bools, Floats
 
 _HARDER = 0.25  # m/s; above what one step changes in the impact speed of equal drivers
 _NEAR_THE_EDGE = 0.75
@@ -12,16 +14,14 @@ _REMEDY = (
 )
 
 
-def blind_spot_warnings(records: Records) -> list[str]:
-    """One warning if the AV crashed where no surrogate did, or hit harder than all where they barely crash."""
-    extras, outcomes = records.plan.extras, records.outcomes
-    if not extras["unforeseen_probability"].any():
-        return []
-    foreseen = extras["surrogate_crash"].any(axis=1)
-    if missed := np.count_nonzero(records.crashed & ~foreseen):
+def blind_spot_warnings(outcomes: Any, closing_speed: Floats, foreseen: Bools, worst: Floats) -> list[str]:
+    """One warning if the AV crashed where no surrogate did, or hit harder than all where they barely crash.
+
+    For each test, `foreseen` says whether any surrogate crashes, and `worst` is their highest impact speed.
+    """
+    if missed := np.count_nonzero(outcomes.crashed & ~foreseen):
         return [f"In {missed:,} of the tests the AV crashed where no surrogate does. {_REMEDY}"]
-    worst = extras["surrogate_impact_speed"].max(axis=1)
-    at_the_edge = foreseen & (worst < _NEAR_THE_EDGE * outcomes.cut_in.closing_speed)
+    at_the_edge = foreseen & (worst < _NEAR_THE_EDGE * closing_speed)
     if harder := np.count_nonzero(at_the_edge & (outcomes.impact_speed > worst + _HARDER)):
         return [
             f"In {harder:,} of the tests the AV hit harder than every surrogate, so it probably also crashes where "

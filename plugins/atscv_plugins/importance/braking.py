@@ -59,9 +59,8 @@ def margin_of(crashed: Bools, room_left: Floats, impact_squared: Floats, room: F
     return np.clip(np.where(crashed, -impact_squared / closing**2, room_left / ample), -1.0, 1.0)
 
 
-def library(scenario: Scenario) -> tuple[Brakers, Floats]:
-    """A grid of drivers, from the best that the scenario allows to one that hardly reacts, and a log prior."""
-    hardest = -scenario.min_acceleration
+def library(hardest: float) -> tuple[Brakers, Floats]:
+    """A grid of drivers, from one that brakes `hardest` at once to one that hardly reacts, and a log prior."""
     trigger, delay, brake = (
         axis.reshape(-1, 1)
         for axis in np.meshgrid(

@@ -163,4 +163,8 @@ class NADE(ImportanceFunction):
         return {name: np.array([each[name] for each in replicates]) for name in replicates[0]}
 
     def warnings(self, records: Records) -> list[str]:
-        return blind_spot_warnings(records)
+        extras, outcomes = records.plan.extras, records.outcomes
+        if not extras["unforeseen_probability"].any():
+            return []
+        foreseen, worst = extras["surrogate_crash"].any(axis=1), extras["surrogate_impact_speed"].max(axis=1)
+        return blind_spot_warnings(outcomes, outcomes.cut_in.closing_speed, foreseen, worst)
