@@ -11,6 +11,8 @@ from .importance.adaptive import Adaptive
 from .importance.bounded import Bounded
 from .importance.nade import NADE
 from .importance.naturalistic import Naturalistic, NaturalisticRoad
+from .importance.road.adaptive import RoadAdaptive
+from .importance.road.nade import RoadNADE
 
 
 @hookimpl
@@ -18,7 +20,9 @@ def atscv_register_importance_functions(register: Register) -> None:
     register("naturalistic", Naturalistic)
     register("naturalistic", NaturalisticRoad)
     register("nade", NADE)
+    register("nade", RoadNADE)
     register("adaptive", Adaptive)
+    register("adaptive", RoadAdaptive)
     register("bounded", Bounded)
 
 

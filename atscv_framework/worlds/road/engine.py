@@ -43,7 +43,7 @@ def drive(
     """Run the planned tests, and yield their outcomes in order."""
     size = 1
     if physics is None and driver.side_by_side:
-        size = max(_CARS_AT_ONCE // len(road.scenario.cars), 1) if driver.together else _SINGLY_AT_ONCE
+        size = 2 * max(_CARS_AT_ONCE // len(road.scenario.cars) // 2, 1) if driver.together else _SINGLY_AT_ONCE
     physics = physics or Physics(road.scenario)
     for start in range(0, len(plan), size):
         rows = slice(start, start + size)

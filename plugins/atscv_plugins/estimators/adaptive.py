@@ -18,7 +18,10 @@ def adaptive(records: Records, known: Known, confidence: float) -> Estimate:
         return nade(records, known, confidence)
     if not records.crashed.any():
         return no_crash_seen(len(records), 1 / float(np.mean(1 / extras["largest_weight"])), known, confidence)
-    terms = extras["prediction_mean"] + records.weight * (records.crashed - extras["prediction"])
+    if "controls" in extras:  # on the road, c is spread over the scene and the decisions
+        terms = extras["prediction_mean"] + records.weighted - extras["scene_control"] - extras["controls"][:, 0]
+    else:
+        terms = extras["prediction_mean"] + records.weight * (records.crashed - extras["prediction"])
     shares = extras["emphasis"] / extras["emphasis"].sum()
     squares = shares**2
     surprise = (float(squares @ extras["surprise_down"]), float(squares @ extras["surprise_up"]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from atscv_framework.plugin import Decisions, Estimate, Floats, InputError, Ints, Known, Records, replicate_error
 
+from .atscv_road import atscv_on_the_road
 from .plain import from_adjusted
 
 _FOLDS = 10
@@ -88,6 +89,8 @@ def fit_strata(residuals: Floats, stratum: Ints, sparse: Floats, strata: int) ->
 
 def atscv(records: Records, known: Known, confidence: float) -> Estimate:
     """Sparse control variates with their true means. No coefficient is fitted on a test that it adjusts."""
+    if "scene_risks" in records.plan.extras:
+        return atscv_on_the_road(records, known, confidence, likelihood_ratios(critical_decisions(records, "atscv")))
     controls, results = sparse_controls(records, known), records.weighted
     adjusted, fold = results.copy(), np.arange(len(records)) % _FOLDS
     known_part = np.zeros(len(controls.theta))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atscv_framework.plugin import NO_CUT_IN, CutIn, Floats, Outcomes, Records, Scenario
+from atscv_framework.plugin import CutIn, Floats, Outcomes, Records, Scenario
 
 from .braking import Brakers, danger, library, margin_of, unavoidable
 from .correction import LocalCorrection
@@ -57,7 +57,7 @@ class Learner:
         self._posterior = Posterior(*library(-scenario.min_acceleration), scenario.following_time)
 
     def fit(self, past: Records | None) -> "Belief":
-        tested = past and past.outcomes.take(np.flatnonzero(past.plan.cut_in_step != NO_CUT_IN)[-REMEMBERED:])
+        tested = past.outcomes.take(np.flatnonzero(past.eventful)[-REMEMBERED:]) if past else None
         tests = np.transpose(_observed(tested, self._scenario)).tolist() if tested else []
         return Belief(self._scenario, *self._posterior.given(tests), tested)
 

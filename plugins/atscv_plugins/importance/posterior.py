@@ -36,7 +36,10 @@ class Posterior:
         return np.asarray(np.log(likelihood), np.float32)
 
     def given(self, tests: Iterable[Sequence[float]]) -> tuple[Brakers, Floats]:
-        """A few drivers and their shares, after tests that are each a room, a closing speed and a margin."""
+        """A few drivers and their shares, after tests that are each a room, a closing speed and a margin.
+
+        An infinite margin says only that there was no crash.
+        """
         log_posterior = self._log_prior.astype(np.float32)
         for test in tests:
             log_posterior += self._log_likelihood(*test)

@@ -1,0 +1,1 @@
+"""Importance functions for the road, which decide while a test runs."""

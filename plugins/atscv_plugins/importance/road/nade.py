@@ -1,0 +1,112 @@
+"""The naturalistic and adversarial driving environment on the road. Shapes: n tests, M manoeuvres, J surrogates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from atscv_framework.plugin import (
+    REPLICATES,
+    Cars,
+    Floats,
+    Guide,
+    Records,
+    Road,
+    RoadImportanceFunction,
+    RoadPlan,
+    Twist,
+    replicated_points,
+    roll_out,
+)
+
+from ..blind_spots import blind_spot_warnings
+from .grid import CLOSING_SPEEDS, GAPS, Grid
+from .outlook import Outlook, look_ahead
+
+# F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
+_FLOOR = 2.0  # times the criticality of the moment
+_PASSED = 0.3  # times the criticality that the test has passed
+_SCENES = 256  # in each replicate of the scenes' known means
+_TRIED = np.array([-0.5, 0.0, 0.7, 1.5])  # m/s²; with each, a scene's foreseen risk is a control variate
+
+
+def maneuver_challenges(road: Road, grid: Grid) -> tuple[Floats, Floats]:
+    """Whether each surrogate crashes in each cell, by a two-car roll-out, and its impact speed; (J, cells)."""
+    speed = float(np.median(road.scene(road.natural(256, np.random.default_rng(0)).initial).speed[:, 0]))
+    crashes, impact_speeds = np.zeros((2, len(road.surrogates), grid.size))
+    for j, surrogate in enumerate(road.surrogates):
+        for sheet, manoeuvre in enumerate(grid.sorts):
+            found = roll_out(road, surrogate, manoeuvre, GAPS, CLOSING_SPEEDS, speed)
+            cells = slice(sheet * len(GAPS), (sheet + 1) * len(GAPS))
+            crashes[j, cells], impact_speeds[j, cells] = found.crashed, np.nan_to_num(found.impact_speed)
+    return crashes, impact_speeds
+
+
+def defensive_importance(p: Floats, criticality: Floats, rest: Floats, epsilon: float) -> Floats:
+    """`q_j = epsilon p + (1 - epsilon) V_j / (sum V_j + F_j)` where `sum V_j > 0`, else `p`; (J, n, M)."""
+    now = criticality.sum(axis=2, keepdims=True)
+    twisted = epsilon * p + (1 - epsilon) * criticality / np.where(now > 0, now + rest[..., None], 1.0)
+    return np.where(now > 0, twisted, p)
+
+
+class _Adversary(Guide):
+    def __init__(self, road: Road, grid: Grid, crashes: Floats, size: int) -> None:
+        self.components = self.controls = len(crashes)
+        self._outlook, self._passed = Outlook(road, grid, crashes, size), np.zeros((len(crashes), size))
+        alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
+        self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
+
+    def twist(self, cars: Cars, p: Floats) -> Twist:
+        challenges = self._outlook.challenges(cars, p)
+        criticality = challenges[..., :-1] * p
+        now = criticality.sum(axis=2)
+        rest = np.maximum(challenges[..., -1], _FLOOR * now) + _PASSED * self._passed
+        components = defensive_importance(p, criticality, rest, self._epsilon)
+        self._passed += now
+        q = np.where(now.any(axis=0)[:, None], (self._alpha * components).sum(axis=0), p)
+        return Twist(q, components, challenges)
+
+
+class RoadNADE(RoadImportanceFunction):
+    """Twists the rare manoeuvres at the moments at which a surrogate would crash."""
+
+    def __init__(self, traffic: Road, seed: int) -> None:
+        super().__init__(traffic, seed)
+        self._grid = Grid(traffic.scenario)
+
+    @property
+    def _challenges(self) -> tuple[Floats, Floats]:
+        return self.traffic.remember(RoadNADE, lambda: maneuver_challenges(self.traffic, self._grid))
+
+    def _scene_risks(self, initial: dict[str, Floats]) -> Floats:
+        """The surrogates' mean risk in each scene, as foreseen for each of some first accelerations of the AV."""
+        cars, risks = self.traffic.scene(initial), []
+        for acceleration in _TRIED:
+            cars.acceleration = np.where(np.arange(cars.x.shape[1]) == 0, acceleration, 0 * cars.x)
+            risks.append(look_ahead(self.traffic, self._grid, self._challenges[0].mean(axis=0)[None], cars)[0, :, 0])
+        return np.transpose(risks)
+
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:
+        plan = self.traffic.natural(size, rng)
+        return replace(plan, extras={"scene_risks": self._scene_risks(plan.initial)})
+
+    def guide(self, plan: RoadPlan) -> Guide:
+        return _Adversary(self.traffic, self._grid, self._challenges[0], len(plan))
+
+    def known(self) -> dict[str, Floats]:
+        return self.traffic.remember((RoadNADE, "known"), self._integrate)
+
+    def _integrate(self) -> dict[str, Floats]:
+        initial = self.traffic.initial
+        points = np.split(replicated_points(_SCENES, initial.dimension, np.random.default_rng(0)), REPLICATES)
+        risks = np.array([self._scene_risks(initial.from_unit(part)).mean(axis=0) for part in points])
+        return {"scene_risks": risks, "largest_weight": np.full(1, np.inf)}
+
+    def warnings(self, records: Records) -> list[str]:
+        provoked = records.outcomes.manoeuvre >= 0
+        tested = records.outcomes.take(provoked)
+        crashes, impact_speeds = (
+            table[:, self._grid.cells(tested.threat, tested.manoeuvre)] for table in self._challenges
+        )
+        return blind_spot_warnings(
+            tested, tested.threat.closing_speed, crashes.max(axis=0) > 0, impact_speeds.max(axis=0)
+        )
