@@ -25,12 +25,11 @@ from atscv_framework.plugin import (
     judge,
 )
 
+from .sumo_base import DISTRUST, OVERTAKE_RIGHT, UNSEEN_OVERLAP, InSumo, hand_over, reseed
 from .sumo_models import SumoModel
 
 _AT_ONCE = 256
-_SUMO_OVERLAP = 0.001  # m; SUMO reports no collision for less
 _ROUNDING = 1e-6
-_ALL_CHECKS = 31
 _LONG_STEP = 0.1  # s; inside a longer step, the cars can touch where SUMO does not look
 
 
@@ -59,10 +58,8 @@ def _outcomes(tests: list[_Drive | None], crash_gap: float, step: float, trace: 
     return outcomes.spread(np.flatnonzero([drive is not None for drive in tests]), len(tests))
 
 
-class Sumo(Backend):
+class Sumo(InSumo, Backend):
     """Co-simulation with SUMO, through libsumo if that is installed and otherwise TraCI."""
-
-    program: str | None = None
 
     def __init__(self, traffic: Traffic, driver: Driver) -> None:
         super().__init__(traffic, driver)
@@ -72,24 +69,15 @@ class Sumo(Backend):
         # SUMO reports a collision below minGap times this factor, which makes its threshold the scenario's.
         av["minGap"] = max(av["minGap"], 1e-6)
         threshold = {"collision.mingap-factor": scenario.crash_gap / av["minGap"]}
-        # A SUMO driver would otherwise slow down for a car in the left lane.
-        options = {**threshold, "lanechange.overtake-right": "true"}
+        options = {**threshold, **OVERTAKE_RIGHT}
         bv = model.leader_type() if self._sumo_drives else {}
         self._action_steps = model.action_steps(scenario) if self._sumo_drives else 1
         self._simulation = Simulation(scenario, {"AV": av, "BV": bv, "LV": {}}, self.program, options)
-
-    @classmethod
-    def simulator_versions(cls) -> dict[str, str]:
-        """The version of the SUMO that this backend would run."""
-        return {"sumo": Simulation.version(cls.program)}
 
     def run(self, plan: Plan, tests: Ints, trace: bool) -> Iterator[Outcomes]:
         scenario = self.traffic.scenario
         join = partial(_outcomes, crash_gap=scenario.crash_gap, step=scenario.step, trace=trace)
         return in_chunks(self._episodes(plan, tests), join)
-
-    def close(self) -> None:
-        self._simulation.close()
 
     def _episodes(self, plan: Plan, tests: Ints) -> Iterator[_Drive | None]:
         with self._simulation.reporting():
@@ -102,7 +90,9 @@ class Sumo(Backend):
                 )
                 for test, start, bv_speeds, cut_in_step in rows:
                     with self._simulation.one_test():
-                        wait = self._reseed(test) if self._sumo_drives else None
+                        wait = None
+                        if self._sumo_drives:
+                            wait = reseed(self._simulation, self.driver, test, self._action_steps)
                         self._place(bv_speeds[0], *start)
                         approach = self._approach(bv_speeds, cut_in_step, start[2])
                         drive = None if cut_in_step == NO_CUT_IN else _Drive(approach, *self._following(test, wait))
@@ -116,12 +106,6 @@ class Sumo(Backend):
             ahead &= states[-1].gap >= -_ROUNDING
         speeds: list[list[float]] = np.transpose([state.bv_speed for state in states]).tolist()
         return speeds
-
-    def _reseed(self, test: int) -> int:
-        """Give SUMO the test's seed. Returns the steps from the cut-in to the AV's next action point."""
-        rng = self.driver.rng(test)
-        self._simulation.reload(int(rng.integers(2**31)))
-        return int(rng.integers(self._action_steps))
 
     def _place(self, bv_speed: float, gap: float, lv_gap: float, av_speed: float, lv_speed: float) -> None:
         simulation, length = self._simulation, self.traffic.scenario.vehicle_length
@@ -154,13 +138,6 @@ class Sumo(Backend):
             raise RunError("The importance function planned a cut-in after the AV has passed BV.")
         return trace
 
-    def _hand_over(self) -> None:
-        """Let SUMO drive the AV, with an action point in the next step."""
-        vehicle = self._simulation.api.vehicle
-        vehicle.setSpeedMode("AV", _ALL_CHECKS)
-        vehicle.setSpeed("AV", -1)
-        vehicle.setActionStepLength("AV", vehicle.getActionStepLength("AV"), True)
-
     def _following(self, test: int, wait: int | None) -> tuple[list[float], list[float], float]:
         """Drive from the cut-in on. An AV that is SUMO's own holds its speed for `wait` steps first."""
         api, scenario = self._simulation.api, self.traffic.scenario
@@ -182,7 +159,7 @@ class Sumo(Backend):
                 acceleration = command(Observation(now, speed, gap, bv_speed - speed, limit, acceleration, dt))
                 set_speed("AV", max(speed + acceleration * dt, 0.0))
             elif index == wait:
-                self._hand_over()
+                hand_over(self._simulation)
             step()
             gap, speed = position("BV") - length - position("AV"), get_speed("AV")
             gaps.append(gap)
@@ -202,11 +179,11 @@ class Sumo(Backend):
         collisions = self._simulation.api.simulation.getCollisions()
         reported = any({each.collider, each.victim} == {"AV", "BV"} for each in collisions)
         # SUMO cannot see a touch of under a millimetre, nor an AV that jumps past BV within one long step.
-        visible = -2 * scenario.vehicle_length + 2 * _SUMO_OVERLAP < gap < scenario.crash_gap - 2 * _SUMO_OVERLAP
+        visible = -2 * scenario.vehicle_length + UNSEEN_OVERLAP < gap < scenario.crash_gap - UNSEEN_OVERLAP
         if (visible and not reported) or (reported and gap > scenario.crash_gap):
             raise RunError(
                 f"In test {test} the gap is {gap:.4f} m, but SUMO reports {'a' if reported else 'no'} collision. "
-                "The verdict cannot be trusted. Use the native backend, or another version of SUMO."
+                f"{DISTRUST}"
             )
 
 
