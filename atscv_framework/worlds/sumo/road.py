@@ -61,8 +61,9 @@ def build_road(folder: Path, scenario: BaseScenario) -> None:
     edges[0].attrib |= {"speed": repr(scenario.speed_limit), "numLanes": str(way.lanes), "width": repr(way.lane_width)}
     write_xml(folder / "road.nod.xml", nodes)
     write_xml(folder / "road.edg.xml", edges)
+    digits = "6" if round(way.lane_width, 6) == way.lane_width else "15"
     # Relative names, because SUMO splits a path at its commas.
-    options = ["-n", "road.nod.xml", "-e", "road.edg.xml", "-o", NETWORK, "--precision", "6", "-X", "never"]
+    options = ["-n", "road.nod.xml", "-e", "road.edg.xml", "-o", NETWORK, "--precision", digits, "-X", "never"]
     try:
         program = find_program("netconvert")
     except InputError as too_old:

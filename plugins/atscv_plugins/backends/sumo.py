@@ -1,4 +1,4 @@
-"""The SUMO backend: every test from its first step to its last in SUMO."""
+"""The SUMO backend for cut-ins: every test from its first step to its last in SUMO."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,6 +27,7 @@ from atscv_framework.plugin import (
 
 from .sumo_base import DISTRUST, OVERTAKE_RIGHT, UNSEEN_OVERLAP, InSumo, hand_over, reseed
 from .sumo_models import SumoModel
+from .sumo_road import SumoRoad, SumoRoadTraCI
 
 _AT_ONCE = 256
 _ROUNDING = 1e-6
@@ -197,6 +198,8 @@ class SumoTraCI(Sumo):
 def atscv_register_backends(register: Register) -> None:
     register("sumo", Sumo)
     register("sumo-traci", SumoTraCI)
+    register("sumo", SumoRoad)
+    register("sumo-traci", SumoRoadTraCI)
 
 
 @hookimpl

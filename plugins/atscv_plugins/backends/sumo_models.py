@@ -2,7 +2,7 @@
 
 import math
 
-from atscv_framework.plugin import InputError, Scenario, unknown
+from atscv_framework.plugin import InputError, RoadScenario, Scenario, unknown
 
 MODELS = ("ACC", "CACC", "IDM", "EIDM", "Krauss", "W99")
 # SUMO ignores an attribute that it does not know, so a misspelt one would go unnoticed.
@@ -81,9 +81,13 @@ class SumoModel:
             raise InputError("cc9 has no effect unless it is negative: SUMO caps the acceleration at cc8. Set that.")
         self.model, self.attributes = model, attributes
 
-    def vehicle_type(self, scenario: Scenario) -> dict[str, object]:
+    def vehicle_type(self, scenario: Scenario | RoadScenario) -> dict[str, object]:
         """SUMO's defaults, within the scenario's limits on acceleration that every AV has."""
         accel, usual = ("cc8", 2.0) if self.model == "W99" else ("accel", 2.6)
+        if accel == "accel" and not scenario.max_acceleration:
+            raise InputError(
+                f"sumo:{self.model} must be able to speed up. Set the scenario's max_acceleration above 0."
+            )
         most = {accel: scenario.max_acceleration, "decel": -scenario.min_acceleration}
         most["emergencyDecel"] = most["decel"]
         for name, limit in most.items():
@@ -99,14 +103,14 @@ class SumoModel:
         return {**fixed, **limited, **self.attributes}
 
     def leader_type(self) -> dict[str, object]:
-        """BV's vType. SUMO's CACC drives as ACC behind a car of any other model."""
+        """The other cars' vType. SUMO's CACC drives as ACC behind a car of any other model."""
         return {"carFollowModel": "CACC"} if self.model == "CACC" else {}
 
-    def action_steps(self, scenario: Scenario) -> int:
+    def action_steps(self, scenario: Scenario | RoadScenario) -> int:
         """The steps from one of the AV's decisions to the next."""
         return self._steps("actionStepLength", scenario)
 
-    def _steps(self, name: str, scenario: Scenario) -> int:
+    def _steps(self, name: str, scenario: Scenario | RoadScenario) -> int:
         seconds = self.attributes.get(name, scenario.step)
         steps = max(1, round(seconds / scenario.step))
         if not math.isclose(steps * scenario.step, seconds):
@@ -116,19 +120,24 @@ class SumoModel:
             )
         return steps
 
-    def atscv_notes(self, scenario: Scenario) -> list[str]:
+    def atscv_notes(self, scenario: Scenario | RoadScenario) -> list[str]:
         """What a reader of the result must know about this model."""
-        notes = []
-        if self.model == "CACC":
+        notes, on_road = [], isinstance(scenario, RoadScenario)
+        if on_road:
             notes.append(
-                "sumo:CACC takes BV to be a connected car from the moment of the cut-in. Behind any other car it "
-                "drives as ACC, so test sumo:ACC too."
+                f"sumo:{self.model} keeps its lane, and reacts to a car ahead once any part of that is in this lane. "
+                "SUMO's lane-change models are not tested."
             )
+        if self.model == "CACC":
+            connected = (
+                "every car to be connected" if on_road else "BV to be a connected car from the moment of the cut-in"
+            )
+            notes.append(f"sumo:CACC takes {connected}. Behind any other car it drives as ACC, so test sumo:ACC too.")
         if self.model == "EIDM":
             notes.append("sumo:EIDM runs without its driving error and jerk limit, as SUMO's ballistic update has it.")
         if (steps := self.action_steps(scenario)) > 1:
-            notes.append(
-                f"The AV decides every {steps * scenario.step:g} s. Its first decision comes 0 to "
-                f"{(steps - 1) * scenario.step:g} s after the cut-in, drawn evenly for each test."
-            )
+            phase = f"Its first decision comes 0 to {(steps - 1) * scenario.step:g} s after the cut-in"
+            if on_road:
+                phase = f"Its second decision comes {scenario.step:g} to {steps * scenario.step:g} s after the start"
+            notes.append(f"The AV decides every {steps * scenario.step:g} s. {phase}, drawn evenly for each test.")
         return notes

@@ -1,0 +1,51 @@
+"""The SUMO backend on the road: every test from its first step to its last in SUMO."""
+
+from collections.abc import Iterator
+
+from atscv_framework.plugin import Driver, Ints, Road, RoadBackend, RoadOutcomes, RoadPlan, Simulation, drive, in_chunks
+
+from .sumo_base import OVERTAKE_RIGHT, InSumo
+from .sumo_models import SumoModel
+from .sumo_physics import SumoPhysics, roles
+
+# So that the sublane model moves a car sideways as far as it is told, at any speed, and never of its own accord.
+_SIDEWAYS = {
+    "maxSpeedLat": 1e5,
+    "lcMaxSpeedLatStanding": 1e5,
+    "lcAccelLat": 1e9,
+    "minGapLat": 0,
+    "latAlignment": "arbitrary",
+}
+
+
+class SumoRoad(InSumo, RoadBackend):
+    """Co-simulation with SUMO, through libsumo if that is installed and otherwise TraCI."""
+
+    def __init__(self, traffic: Road, driver: Driver) -> None:
+        super().__init__(traffic, driver)
+        scenario, model = traffic.scenario, driver.av.model
+        av, other = (model.vehicle_type(scenario), model.leader_type()) if isinstance(model, SumoModel) else ({}, {})
+        action_steps = model.action_steps(scenario) if isinstance(model, SumoModel) else None
+        common = {"width": scenario.car_width, **_SIDEWAYS}
+        types = {role: {**common, **(av if role == "AV" else other)} for role in roles(scenario)}
+        # With one sublane a lane, SUMO's drivers see a car once any part of it is in their lane, like any other AV.
+        options = {"lateral-resolution": scenario.lane_width + 1e-6, **OVERTAKE_RIGHT}
+        self._simulation = Simulation(scenario, types, self.program, options)
+        self._physics = SumoPhysics(scenario, self._simulation, driver, action_steps)
+
+    def run(self, plan: RoadPlan, tests: Ints, trace: bool) -> Iterator[RoadOutcomes]:
+        return in_chunks(self._episodes(plan, tests, trace), RoadOutcomes.concat)
+
+    def _episodes(self, plan: RoadPlan, tests: Ints, trace: bool) -> Iterator[RoadOutcomes]:
+        for row in range(len(plan)):
+            one = slice(row, row + 1)
+            with self._simulation.reporting(), self._simulation.one_test():
+                (outcome,) = drive(self.traffic, self.driver, plan.take(one), tests[one], trace, self._physics)
+                self._physics.confirm(int(outcome.partner[0]) if outcome.crashed[0] else None)
+            yield outcome
+
+
+class SumoRoadTraCI(SumoRoad):
+    """Co-simulation with SUMO in a process of its own, over TraCI."""
+
+    program = "sumo"
