@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 import psutil
 
+from atscv_framework import load_scenario
 from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import AVSpec
-from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, Scenario, Simulation
+from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, RoadOutcomes, Scenario, Simulation
 from atscv_framework.runs.setup import Experiment
 
 from .common import table
 
+ROAD_METHOD = "nade"
+ROAD_CHANGES: dict[str, Any] = {}
+ROAD_TESTS = 1000
 _STRETCH = 250
 
 
@@ -26,7 +30,9 @@ def planned(preset: str, tests: int) -> tuple[Experiment, Plan]:
 
 def backend(experiment: Experiment, name: str) -> Any:
     driver = Driver(experiment.av, experiment.world.traffic.scenario, 0)
-    return closing(experiment.registry.build("backend", name, experiment.world.traffic, driver))
+    return closing(
+        experiment.registry.build("backend", name, experiment.world.traffic, driver, world=experiment.world.name)
+    )
 
 
 def outcomes(experiment: Experiment, name: str, plan: Plan, trace: bool) -> Outcomes:
@@ -92,6 +98,35 @@ def _row(preset: str) -> list[object]:
     return [f"`{preset}`", different, f"{distance:.0e} m", f"{ours:,.0f} / {theirs:,.0f}", f"{ours / theirs:.0%}"]
 
 
+def road_row(method: str, changes: dict[str, Any], tests: int) -> list[object]:
+    """Native against SUMO on `passing`. Positions are compared in the tests with a cut-in or a crash."""
+    experiment = Experiment.load(AVSpec("idm"), load_scenario("passing", changes), (), method=method, seed=0)
+    importance = experiment.analysis.importance
+    plan = experiment.world.prepare(importance.draw(tests, np.random.default_rng(0), None), importance)
+    found = []
+    for name in ("native", "sumo"):
+        with backend(experiment, name) as running:
+            start = time.perf_counter()
+            found.append(RoadOutcomes.concat(list(running.run(plan, np.arange(tests), True))))
+            seconds = time.perf_counter() - start
+    native, sumo = found
+    assert native.trace is not None
+    assert sumo.trace is not None
+    alike = native.trace.lengths == sumo.trace.lengths
+    different = (native.crash_type != sumo.crash_type) | (native.partner != sumo.partner) | ~alike
+    rows = np.flatnonzero(alike)
+    apart = np.abs(native.trace.take(rows).values - sumo.trace.take(rows).values)
+    distances = [f"{apart[:, axis::3].max():.0e} m" for axis in (0, 1)]
+    counts = (native.eventful, native.crashed, different)
+    return ["`passing`", *(int(each.sum()) for each in counts), *distances, f"{tests / seconds:,.0f}"]
+
+
+def _road() -> Iterator[str]:
+    yield f"On the road, {ROAD_TESTS:,} tests of `{ROAD_METHOD}`. A verdict includes the crash's type, car and step.\n"
+    header = ["preset", "tests traced", "crashes", "verdicts unlike native", "largest difference in x"]
+    yield table([*header, "in y, beyond 1e-9 m", "tests a second"], [road_row(ROAD_METHOD, ROAD_CHANGES, ROAD_TESTS)])
+
+
 def report() -> Iterator[str]:
     yield "2,000 NADE tests on each preset. The target for the speed is 60%.\n"
     header = ["preset", "verdicts unlike native", "largest difference in gap", "episodes a second, backend / bare"]
@@ -103,3 +138,4 @@ def report() -> Iterator[str]:
             list(running.run(plan, np.arange(len(plan)), False))
             memory.append(psutil.Process().memory_info().rss / 1e6)
     yield f"Memory after 1,000 episodes: {memory[0]:.1f} MB. After 10,000 more: {memory[-1]:.1f} MB.\n"
+    yield from _road()

@@ -6,7 +6,7 @@ import pytest
 from atscv_plugins.backends import sumo_road
 from atscv_plugins.backends.sumo_collisions import Step, contradiction
 from atscv_plugins.backends.sumo_models import MODELS, SumoModel
-from helpers import cli, cli_json, numbers
+from helpers import ROOT, cli, cli_json, numbers
 
 from atscv_framework import AVError, Command, InputError, RunError, compare, evaluate, load_scenario, open_run, resume
 from atscv_framework.av.driver import Driver
@@ -108,6 +108,15 @@ def each_road_is_built_once(monkeypatch, built={}, build=road.build_road):  # no
 @pytest.mark.parametrize(("backend", "tests"), [("sumo", 40), ("sumo-traci", 8)])
 def test_passing_equals_native(backend, tests):
     assert 0 < assert_same_as_native(road_of("passing", RISKY), "idm", tests, backend).crashed.sum() < tests
+
+
+def test_the_benchmark_in_small(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmarks.sumo import road_row
+
+    _, traced, crashes, different, *distances, _ = road_row("nde", RISKY, 30)
+    assert traced >= crashes > different == 0
+    assert max(float(each.removesuffix(" m")) for each in distances) < 1e-6
 
 
 CROWDS = {
