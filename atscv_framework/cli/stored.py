@@ -42,20 +42,22 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None) -> l
 @shared("json")
 def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
     """Rank a stored run's crashes and near misses."""
-    from dataclasses import asdict
-
     from ..views.episodes import list_episodes
+    from ..views.text import figure, printable
 
     run = _open(folder)
     found, shown = list_episodes(run, by, top), run.layout.shown
-    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", *(each.heading for each in shown))]
+    headings = (*(found[0].account.cells if found else ()), *(each.heading for each in shown))
+    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", *headings)]
     for e in found:
-        crash, miss = (f"{e.share:.1%}", f"{e.impact_speed:.2f}"), (f"{e.min_ttc:.2f}", f"{e.min_gap:.2f}")
+        crash, miss = (f"{e.share:.1%}", figure(e.impact_speed, 2)), (figure(e.min_ttc, 2), figure(e.min_gap, 2))
         outcome = ("crash", *crash, "", "") if e.crashed else ("near miss", "", "", *miss)
-        rows.append((str(e.episode), *outcome, *(f"{e.situation[each.name]:.{each.decimals}f}" for each in shown)))
+        situation = (figure(e.situation[each.name], each.decimals) for each in shown)
+        rows.append((str(e.episode), *outcome, *map(printable, e.account.cells.values()), *situation))
     text = f"{aligned(rows)}\n\nThe last three columns hold at the {run.layout.words['event']}."
     text += " Watch one: atscv replay DIR --episode N"
-    listed = [{key: value for key, value in asdict(e).items() if key != "situation"} | e.situation for e in found]
+    nested = ("situation", "account")
+    listed = [{k: v for k, v in vars(e).items() if k not in nested} | e.situation | e.account.fields for e in found]
     emit(as_json, {"episodes": listed}, text if found else "The run has no such episode.")
 
 

@@ -1,13 +1,16 @@
 """Single tests of a stored run: their ranking, and the paths of their cars."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from ..base.columns import Ints
 from ..base.errors import InputError, unknown
 from ..runs.store.run import Run
 from ..statistics.ranking import KEPT_FIRST, KEPT_TOP, RANKINGS, rank
 from ..worlds.episode import Episode
+from ..worlds.world import Account
 
 
 @dataclass(frozen=True)
@@ -23,19 +26,29 @@ class Listed:
     min_gap: float
     situation: dict[str, float]
     """The world's own columns."""
+    account: Account
+
+
+def _ranked(run: Run, by: str | None, most: int) -> Ints:
+    if by not in (None, *RANKINGS):
+        raise unknown("ranking", str(by), RANKINGS)
+    return np.concatenate(
+        [rank(run.records, each, run.crash_shares)[:most] for each in ([by] if by else ["share", "ttc"])]
+    )
 
 
 def list_episodes(run: Run, by: str | None, most: int) -> list[Listed]:
     """The most critical episodes by one ranking. Without one: crashes by share, then near misses by TTC."""
-    if by not in (None, *RANKINGS):
-        raise unknown("ranking", str(by), RANKINGS)
     records, shares = run.records, run.crash_shares
-    rows = np.concatenate([rank(records, each, shares)[:most] for each in ([by] if by else ["share", "ttc"])])
     outcomes, situation = records.outcomes, run.layout.situation(records)
     columns = (records.test, records.crashed, shares, outcomes.impact_speed, outcomes.min_ttc, outcomes.min_gap)
     return [
-        Listed(*(column[row].item() for column in columns), {name: v[row].item() for name, v in situation.items()})  # type: ignore[call-arg]
-        for row in rows
+        Listed(  # type: ignore[call-arg]
+            *(column[row].item() for column in columns),
+            {name: values[row].item() for name, values in situation.items()},
+            run.layout.account(records.take(slice(row, row + 1))),
+        )
+        for row in _ranked(run, by, most)
     ]
 
 
@@ -67,8 +80,20 @@ def load_episode(run: Run, test: int) -> Episode:
 
 def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
     """The top of a ranking, among the episodes whose paths were kept."""
-    episodes: list[Episode] = []
-    for listed in list_episodes(run, by, most + KEPT_FIRST):
-        if len(episodes) < most and (episode := find_episode(run, listed.episode)):
-            episodes.append(episode)
+    return _kept(run, _ranked(run, by, most + KEPT_FIRST), most)
+
+
+def crash_of_each_sort(run: Run) -> list[Episode]:
+    """Of each type of crash, provoked and unprovoked, the one with the largest share, if the path of any was kept."""
+    ranked = _ranked(run, "share", len(run.records))
+    sorts = (2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records))[ranked]
+    episodes = []
+    for sort in dict.fromkeys(sorts.tolist()):
+        rows = ranked[sorts == sort]
+        episodes += _kept(run, np.append(rows[:KEPT_TOP], rows.min()), 1)  # the earliest is the likeliest to be kept
     return episodes
+
+
+def _kept(run: Run, rows: Ints, most: int) -> list[Episode]:
+    found = (find_episode(run, test) for test in run.records.test[rows].tolist())
+    return list(islice(filter(None, found), most))

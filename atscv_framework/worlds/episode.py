@@ -1,10 +1,20 @@
 """One test as the paths of its cars. This is all that a view knows of it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.columns import Floats, Ints
+
+
+class Mover(NamedTuple):
+    """The car whose manoeuvre begins at an episode's `event` and takes time."""
+
+    car: str
+    acceleration: float
+    until: float
+    """The time up to which it holds that acceleration, s."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +33,15 @@ class Episode:
     other: str
     """The car that the test is about."""
     gap: Floats
-    """From the AV's front to that car's rear."""
+    """Between their bumpers along the road, in whichever lanes they are; negative while they are level."""
+    least_gap: float
+    """While the two were in line; infinite if they never were."""
+    closest: int
+    """The moment of the crash, or else that at which they were closest."""
+    contact: tuple[float, float] | None
+    """The position and the lateral place at which they touched."""
     event: int | None
-    """The moment of that car's manoeuvre, if it made one."""
+    """The moment of another car's manoeuvre, if there was one."""
     event_name: str
     start: int
     """The first moment at which the AV acts."""
@@ -37,11 +53,23 @@ class Episode:
     """What led to the outcome, as in "after a cut-in 3 m ahead"."""
     caution: str = ""
     """What another simulator will show oddly."""
+    gradual: bool = False
+    """Whether cars move sideways over time, rather than jump from lane to lane."""
+    mover: Mover | None = None
 
     @property
     def acceleration(self) -> Floats:
         """The AV's, in the step after each moment; NaN after the last."""
         return np.append(np.diff(self.speed["AV"]) / np.diff(self.time), np.nan)
+
+    @property
+    def cast(self) -> list[str]:
+        """The cars that matter: the AV, the mover and the other."""
+        return list(dict.fromkeys(["AV", self.mover.car if self.mover else self.other, self.other]))
+
+    def before(self, moment: int, seconds: float) -> int:
+        """The moment that lies so long before another, or the first."""
+        return int(np.searchsorted(self.time, self.time[moment] - seconds - 1e-9))
 
     @property
     def reach(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from ..av.driver import Driver
-from ..base.columns import Bools, Floats
+from ..base.columns import Bools, Floats, Ints
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
@@ -37,6 +37,15 @@ class Shown(NamedTuple):
     heading: str
     label: str
     decimals: int
+
+
+class Account(NamedTuple):
+    """What happened in a test, in a world where crashes differ in kind."""
+
+    cells: dict[str, str]
+    """For a table, by heading."""
+    fields: dict[str, Any]
+    """For JSON."""
 
 
 class Layout(ABC):
@@ -71,7 +80,19 @@ class Layout(ABC):
 
     @abstractmethod
     def situation(self, records: Records) -> dict[str, np.ndarray]:
-        """The `shown` columns."""
+        """The `shown` columns; NaN for a test without the event."""
+
+    def unprovoked(self, records: Records) -> Bools:
+        """Which tests crashed without the event."""
+        return np.zeros(len(records), bool)
+
+    def crash_types(self, records: Records) -> Ints:
+        """A number for each way of crashing. The report shows one crash of each."""
+        return np.zeros(len(records), np.int64)
+
+    def account(self, record: Records) -> Account:
+        """What a list of episodes says about one test beyond its numbers."""
+        return Account({}, {})
 
     @abstractmethod
     def exported(self, records: Records) -> dict[str, np.ndarray]:

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import from_named, named
+from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
-from ..episode import Episode
-from ..world import Layout, Shown
-from .records import CHANGING, CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
+from ..episode import Episode, Mover
+from ..world import Account, Layout, Shown
+from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .schema import Manoeuvre, RoadScenario
 
 _OWN = ("crash_type", "changing", "partner", "manoeuvre", "manoeuvre_step", "ignored", "others_touched")
-_CRASHES = {"front": "the AV hits {}", "rear": "{} hits the AV from behind", "side": "side contact with {}"}
+_CRASHES = {"front": "The AV hits {} ahead", "rear": "The AV is hit from behind by {}", "side": "Side contact with {}"}
+_CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
+"""In the order of `CHANGING`."""
 
 
 class RoadLayout(Layout):
@@ -48,6 +50,27 @@ class RoadLayout(Layout):
     def situation(self, records: Records) -> dict[str, np.ndarray]:
         return {each.name: getattr(records.outcomes.threat, each.name) for each in self.shown}
 
+    def unprovoked(self, records: Records) -> Bools:
+        return np.asarray(records.crashed & (records.outcomes.manoeuvre == NONE))
+
+    def crash_types(self, records: Records) -> Ints:
+        return np.asarray(records.outcomes.crash_type)
+
+    def account(self, record: Records) -> Account:
+        outcomes, cars = record.outcomes, self.scenario.cars
+        manoeuvre = self._manoeuvre(outcomes)
+        cells = {"type": "", "with": "", "changing lanes": "", "provoked by": "nobody"}
+        fields: dict[str, Any] = dict.fromkeys(("crash_type", "partner", "changing_lanes", "manoeuvre", "mover"))
+        if manoeuvre:
+            cells["provoked by"] = f"{cars[manoeuvre.car]}'s {manoeuvre.name}"
+            fields |= {"manoeuvre": manoeuvre.name, "mover": cars[manoeuvre.car]}
+        if outcomes.crashed[0]:
+            kind, partner = CRASH_TYPES[outcomes.crash_type[0]], cars[outcomes.partner[0]]
+            changing = [car for bit, car in ((1, "AV"), (2, partner)) if outcomes.changing[0] & bit]
+            cells |= {"type": kind, "with": partner, "changing lanes": ", ".join(changing) or "neither"}
+            fields |= {"crash_type": kind, "partner": partner, "changing_lanes": changing}
+        return Account(cells, {"provoked": manoeuvre is not None} | fields)
+
     def exported(self, records: Records) -> dict[str, np.ndarray]:
         columns = {name: v for name, v in self.to_columns(records).items() if name != "luck"}
         return columns | {"others_touched": records.outcomes.others_touched.astype(int)}
@@ -55,12 +78,17 @@ class RoadLayout(Layout):
     def episode(self, record: Records) -> Episode:
         scenario, outcomes = self.scenario, record.outcomes
         x, y, speed = outcomes.trace.values.reshape(-1, len(scenario.cars), 3).T
-        manoeuvre = scenario.manoeuvres[outcomes.manoeuvre[0]] if outcomes.manoeuvre[0] != NONE else None
-        event, partner = int(outcomes.manoeuvre_step[0]) if manoeuvre else None, int(outcomes.partner[0])
-        other = manoeuvre.car if manoeuvre else partner if partner != NONE else 1
-        time = np.arange(x.shape[1], dtype=float) * scenario.step
-        lasts = scenario.steps if event is None or not scenario.following_steps else event + scenario.following_steps
-        position, lateral, speeds = (dict(zip(scenario.cars, v, strict=True)) for v in (x - x[0, 0], y, speed))
+        x, time = x - x[0, 0], np.arange(x.shape[1], dtype=float) * scenario.step
+        manoeuvre, event, mover, lasts = self._manoeuvre(outcomes), None, None, scenario.steps
+        if manoeuvre:
+            event = int(outcomes.manoeuvre_step[0])
+            lasts = event + scenario.following_steps if scenario.following_steps else lasts
+            until = min(float(time[event]) + (manoeuvre.duration or np.inf), lasts * scenario.step)
+            mover = Mover(scenario.cars[manoeuvre.car], manoeuvre.acceleration, until)
+        other, closest = self._closest(outcomes, x, y)
+        position, lateral, speeds = (dict(zip(scenario.cars, v, strict=True)) for v in (x, y, speed))
+        # Two equal boxes overlap around the point halfway between their centres.
+        contact = float(x[[0, other], -1].mean() - scenario.car_length / 2), float(y[[0, other], -1].mean())
         return Episode(
             int(record.test[0]),
             bool(record.crashed[0]),
@@ -70,20 +98,46 @@ class RoadLayout(Layout):
             lateral,
             speeds,
             other=scenario.cars[other],
-            gap=x[other] - x[0] - scenario.car_length,
+            gap=np.abs(x[other] - x[0]) - scenario.car_length,
+            least_gap=float(outcomes.min_gap[0]),
+            closest=closest,
+            contact=contact if record.crashed[0] else None,
             event=event,
             event_name=manoeuvre.name if manoeuvre else "no manoeuvre",
             start=0,
             steady=len(time) - 1,
             horizon=lasts * scenario.step,
-            story=self._story(outcomes, manoeuvre),
+            story=self._story(outcomes),
+            caution="The other cars follow the paths that they took around the recorded AV, and do not react to Ego.",
+            gradual=True,
+            mover=mover,
         )
 
-    def _story(self, outcomes: RoadOutcomes, manoeuvre: Manoeuvre | None) -> str:
-        cars, story = self.scenario.cars, "unprovoked"
-        if manoeuvre:
-            story = f"after a {manoeuvre.name} by {cars[manoeuvre.car]} from {outcomes.threat.gap[0]:.1f} m ahead"
+    def _manoeuvre(self, outcomes: RoadOutcomes) -> Manoeuvre | None:
+        return self.scenario.manoeuvres[outcomes.manoeuvre[0]] if outcomes.manoeuvre[0] != NONE else None
+
+    def _closest(self, outcomes: RoadOutcomes, x: Floats, y: Floats) -> tuple[int, int]:
+        """The car and the moment of the crash, or of the least gap. Failing both, the mover or else the nearest car."""
         if outcomes.crashed[0]:
-            story += ": " + _CRASHES[CRASH_TYPES[outcomes.crash_type[0]]].format(cars[outcomes.partner[0]])
-            story += f", with {CHANGING[outcomes.changing[0]]} changing lanes" * bool(outcomes.changing[0])
+            return int(outcomes.partner[0]), x.shape[1] - 1
+        along, across = np.abs(x - x[0])[:, 1:], np.abs(y - y[0])[:, 1:]  # as in the verdict, after each step
+        apart = np.where(across <= self.scenario.car_width, along, np.inf)
+        if np.isinf(apart[1:]).all():
+            apart = np.hypot(along, across)
+            if manoeuvre := self._manoeuvre(outcomes):
+                return manoeuvre.car, int(apart[manoeuvre.car].argmin()) + 1
+        car, moment = divmod(int(apart[1:].argmin()), apart.shape[1])
+        return car + 1, moment + 1
+
+    def _story(self, outcomes: RoadOutcomes) -> str:
+        cars, story = self.scenario.cars, "unprovoked" if outcomes.crashed[0] else "without a rare manoeuvre"
+        if manoeuvre := self._manoeuvre(outcomes):
+            ahead = outcomes.threat.gap[0]
+            behind = -ahead - 2 * self.scenario.car_length
+            where = f"{ahead:z.1f} m ahead" if ahead >= 0 else f"{behind:.1f} m behind" if behind > 0 else "alongside"
+            story = f"after {cars[manoeuvre.car]}'s {manoeuvre.name} from {where}"
+        if outcomes.crashed[0]:
+            crash, changes = _CRASHES[CRASH_TYPES[outcomes.crash_type[0]]], _CHANGES[outcomes.changing[0]]
+            partner = cars[outcomes.partner[0]]
+            story += f". {crash.format(partner)} while {changes.format(partner)} lanes"
         return story

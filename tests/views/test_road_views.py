@@ -1,0 +1,86 @@
+"""The views of runs on the road. All but the report are made without the kind's plugin."""
+
+import html
+import re
+from pathlib import Path
+
+import pytest
+from helpers import cli, cli_json, write
+from test_replay import AV, BV, CRASH, CUT_IN, screen, where  # noqa: F401
+
+from atscv_framework import evaluate, load_scenario, open_run
+from atscv_framework.views.episodes import load_episode
+
+KIND = Path(__file__).with_name("motorway.py")
+AVS = """
+    from atscv_framework import Command
+    def coast(obs): return 0.0
+    def swerve(obs): return Command(0.0, int(1.95 < obs.time < 2.05))
+    def fidget(obs): return Command(0.0, -1)
+"""
+
+
+def run_motorway(folder, av, changes, tests):
+    scenario = load_scenario("motorway", changes, plugins=[KIND])
+    av = f"{write(folder / 'avs.py', AVS)}:{av}"
+    evaluate(av, scenario, method="nde", tests=tests, seed=1, plugins=[KIND], out=folder / "run")
+    return folder / "run"
+
+
+@pytest.fixture(scope="module")
+def motorway(tmp_path_factory):
+    """Crashes of all three types. Those from behind are unprovoked."""
+    speeds = {"distribution": "uniform", "low": 26, "high": 34}
+    return run_motorway(tmp_path_factory.mktemp("motorway"), "coast", {"initial.rear_speed": speeds}, 30)
+
+
+@pytest.fixture(scope="module")
+def crashes(motorway):
+    listed = cli_json("episodes", motorway, "--top", 30)["episodes"]
+    return {e["crash_type"]: load_episode(open_run(motorway), e["episode"]) for e in reversed(listed)}
+
+
+@pytest.fixture(scope="module")
+def exported(motorway, crashes):
+    cli("export", motorway, *(word for e in crashes.values() for word in ("--episode", e.test)))
+    return motorway / "export"
+
+
+def report(folder, *options):
+    cli("report", folder, "--out", "report.html", *options)
+    page = re.sub('src="[^"]*"', "", Path("report.html").read_text("utf-8"))
+    assert not re.search(r"\b(nan|inf)\b|-0\.0+\b", page, re.IGNORECASE)
+    return page
+
+
+def titles(page):
+    return [" ".join(html.unescape(title).split()) for title in re.findall("<h3>(.*?)</h3>", page, re.DOTALL)]
+
+
+def test_the_list_tells_type_and_cause(motorway):
+    listed = cli_json("episodes", motorway, "--top", 30)["episodes"]
+    assert {(e["crash_type"], e["provoked"], e["partner"], e["mover"], *e["changing_lanes"]) for e in listed} == {
+        ("front", True, "Ego", "Ego"),
+        ("side", True, "Zoë", "Zoë", "Zoë"),
+        ("rear", False, "_rear", None),
+    }
+    assert all((e["gap"] is None) == (e["crash_type"] == "rear") for e in listed)
+    text = cli("episodes", motorway, "--top", 30).stdout
+    assert re.search("rear +_rear +neither +nobody +- +- +-\n", text)
+    assert "\x07" not in text
+
+
+def test_the_contact_lies_where_the_boxes_meet(crashes):
+    places = {kind: (e.contact[0] - e.position["AV"][-1], e.contact[1] - 3.5) for kind, e in crashes.items()}
+    assert places["front"] == pytest.approx((-0.4, 0), abs=0.4)
+    assert places["rear"] == pytest.approx((-4.85, 0), abs=0.15)
+    assert places["side"] == pytest.approx((-1.5, -0.875))
+
+
+def test_the_least_gap_is_not_that_to_another_lane():
+    scenario = load_scenario("passing", {"lane_change.unsafe_factor": 0.3})
+    evaluate(scenario=scenario, method="nde", tests=60, seed=1, out="run")
+    run, listed = open_run("run"), cli_json("episodes", "run", "--by", "gap", "--top", 60)["episodes"]
+    paths = [load_episode(run, e["episode"]) for e in listed]
+    assert any(path.gap.min() < path.least_gap - 0.1 for path in paths)
+    assert [path.gap[path.closest] for path in paths] == pytest.approx([e["min_gap"] for e in listed])
