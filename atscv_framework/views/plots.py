@@ -11,8 +11,10 @@ from ..base.columns import Floats
 from ..base.records import Records
 from ..runs.method import Analysis
 from ..runs.store.run import Run
+from ..scenario.schema import Carriageway
+from ..worlds.episode import Episode
 from .episodes import load_episode
-from .palette import BLUE, GREY, ORANGE, RED
+from .palette import BLUE, GREY, ORANGE, PINK, RED
 
 _MOST_POINTS = 3000
 
@@ -107,8 +109,8 @@ def adjusted_results(run: Run) -> Figure:
 
 def crash_map(run: Run) -> Figure:
     """The eventful tests over gap and closing speed. A crash's area shows its share of the rate."""
-    rows = np.flatnonzero(run.records.eventful)[:_MOST_POINTS]
     (across, up, *_), situation = run.layout.shown, run.layout.situation(run.records)
+    rows = np.flatnonzero(run.records.eventful & np.isfinite(situation[across.name]))[:_MOST_POINTS]
     x, y = situation[across.name][rows], situation[up.name][rows]
     crashed, shares = run.records.crashed[rows], run.crash_shares[rows]
     figure, (axes,) = new_figure()
@@ -117,6 +119,12 @@ def crash_map(run: Run) -> Figure:
     axes.scatter(x[crashed], y[crashed], areas, RED, alpha=0.5, linewidths=0, label="crash")
     axes.set(xlabel=across.label, ylabel=up.label)
     axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    if not len(rows):
+        _nothing(axes, f"no test had a {run.layout.words['event']}")
+        axes.set(xticks=[], yticks=[])
+    if count := int((unprovoked := run.layout.unprovoked(run.records)).sum()):
+        crashes, share = f"{count:,} unprovoked crash{'es' * (count > 1)}", run.crash_shares[unprovoked].sum()
+        figure.supxlabel(f"Not on this map: {crashes}, {share:.1%} of the rate.", color=RED, fontsize="medium")
     return figure
 
 
@@ -134,18 +142,47 @@ def impact_speeds(run: Run) -> Figure:
 
 
 def episode(run: Run, test: int) -> Figure:
-    """Gap, speeds and the AV's acceleration in one test. The dashed line is the other car's manoeuvre."""
-    path = load_episode(run, test)
-    figure, (gap, speed, acceleration) = new_figure(3, 2.3)
-    gap.plot(path.time, path.gap, color="black", marker="." if len(path.time) < 3 else "")
-    if path.crashed:
-        gap.plot(path.time[-1], path.gap[-1], "X", color=RED, markersize=9)
-    speed.plot(path.time, path.speed["AV"], color=BLUE, label="AV")
-    speed.plot(path.time, path.speed[path.other], color=ORANGE, label=path.other)
-    speed.legend(frameon=False)
+    """Gap, speeds, the AV's acceleration and any sideways motion in one test. The dashed line is the manoeuvre."""
+    path, way = load_episode(run, test), run.scenario.carriageway
+    colours = dict(zip(path.cast, (BLUE, ORANGE, PINK), strict=False))
+    sideways = path.gradual and any(np.ptp(path.lateral[car]) for car in colours)
+    figure, panels = new_figure(3 + sideways, 2.3)
+    gap, speed, acceleration = panels[:3]
+    _draw_gap(gap, path, way)
+    lines = [speed.plot(path.time, path.speed[car], color=colour, label=car)[0] for car, colour in colours.items()]
+    speed.legend(lines, colours, frameon=False)  # named outright, or matplotlib would hide a name with a leading _
     acceleration.stairs(path.acceleration[:-1].round(9), path.time, baseline=None, color=BLUE, linewidth=1.5)
-    for axes, label in ((gap, "gap (m)"), (speed, "speed (m/s)"), (acceleration, "AV acceleration (m/s²)")):
+    if sideways:
+        _draw_lanes(panels[3], path, way, colours)
+    labels = (f"gap to {path.other} (m)" if path.gradual else "gap (m)", "speed (m/s)", "AV acceleration (m/s²)")
+    for axes, label in zip(panels, (*labels, "lateral position (m)"), strict=False):
         if path.event is not None:
             axes.axvline(path.time[path.event], color=GREY, linestyle="--")
         axes.set(xlabel="time (s)", ylabel=label)
     return figure
+
+
+def _draw_gap(axes: Axes, path: Episode, way: Carriageway) -> None:
+    gap = path.gap
+    aside = np.abs(path.lateral[path.other] - path.lateral["AV"]) > way.car_width
+    if path.gradual and aside.any():
+        axes.plot(path.time, gap, color="black", linestyle=":", linewidth=1, label="not in line")
+        axes.legend(frameon=False)
+        gap = np.where(aside, np.nan, gap)
+    axes.plot(path.time, gap, color="black", marker="." if len(path.time) < 3 else "")
+    if path.crashed:
+        axes.plot(path.time[-1], path.gap[-1], "X", color=RED, markersize=9)
+
+
+def _draw_lanes(axes: Axes, path: Episode, way: Carriageway, colours: dict[str, str]) -> None:
+    """Each car as a band of its own width, between the edges of the lanes that these cars use."""
+    for car, colour in colours.items():
+        y = path.lateral[car]
+        axes.plot(path.time, y, color=colour)
+        axes.fill_between(path.time, y - way.car_width / 2, y + way.car_width / 2, color=colour, alpha=0.2, linewidth=0)
+    lanes = np.array([path.lateral[car] for car in colours]) / way.lane_width
+    for lane in range(int(lanes.min() + 1e-9), int(np.ceil(lanes.max() - 1e-9)) + 2):
+        axes.axhline((lane - 0.5) * way.lane_width, color=GREY, linewidth=0.8)
+    axes.grid(visible=False, axis="y")
+    if path.contact:
+        axes.plot(path.time[-1], path.contact[1], "X", color=RED, markersize=9)

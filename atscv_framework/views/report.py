@@ -3,26 +3,25 @@
 import base64
 import io
 import json
+import math
 import shlex
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ..results import wording
 from ..runs.store.run import Run
-from ..scenario.schema import Carriageway
 from ..worlds.catalogue import origin
 from ..worlds.episode import Episode
 from . import plots
-from .episodes import most_critical
-from .palette import car_colours
+from .animation import animation
+from .episodes import crash_of_each_sort, most_critical
+from .text import printable
 
 _EPISODES = 3
 _PLOTS = (plots.adjusted_results, plots.convergence, plots.crash_map, plots.impact_speeds)
-_SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
 
 
 def _image(figure: Figure) -> str:
@@ -31,30 +30,19 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
 
 
-def _animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
-    """Key frames in metres, seen from a camera that moves with the AV."""
-    last, length, event = len(episode.time) - 1, way.car_length, episode.event or 0
-    moments = np.unique([*range(0, last, max(1, last // 120)), max(event - 1, 0), event, last])
-    seconds = episode.time[last] * _SLOWDOWN + _HOLD_SECONDS
-    times = np.append(episode.time[moments] * _SLOWDOWN / seconds, 1.0)
-    moments = np.append(moments, last)
-    camera = episode.position["AV"][moments] - 2 * length
+def _episodes(run: Run) -> list[Episode]:
+    """The top of three rankings, and a crash of every sort that the run has."""
+    chosen = [e for by, most in ((None, _EPISODES - 1), ("impact", 1)) for e in most_critical(run, most, by)]
+    chosen += [*crash_of_each_sort(run), *most_critical(run, 1, "ttc")]
+    return list({e.test: e for e in chosen}.values())
 
-    def path(x: np.ndarray, y: np.ndarray) -> str:
-        return ";".join(f"{a:.2f} {b:.2f}" for a, b in zip(x, y, strict=True))
 
-    down = {car: (way.lanes - 0.5) * way.lane_width - y[moments] for car, y in episode.lateral.items()}
-    cars = {car: path(x[moments] - camera, down[car]) for car, x in episode.position.items()}
-    return {
-        "colours": car_colours(episode),
-        "crash_y": f"{down['AV'][-1]:.2f}",
-        "width": float(np.clip(episode.reach + 4 * length, 70, 160)),
-        "seconds": f"{seconds:.2f}",
-        "times": ";".join(f"{time:.5f}" for time in times),
-        "cars": cars,
-        "dashes": ";".join(f"{x:.2f}" for x in camera),
-        "end": f"{times[-2]:.5f}",
-    }
+def _title(episode: Episode) -> str:
+    if episode.crashed:
+        return f"crash at {episode.impact_speed:.1f} m/s"
+    if math.isinf(episode.least_gap):
+        return "no crash, and no car in line with the AV"
+    return f"no crash, least gap {episode.least_gap:z.2f} m" + f" to {episode.other}" * episode.gradual
 
 
 def repeat_command(run: Run, tests: int) -> str:
@@ -82,17 +70,14 @@ def repeat_command(run: Run, tests: int) -> str:
 
 def render(run: Run) -> str:
     result, manifest = run.result, run.manifest
-    chosen = {
-        e.test: e
-        for by, most in ((None, _EPISODES - 1), ("impact", 1), ("ttc", 1))
-        for e in most_critical(run, most, by)
-    }
+    chosen, way = _episodes(run), run.scenario.carriageway
     episodes = [
-        {"path": e, "plot": _image(plots.episode(run, e.test)), **_animation(e, run.scenario.carriageway)}
-        for e in chosen.values()
+        {"path": e, "title": _title(e), "plot": _image(plots.episode(run, e.test)), **animation(e, way)} for e in chosen
     ]
+    unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
     environment = Environment(loader=PackageLoader("atscv_framework.views"), autoescape=True, undefined=StrictUndefined)
+    environment.filters["printable"] = printable
     return environment.get_template("report.html").render(
         result=result,
         manifest=manifest,
@@ -102,7 +87,8 @@ def render(run: Run) -> str:
         facts=wording.facts(result),
         figures={plot.__name__: _image(plot(run)) for plot in _PLOTS},
         episodes=episodes,
-        way=run.scenario.carriageway,
+        unshown=0 if any(e.test in unprovoked for e in chosen) else len(unprovoked),
+        way=way,
         words=run.layout.words,
         command=repeat_command(run, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),

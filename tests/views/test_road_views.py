@@ -2,13 +2,15 @@
 
 import html
 import re
+import shlex
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
-from helpers import cli, cli_json, write
+from helpers import cli, cli_json, numbers, write
 from test_replay import AV, BV, CRASH, CUT_IN, screen, where  # noqa: F401
 
-from atscv_framework import evaluate, load_scenario, open_run
+from atscv_framework import evaluate, load_scenario, open_run, plots
 from atscv_framework.views.episodes import load_episode
 
 KIND = Path(__file__).with_name("motorway.py")
@@ -84,3 +86,48 @@ def test_the_least_gap_is_not_that_to_another_lane():
     paths = [load_episode(run, e["episode"]) for e in listed]
     assert any(path.gap.min() < path.least_gap - 0.1 for path in paths)
     assert [path.gap[path.closest] for path in paths] == pytest.approx([e["min_gap"] for e in listed])
+
+
+def test_the_plots_of_unprovoked_crashes_and_lane_changes(motorway, crashes):
+    run = open_run(motorway)
+    assert len(plots.episode(run, crashes["rear"].test).axes) == 3
+    *_, speeds, _, lanes = plots.episode(run, crashes["side"].test).axes
+    assert lanes.lines[1].get_ydata()[[0, 15, -1]] == pytest.approx([0, 0.875, 1.75])
+    assert [text.get_text() for text in speeds.get_legend().texts] == ["AV", "Zoë"]
+    assert plots.crash_map(run).get_supxlabel() == "Not on this map: 5 unprovoked crashes, 22.7% of the rate."
+
+
+def test_the_report_shows_every_sort_of_crash_and_repeats(motorway):
+    page = report(motorway, "--plugin", KIND)
+    for words in (
+        r"after Ego's \$hard <b>braking</b> & \$\\frac{ from 1.\.. m ahead. The AV hits Ego ahead while neither",
+        "after Zoë's swerve from 0.5 m ahead. Side contact with Zoë while Zoë changes lanes",
+        "unprovoked. The AV is hit from behind by _rear",
+    ):
+        assert any(re.search(words, title) for title in titles(page)), words
+    assert "<b>" not in page
+    for title, picture in zip(titles(page), re.findall("<svg.*?</svg>", page, re.DOTALL), strict=True):
+        svg = ElementTree.fromstring(picture)
+        assert (svg.find("g[@class='mark']") is None) == ("unprovoked" in title)
+        for car in ("AV", re.search("Ego|Zoë|_rear", title)[0]):
+            fronts = [
+                float(v.split()[0]) for v in svg.find(f"g[@class='{car}']/animateTransform").get("values").split(";")
+            ]
+            assert 5 <= min(fronts) <= max(fronts) <= float(svg.get("viewBox").split()[2])
+    command = shlex.split(html.unescape(re.search('id="command">(.*?)</pre>', page)[1]))
+    assert numbers(cli_json(*command[1:])) == numbers(open_run(motorway).result)
+
+
+def test_a_report_without_any_manoeuvre_says_so(tmp_path):
+    folder = run_motorway(tmp_path, "swerve", {"chance": 0.0, "initial.left_speed": 34}, 3)
+    page = report(folder, "--plugin", KIND)
+    assert titles(page)[0].endswith("unprovoked. The AV is hit from behind by left while the AV changes lanes")
+    assert "Nothing to compare: no test had a rare manoeuvre." in page
+    assert plots.crash_map(open_run(folder)).axes[0].texts[0].get_text() == "no test had a rare manoeuvre"
+
+
+def test_an_av_that_never_had_a_car_in_line():
+    scenario = load_scenario("passing", {"lane_change.unsafe_factor": 0.0, "duration": 1.0})
+    evaluate(f"{write('avs.py', AVS)}:fidget", scenario, method="nde", tests=2, seed=1, out="run")
+    assert titles(report("run"))[0].endswith("no crash, and no car in line with the AV, without a rare manoeuvre")
+    assert re.search("near miss +- +- +nobody", cli("episodes", "run").stdout)
