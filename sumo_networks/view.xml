@@ -9,7 +9,9 @@
             </colorScheme>
         </edges>
         <vehicles vehicleMode="0" vehicleQuality="2" vehicle_minSize="0" showBlinker="0"
-                  vehicleName_show="0" vehicleText_show="0"/>
+                  vehicleName_show="1" vehicleName_onlySelected="1" vehicleName_size="13"
+                  vehicleName_constantSize="0" vehicleName_color="20,20,20" vehicleName_bgColor="255,255,255"
+                  vehicleText_show="0"/>
         <pois poi_minSize="0" poiType_show="0" poiText_show="1" poiTextParam="label"
               poiText_size="90" poiText_color="20,20,20" poiText_constantSize="1"/>
         <legend showSizeLegend="1"/>

@@ -71,12 +71,6 @@ class Episode:
         """The moment that lies so long before another, or the first."""
         return int(np.searchsorted(self.time, self.time[moment] - seconds - 1e-9))
 
-    @property
-    def reach(self) -> float:
-        """How far the foremost car is ahead of the AV up to the event, which a picture must show."""
-        shown = slice((self.event or 0) + 1)
-        return max(float((x - self.position["AV"])[shown].max()) for x in self.position.values())
-
     def lane(self, car: str, lane_width: float) -> Ints:
         """The lane that holds a car's centre."""
         return np.floor(self.lateral[car] / lane_width + 0.5).astype(np.int64)

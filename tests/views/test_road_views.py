@@ -6,8 +6,10 @@ import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from helpers import cli, cli_json, numbers, write
+from PIL import Image
 from test_replay import AV, BV, CRASH, CUT_IN, screen, where  # noqa: F401
 
 from atscv_framework import evaluate, load_scenario, open_run, plots
@@ -131,3 +133,19 @@ def test_an_av_that_never_had_a_car_in_line():
     evaluate(f"{write('avs.py', AVS)}:fidget", scenario, method="nde", tests=2, seed=1, out="run")
     assert titles(report("run"))[0].endswith("no crash, and no car in line with the AV, without a rare manoeuvre")
     assert re.search("near miss +- +- +nobody", cli("episodes", "run").stdout)
+
+
+def test_replay_on_the_road(screen, motorway, crashes):  # noqa: F811
+    def frames(kind):
+        cli("replay", motorway, "--episode", crashes[kind].test, "--frames", kind)
+        return [Image.open(path) for path in sorted(Path(kind).iterdir())]
+
+    side = frames("side")
+    rows = np.array([where(frame, BV)[0].max() for frame in side])
+    assert np.ptp(rows[:11]) == 0
+    assert np.diff(rows[10:]) == pytest.approx(-0.175 * 960 / 50, abs=1.5)
+    assert [len(where(frame, CUT_IN)[0]) > 50 for frame in (side[9], side[10], side[-1])] == [False, True, True]
+    assert where(side[-1], CRASH)[0].mean() == pytest.approx(where(side[0], AV)[0].max(), abs=4)
+    rear = frames("rear")
+    assert 0 < where(rear[-30], BV)[1].min() < where(rear[-30], AV)[1].min() - 300
+    assert where(rear[-1], CRASH)[1].mean() == pytest.approx(where(rear[0], AV)[1].min(), abs=6)
