@@ -3,17 +3,22 @@
 import html
 import re
 import shlex
+import subprocess
+import sysconfig
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
+import xmlschema
 from helpers import cli, cli_json, numbers, write
 from PIL import Image
 from test_replay import AV, BV, CRASH, CUT_IN, screen, where  # noqa: F401
 
 from atscv_framework import evaluate, load_scenario, open_run, plots
 from atscv_framework.views.episodes import load_episode
+from atscv_framework.worlds.sumo.install import find_program
 
 KIND = Path(__file__).with_name("motorway.py")
 AVS = """
@@ -149,3 +154,58 @@ def test_replay_on_the_road(screen, motorway, crashes):  # noqa: F811
     rear = frames("rear")
     assert 0 < where(rear[-30], BV)[1].min() < where(rear[-30], AV)[1].min() - 300
     assert where(rear[-1], CRASH)[1].mean() == pytest.approx(where(rear[0], AV)[1].min(), abs=6)
+
+
+def openscenario_paths(exported, episode):
+    file = exported / f"openscenario/episode-{episode.test}.xosc"
+    root = ElementTree.parse(file)
+    assert not root.find(".//Story").get("name").startswith("$")
+    return {
+        group.find(".//EntityRef").get("entityRef"): np.array(
+            [(v.get("time"), *map(v.find(".//WorldPosition").get, "xyh")) for v in group.iter("Vertex")], float
+        ).T
+        for group in root.iter("ManeuverGroup")
+    }
+
+
+def test_openscenario_finishes_a_lane_change_that_a_crash_cut_short(exported, crashes):
+    paths = openscenario_paths(exported, crashes["side"])
+    time, _, y, heading = paths["Zoë"]
+    assert time == pytest.approx(np.arange(81) / 10)
+    assert y == pytest.approx(np.interp(time, [1, 3], [-8.75, -5.25]))
+    assert heading[11:30] == pytest.approx(np.arctan2(1.75, 24.5))
+    assert not heading[[0, 9, 31, -1]].any()
+    assert len(paths) == 17
+    assert min(x.min() for _, x, _, _ in paths.values()) > 0
+
+
+def test_openscenario_finishes_the_braking_and_keeps_cars_apart(exported, crashes):
+    schema = Path(sysconfig.get_path("purelib"), "schemas", "OpenSCENARIO_1_2.xsd")
+    xmlschema.validate(exported / f"openscenario/episode-{crashes['front'].test}.xosc", str(schema))
+    paths = openscenario_paths(exported, crashes["front"])
+    time, x, _, _ = paths["Ego (other)"]
+    assert crashes["front"].time[-1] < 4
+    assert np.diff(x) / 0.1 == pytest.approx(np.interp(time[1:] - 0.05, [1, 5], [28, 4]))
+    assert (x - paths["_rear"][1]).min() > 5
+
+
+@pytest.mark.parametrize(("kind", "at"), [("front", 10), ("side", 10), ("rear", -31)])
+def test_plain_sumo_begins_with_the_manoeuvre(exported, crashes, kind, at):
+    episode, fcd = crashes[kind], Path("fcd.xml").resolve()
+    command = [find_program("sumo"), "-c", f"episode-{episode.test}.sumocfg", "--fcd-output", fcd]
+    subprocess.run(command, cwd=exported / "sumo", check=True)
+    steps = ElementTree.parse(fcd).findall("timestep")
+    own, other = (
+        np.array([[*map(step.find(f"vehicle[@id='{car}']").get, "xy")] for step in steps], float).T
+        for car in ("AV", episode.other)
+    )
+    assert len(steps[0]) == 18
+    assert own[1] == pytest.approx(-5.25)
+    recorded = np.array([episode.position[episode.other] - episode.position["AV"][at], episode.lateral[episode.other]])
+    same = recorded[:, at:] if episode.mover else recorded[:, [at]]
+    assert (other - [[own[0, 0]], [-8.75]])[:, : same.shape[1]] == pytest.approx(same, abs=0.02)
+
+
+def test_csv_has_lateral_positions(exported, crashes):
+    table = pd.read_csv(exported / f"csv/episode-{crashes['side'].test}.csv")
+    assert table["zoë_lateral"].to_numpy() == pytest.approx(np.interp(table.time, [1, 3], [0, 3.5]))

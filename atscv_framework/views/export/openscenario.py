@@ -9,13 +9,17 @@ from xml.etree.ElementTree import SubElement
 
 import numpy as np
 
+from ...base.columns import Floats
 from ...base.errors import InputError
 from ...runs.store.run import Run
 from ...scenario.schema import BaseScenario
 from ...worlds.episode import Episode
 from ...worlds.sumo.road import START, write_xml
+from ..text import printable
+from .onward import to_the_horizon
 
 _ROAD = "road.xodr"
+_MOST_HEADING = 0.5  # rad: on the road even a standing car can move sideways
 
 
 def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
@@ -28,7 +32,8 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     scenario, way = run.scenario, run.scenario.carriageway
     rest = max((e.horizon - float(e.time[e.start]) for e in episodes), default=0.0)
     ends = [x[-1] + e.speed[role].max() * rest for e in episodes for role, x in e.position.items()]
-    length = 500 * math.ceil((START + max(ends, default=0) + scenario.max_acceleration * rest**2 / 2) / 500)
+    origin = max([START, *(2 * way.car_length - float(x[0]) for e in episodes for x in e.position.values())])
+    length = 500 * math.ceil((origin + max(ends, default=0) + scenario.max_acceleration * rest**2 / 2) / 500)
     road = xodr.create_road(xodr.Line(length), id=0, left_lanes=0, right_lanes=way.lanes, lane_width=way.lane_width)
     road.add_type(xodr.RoadType.motorway, speed=scenario.speed_limit)
     network = xodr.OpenDrive(f"{way.lanes} lanes")
@@ -39,10 +44,16 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         SubElement(lane, "speed", sOffset="0", max=repr(scenario.speed_limit), unit="m/s")
     write_xml(folder / _ROAD, element)
     for episode in episodes:
-        write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario).get_element())
+        write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario, origin).get_element())
 
 
-def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario) -> Any:
+def _headings(xs: Floats, ys: Floats) -> Floats:
+    """Along the path, and straight ahead at its start."""
+    headings = np.clip(np.arctan2(np.gradient(ys), np.gradient(xs)), -_MOST_HEADING, _MOST_HEADING)
+    return np.append(0.0, headings[1:].round(9) + 0.0)
+
+
+def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario, origin: float) -> Any:
     def after(seconds: float, name: str, point: str = "start") -> Any:
         # A path that began after time 0 would make its car catch up within one step.
         rule = xosc.Rule.greaterOrEqual if point == "start" else xosc.Rule.greaterThan
@@ -51,18 +62,16 @@ def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario) -> Any:
 
     way = scenario.carriageway
     length = way.car_length
-    # The paths go on to the horizon, since the user's AV may avoid the crash that ended the recording.
-    end, moments = episode.horizon, np.arange(episode.steady + 1)
-    rest = round(end - float(episode.time[episode.steady]), 9)
-    times = [*episode.time[moments].round(9).tolist(), round(end, 9)]
+    end, paths = episode.horizon, to_the_horizon(episode, way)
+    times = paths.time.round(9).tolist()
     entities, init, act = xosc.Entities(), xosc.Init(), xosc.Act("traffic", after(0, "start"))
     at_once = xosc.TransitionDynamics(xosc.DynamicsShapes.step, xosc.DynamicsDimension.time, 0)
-    for role, front in episode.position.items():
-        name, speed = "Ego" if role == "AV" else role, episode.speed[role]
+    for role, front, lateral in zip(episode.position, paths.position, paths.lateral, strict=True):
+        name, speed = {"AV": "Ego", "Ego": "Ego (other)"}.get(role, role), episode.speed[role]
         # A car's reference point is its rear axle, here a fifth of its length from the rear bumper.
-        xs = START - 0.8 * length + np.append(front[moments], front[moments[-1]] + speed[moments[-1]] * rest)
-        ys = episode.lateral[role][[*moments, moments[-1]]] - (way.lanes - 0.5) * way.lane_width
-        places = [xosc.WorldPosition(float(x), float(y), 0, 0, 0, 0) for x, y in zip(xs, ys, strict=True)]
+        xs, ys = origin - 0.8 * length + front, lateral - (way.lanes - 0.5) * way.lane_width
+        headings = _headings(xs, ys).tolist() if episode.gradual else [0] * len(xs)
+        places = [xosc.WorldPosition(float(x), float(y), 0, h, 0, 0) for x, y, h in zip(xs, ys, headings, strict=True)]
         entities.add_scenario_object(name, _vehicle(xosc, scenario, role == "AV"))
         init.add_init_action(name, xosc.TeleportAction(places[0]))
         init.add_init_action(name, xosc.AbsoluteSpeedAction(float(speed[0]), at_once))
@@ -80,13 +89,12 @@ def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario) -> Any:
             group.add_actor(name)
             group.add_maneuver(maneuver)
             act.add_maneuver_group(group)
-    story, storyboard = xosc.Story(episode.event_name), xosc.StoryBoard(init, after(end, "horizon", "stop"))
+    title = printable(episode.event_name).lstrip("$ ") or "manoeuvre"  # a leading $ would name a parameter
+    story, storyboard = xosc.Story(title), xosc.StoryBoard(init, after(end, "horizon", "stop"))
     story.add_act(act)
     storyboard.add_story(story)
     parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_ROAD), xosc.Catalog())
-    description = ". ".join(
-        filter(None, [f"{episode.event_name.capitalize()}, episode {episode.test}", episode.caution])
-    )
+    description = ". ".join(filter(None, [f"{title[0].upper()}{title[1:]}, episode {episode.test}", episode.caution]))
     return xosc.Scenario(description, "ATSCV", *parts, osc_minor_version=2)
 
 

@@ -13,7 +13,7 @@ _AT_ONCE = 10_000
 
 
 def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
-    with path.open("w", newline="", encoding="ascii") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
         for start in range(0, len(next(iter(columns.values()))), _AT_ONCE):
@@ -37,4 +37,6 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         for role in episode.position:
             values = (episode.position[role], episode.speed[role], episode.lane(role, lane_width))
             path |= {f"{role.lower()}_{name}": v for name, v in zip(("position", "speed", "lane"), values, strict=True)}
+            if episode.gradual:
+                path[f"{role.lower()}_lateral"] = episode.lateral[role]
         _write(folder / f"episode-{episode.test}.csv", path)
