@@ -37,9 +37,7 @@ from .scenes import Meetings, make_scenes, meetings
 _QUIET = 0.15  # the interest in a test without any: more bounds unprovoked crashes lower, and costs its share of tests
 _QUIET_WITHOUT_A_CRASH, _TESTS_WITHOUT_A_CRASH = 1.0, 32  # then the bound is all there is, and it needs even weights
 _EVEN = 0.15  # added to every scene: more guards against a wrong model of the driving, and wastes tests in dull scenes
-_PASSED = (
-    0.05  # of the interest that a test has passed: more guards against a wrong outlook, and leaves tests unprovoked
-)
+_PASSED = 0.1  # of the interest that a test has met: more guards against a wrong outlook, and provokes less
 _PASSIVE = 0.02  # share of an AV that keeps its speed, so that cells which the model never reaches have some mass
 
 _RENEWAL = 3  # the pool and the model of the driving are renewed when the tests have grown so many times
@@ -52,7 +50,8 @@ class _Provoker(Guide):
 
     def __init__(self, road: Road, grid: Grid, plan: RoadPlan) -> None:
         tables, self._quiet = plan.briefing
-        self._scenario, self._outlook = road.scenario, Outlook(road, grid, tables, len(plan))
+        expected = plan.extras["expected"].T
+        self._scenario, self._outlook = road.scenario, Outlook(road, grid, tables, expected)
         self._passed, self._samples = np.zeros(len(plan)), np.full((len(plan), SAMPLES, COLUMNS), np.nan)
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
@@ -60,8 +59,8 @@ class _Provoker(Guide):
         interest, crash = self._outlook.challenges(cars, p)
         wanted = interest[:, :-1] * p
         now = wanted.sum(axis=1)
-        q = wanted / (now + interest[:, -1] + self._quiet + _PASSED * self._passed)[:, None]
         self._passed += now
+        q = wanted / (now + interest[:, -1] + self._quiet + _PASSED * self._passed)[:, None]
         natural = self._quiet / (1 + self._quiet)
         return Twist(natural * p + (1 - natural * p.sum(axis=1, keepdims=True)) * q, values=crash[None])
 
@@ -186,6 +185,7 @@ class RoadAdaptive(RoadImportanceFunction):
             }
             extras = {name: np.full(size, float(value)) for name, value in constants.items()}
             extras["scene_control"] = weight * risk[drawn]
+            extras["expected"] = np.column_stack([appeal[drawn], risk[drawn]])
             briefing = np.array([interest, wish.forecast.crash]), quiet
             scenes = {name: values[drawn] for name, values in initial.items()}
             plans.append(RoadPlan(luck, scenes, weight, None, extras, briefing))

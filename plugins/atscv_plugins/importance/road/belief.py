@@ -18,12 +18,13 @@ _ANTICIPATION = (0.2, 0.6)  # of the time until a car is in the lane: drivers th
 _AGAINST_ANTICIPATION = 1.0  # in the log prior
 _BRAKING_SECONDS = 1.0  # for which a car's own braking is taken to add to the closing speed
 _TYPICAL_DELAY, _TYPICAL_BRAKE = 0.4, 4.0  # of the driver by whose needs a manoeuvre's urgency is told
-# In a milder manoeuvre, the room that an AV leaves is its choice and not its limit. Less mistakes the one for the other.
+# In a milder manoeuvre, the room that an AV leaves is its choice, not its limit. Less takes the one for the other.
 _URGENT = 0.6
 # No crash is predicted where the urgency is below this share of the mildest crash's. Those cells are so much more
 # common that a wrong guess there would swamp the estimate. More takes longer to follow a true one.
 _REACHES = 0.75
 _LAPSE = 0.35  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
+_NOTICEABLE = 2.5  # m/s of impact speed that never count as one, since slow crashes are hard to predict
 _SURPRISE = 0.6  # an error above this brings in the local correction, which is flexible but noisy
 _SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
 _ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s, in the ranking by danger
@@ -95,7 +96,9 @@ class _Sheet:
         told = np.where(tested.crashed | (urgency > _URGENT), margins, np.inf)
         drivers, shares = self._posterior.given(np.transpose([gap, closing, told])[telling].tolist())
         shortfall = shares @ drivers.margin(np.maximum(gap, 1e-6), closing, self._horizon) - margins
-        erratic = bool((shortfall[telling & tested.crashed] > _LAPSE).any())
+        erratic = bool(
+            (telling & tested.crashed & (shortfall > _LAPSE + (_NOTICEABLE / np.maximum(closing, 0.1)) ** 2)).any()
+        )
 
         def features(gap: Floats, closing: Floats) -> Floats:
             threat = np.minimum(np.log(self._danger(drivers, shares, gap, closing, _ADDED_DELAY) + 1e-9), _MOST_THREAT)

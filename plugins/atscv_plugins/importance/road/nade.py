@@ -51,7 +51,10 @@ def defensive_importance(p: Floats, criticality: Floats, rest: Floats, epsilon: 
 class _Adversary(Guide):
     def __init__(self, road: Road, grid: Grid, crashes: Floats, size: int) -> None:
         self.components = self.controls = len(crashes)
-        self._outlook, self._passed = Outlook(road, grid, crashes, size), np.zeros((len(crashes), size))
+        self._outlook, self._passed = (
+            Outlook(road, grid, crashes, np.full((len(crashes), size), np.inf)),
+            np.zeros((len(crashes), size)),
+        )
         alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
         self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
 

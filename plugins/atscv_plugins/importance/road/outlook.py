@@ -12,6 +12,8 @@ from .grid import Grid
 
 _FADING = 4.0  # s in which an acceleration falls to 37%
 _RENEWED = 0.5  # s; sooner follows the AV more closely, and takes longer
+_TRUSTED = 2.0  # s; what is foreseen beyond them counts up to `_BEYOND` times what a model of the AV expects
+_BEYOND = 1.3
 _APART = 0.1  # s between the moments that are foreseen
 
 
@@ -52,9 +54,13 @@ def look_ahead(road: Road, grid: Grid, tables: Floats, cars: Cars) -> Floats:
 
 
 class Outlook:
-    """For `size` tests, and for `tables` that give a challenge for each cell; (tables, cells)."""
+    """`tables` give a challenge for each cell, and `expected` each test's F at its start, if a model has foreseen that.
 
-    def __init__(self, road: Road, grid: Grid, tables: Floats, size: int) -> None:
+    Their shapes are (tables, cells) and (tables, tests).
+    """
+
+    def __init__(self, road: Road, grid: Grid, tables: Floats, expected: Floats) -> None:
+        size, self._expected = expected.shape[1], expected
         self._road, self._grid, self._tables = road, grid, tables
         self._every = max(round(_RENEWED / road.scenario.step), 1)
         self._rest, self._due = np.zeros((len(tables), size, self._every)), np.zeros(size, np.int64)
@@ -65,16 +71,19 @@ class Outlook:
         """The challenge of each manoeuvre now and, last, F; (tables, tests, manoeuvres + 1)."""
         step = int(cars.step[0])
         if len(rows := np.flatnonzero(p.any(axis=1) & (self._due <= step))):
-            due = cars.take(rows)
-            if step > 1:  # the mean since the last outlook, since many controllers switch back and forth
-                seconds = (step - self._made[rows, None]) * self._road.scenario.step
-                due.acceleration = np.where(
-                    self._due[rows, None] > 0, (due.speed - self._speeds[rows]) / seconds, due.acceleration
-                )
-            self._speeds[rows] = due.speed
-            rest = look_ahead(self._road, self._grid, self._tables, due)[..., : self._every]
-            self._rest[:, rows, : rest.shape[2]] = rest
-            self._made[rows], self._due[rows] = step, step + (self._every if step else 1)  # at first, none accelerates
+            self._renew(cars.take(rows), rows, step)
         rest = self._rest[:, self._rows, np.minimum(step - self._made, self._every - 1)]
         now = self._tables[:, self._grid.cells(self._road.threats(cars))]
         return np.concatenate([now, rest[..., None]], axis=2)
+
+    def _renew(self, cars: Cars, rows: Ints, step: int) -> None:
+        dt = self._road.scenario.step
+        if step > 1:  # the mean since the last outlook, since many controllers switch back and forth
+            mean = (cars.speed - self._speeds[rows]) / ((step - self._made[rows, None]) * dt)
+            cars.acceleration = np.where(self._due[rows, None] > 0, mean, cars.acceleration)
+        rest, expected = look_ahead(self._road, self._grid, self._tables, cars), self._expected[:, rows, None]
+        far = rest[..., round(_TRUSTED / dt) :][..., :1].sum(axis=2, keepdims=True)
+        likely = np.minimum(far, _BEYOND * expected) if step else np.where(np.isfinite(expected), expected, far)
+        self._rest[:, rows, : rest.shape[2]] = np.maximum(rest[..., : self._every] - far, 0.0) + likely
+        self._speeds[rows], self._made[rows] = cars.speed, step
+        self._due[rows] = step + (self._every if step else 1)  # before the first step, no car shows an acceleration
