@@ -4,10 +4,19 @@ from atscv_framework.plugin import Register, hookimpl
 
 from .car_following import FVDM1, FVDM2, IDM
 from .mobil import StochasticMOBIL
+from .neighbourly import MobilIDM, WaryIDM
 from .reference import RSS, CarefulDriver, EmergencyBrake, LinearACC
 
 _FOLLOWERS = {"idm": IDM, "fvdm-1": FVDM1, "fvdm-2": FVDM2}
-_DRIVERS = {**_FOLLOWERS, "acc": LinearACC, "aeb": EmergencyBrake, "rss": RSS, "careful-driver": CarefulDriver}
+_DRIVERS = {
+    **_FOLLOWERS,
+    "idm-mobil": MobilIDM,
+    "idm-wary": WaryIDM,
+    "acc": LinearACC,
+    "aeb": EmergencyBrake,
+    "rss": RSS,
+    "careful-driver": CarefulDriver,
+}
 
 
 @hookimpl

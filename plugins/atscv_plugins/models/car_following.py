@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from atscv_framework.plugin import Floats, Observation
+from atscv_framework.plugin import Floats, Observation, RoadObservation
 
+from .latency import Latency
 from .validation import CHECKED, NonNegative, Positive
 
 _SMALLEST_GAP = 0.001
@@ -18,14 +19,39 @@ def _at_least(value: Any, least: float) -> Any:
     return max(value, least) if isinstance(value, float) else np.maximum(value, least)
 
 
-def _limited(acceleration: Floats, obs: Observation, max_brake: float, most: float, delay: float) -> Floats:
+def _limited(acceleration: Floats, max_brake: float, most: float) -> Any:
     above = _at_least(acceleration, -max_brake)
-    limited: Any = min(above, most) if isinstance(above, float) else np.minimum(above, most)
-    return np.where(obs.time < delay - 1e-9, 0.0, limited) if delay else limited
+    return min(above, most) if isinstance(above, float) else np.minimum(above, most)
+
+
+class _Follower:
+    """A law without memory. Its `delay` is a latency on the road, and elsewhere the time before it first acts."""
+
+    vectorized = takes_floats = True
+
+    def __post_init__(self) -> None:
+        self.delay: float
+        self._latency = Latency(self.delay)
+
+    @property
+    def stateless(self) -> bool:
+        """Whether tests that run side by side may share this instance."""
+        return not self.delay
+
+    def act(self, obs: Observation) -> Any:
+        wanted = self._wanted(obs)
+        if not self.delay:
+            return wanted
+        if isinstance(obs, RoadObservation):
+            return self._latency.passed(obs, wanted)
+        return np.where(obs.time < self.delay - 1e-9, 0.0, wanted)
+
+    def _wanted(self, obs: Observation) -> Any:
+        raise NotImplementedError
 
 
 @dataclass(config=CHECKED)
-class IDM:
+class IDM(_Follower):
     """Intelligent driver model."""
 
     max_brake: NonNegative = 4.0
@@ -37,21 +63,25 @@ class IDM:
     desired_speed: Positive | None = None
     """By default the speed limit."""
 
-    vectorized = takes_floats = True
-
-    def act(self, obs: Observation) -> Floats:
+    def _wanted(self, obs: Observation) -> Any:
         """`a = A [1 - (v/v0)^4 - (s*/gap)^2]` with `s* = s0 + max(0, v T - v rel / (2 sqrt(A b)))`."""
-        braking = 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
-        moving_gap = obs.speed * (self.time_headway - obs.relative_speed / braking)
-        crowding = (self.standstill_gap + _at_least(moving_gap, 0.0)) / _at_least(obs.gap, _SMALLEST_GAP)
+        crowding = self._crowding(obs.speed, obs.gap, obs.relative_speed)
+        acceleration = self.max_acceleration * (self._urge(obs) - crowding * crowding)
+        return _limited(acceleration, self.max_brake, self.max_acceleration)
+
+    def _urge(self, obs: Observation) -> Any:
         pace = obs.speed / (self.desired_speed or obs.speed_limit)
         pace *= pace
-        acceleration = self.max_acceleration * (1 - pace * pace - crowding * crowding)
-        return _limited(acceleration, obs, self.max_brake, self.max_acceleration, self.delay)
+        return 1 - pace * pace
+
+    def _crowding(self, speed: Any, gap: Any, relative_speed: Any) -> Any:
+        braking = 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
+        moving_gap = speed * (self.time_headway - relative_speed / braking)
+        return (self.standstill_gap + _at_least(moving_gap, 0.0)) / _at_least(gap, _SMALLEST_GAP)
 
 
 @dataclass(config=CHECKED)
-class FVDM1:
+class FVDM1(_Follower):
     """Full velocity difference model: sluggish, with weak brakes."""
 
     kappa: NonNegative = 0.41
@@ -61,14 +91,12 @@ class FVDM1:
     """The model's lambda, 1/s."""
     max_acceleration: Positive = 2.0
 
-    vectorized = takes_floats = True
-
-    def act(self, obs: Observation) -> Floats:
+    def _wanted(self, obs: Observation) -> Any:
         """`a = kappa (V(gap) - v) + lambda rel`, with the optimal velocity V scaled to the speed limit."""
         scale = obs.speed_limit / 15
         optimal = scale * (6.75 + 7.91 * np.tanh(0.13 * obs.gap / scale - 1.57))
         acceleration = self.kappa * (optimal - obs.speed) + self.relative_speed_gain * obs.relative_speed
-        return _limited(acceleration, obs, self.max_brake, self.max_acceleration, self.delay)
+        return _limited(acceleration, self.max_brake, self.max_acceleration)
 
 
 @dataclass(config=CHECKED)

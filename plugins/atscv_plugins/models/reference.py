@@ -3,11 +3,13 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from atscv_framework.plugin import Bools, Floats, Observation
+from atscv_framework.plugin import Bools, Floats, Observation, RoadObservation
 
+from .latency import Latency
 from .validation import CHECKED, NonNegative, Positive
 
 GRAVITY = 9.81
+_NO_LEADER = 200.0  # the gap on the road when no car is in sight
 
 
 def _within(obs: Observation, time_to_collision: float) -> Bools:
@@ -39,7 +41,7 @@ class LinearACC:
     max_brake: NonNegative = 6.0
     max_acceleration: NonNegative = 2.0
     set_speed: Positive | None = None
-    """By default the speed at the cut-in."""
+    """By default the speed at its first decision."""
 
     vectorized = takes_floats = True
 
@@ -68,10 +70,12 @@ class EmergencyBrake:
     vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
-        self._reaction = _Reaction()
+        self._reaction, self._latency = _Reaction(), Latency(self.delay)
 
     def act(self, obs: Observation) -> Floats:
         elapsed = self._reaction.update(obs, _within(obs, self.trigger), obs.relative_speed >= 0)
+        if isinstance(obs, RoadObservation):
+            return np.asarray(self._latency.passed(obs, np.where(elapsed >= 0, -self.max_brake, 0.0)))
         return np.where(elapsed >= self.delay, -self.max_brake, 0.0)
 
 
@@ -97,6 +101,8 @@ class RSS:
 
     def act(self, obs: Observation) -> Floats:
         unsafe = obs.gap < self.safe_distance(obs.speed, obs.speed + obs.relative_speed)
+        if isinstance(obs, RoadObservation):
+            unsafe &= obs.gap < _NO_LEADER
         return np.where(self._reaction.update(obs, unsafe, ~unsafe) >= self.response_time, -self.max_brake, 0.0)
 
 
