@@ -82,7 +82,8 @@ class Driver:
     def _wrapped(self, command: Controller, test: int) -> Controller:
         if self.av.imperfections is None:
             return command
-        return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test))
+        length = self.scenario.carriageway.car_length
+        return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test), length)
 
     def _one(self, test: int, wishes: Floats | None = None) -> Controller:
         """A lane change that the AV asks for goes into `wishes`, and only its acceleration through the wrappers."""

@@ -6,6 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+RANGE = 200.0
+"""How far the AV sees on the road, m."""
+SEEN = 8
+"""How many other cars it sees."""
+
 
 class Observation(NamedTuple):
     """What a follower knows. Each field is a float, or an array for a vectorised AV."""
@@ -107,9 +112,14 @@ def one_by_one(obs: RoadObservation, rows: list[int]) -> Iterator[RoadObservatio
 
 def in_words(obs: Observation) -> str:
     """One test's observation, for an error message."""
-    seen = ", ".join(f"{name}={value:.6g}" for name, value in obs._asdict().items())
+    seen = _listed(obs._fields, obs)
     if not isinstance(obs, RoadObservation):
         return seen
-    others = obs.others
-    cars = "; ".join(f"dx={dx:.4g}, dy={dy:.3g}" for dx, dy in zip(others.dx[others.present], others.dy, strict=False))
-    return f"{seen}, lane={obs.lane}, lateral_speed={obs.lateral_speed:.3g}, others at: {cars or 'none'}"
+    present, *parts = obs.others
+    cars = "; ".join(_listed(Others._fields[1:], car) for car in np.transpose(parts)[np.flatnonzero(present)])
+    own = _listed(_ROAD_FIELDS, [getattr(obs, name) for name in _ROAD_FIELDS])
+    return f"{seen}, {own}, others: {cars or 'none'}"
+
+
+def _listed(names: Iterable[str], values: Iterable[Any]) -> str:
+    return ", ".join(f"{name}={value:.6g}" for name, value in zip(names, values, strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError, unknown
 from ..base.parameters import is_number
+from .measuring import Measurement, measure
 from .observation import Observation
 
 Controller = Callable[..., Any]
@@ -20,9 +21,9 @@ class Imperfections:
     """They apply in this order. 0 turns one off."""
 
     gap_noise: float = 0.0
-    """Standard deviation of the measured gap, m."""
+    """Standard deviation of the measured gap and of each other car's `dx`, m."""
     speed_noise: float = 0.0
-    """Standard deviation of the measured relative speed, m/s."""
+    """Standard deviation of each measured relative speed, m/s."""
     dropout: float = 0.0
     """The probability that a measurement is lost, so that the AV gets the one before."""
     latency: float = 0.0
@@ -47,31 +48,29 @@ class Imperfections:
     def random(self) -> bool:
         return bool(self.gap_noise or self.speed_noise or self.dropout)
 
-    def around(self, command: Controller, step: float, rng: Callable[[], np.random.Generator]) -> Controller:
+    def around(
+        self, command: Controller, step: float, rng: Callable[[], np.random.Generator], car_length: float = 0.0
+    ) -> Controller:
         """`command` with these imperfections, for one test or, if none is random, for arrays of tests.
 
-        Until its first measurement arrives, the AV does not know of the cut-in and keeps its speed.
+        Until its first measurement arrives, the AV keeps its speed and its lane. `car_length` tells which of the
+        other cars on the road is the one at `gap`.
         """
         # A child of the test's generator, so that the AV's own draws are the same with and without wrappers.
         noise = rng().spawn(1)[0] if self.random else None
         in_transit: deque[Observation | None] = deque([None] * math.ceil(self.latency / step - 1e-9))
         response = 1 - math.exp(-step / self.lag) if self.lag else 1.0
-        measured: Observation | None = None
+        spread = np.array([self.gap_noise, self.speed_noise], float)
+        latest: Measurement | None = None
 
         def imperfect(obs: Observation, *live: Any) -> Any:
-            nonlocal measured
+            nonlocal latest
             if noise is None:
-                measured = obs
+                in_transit.append(obs)
             else:
-                lost, (gap_error, speed_error) = noise.random() < self.dropout, noise.normal(size=2).tolist()
-                if not lost:
-                    measured = obs._replace(
-                        gap=obs.gap + self.gap_noise * gap_error,
-                        relative_speed=obs.relative_speed + self.speed_noise * speed_error,
-                    )
-                elif measured is not None:
-                    measured = obs._replace(gap=measured.gap, relative_speed=measured.relative_speed)
-            in_transit.append(measured)
+                lost, measured = noise.random() < self.dropout, measure(obs, noise, spread, car_length)
+                latest = latest if lost else measured
+                in_transit.append(latest.within(obs) if latest else None)
             arrived = in_transit.popleft()
             before = obs.previous_acceleration * 1.0  # a copy, should the AV write to its arrays
             wanted = before * 0.0 if arrived is None else command(arrived, *live)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from atscv_framework import wrap
 from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
@@ -55,8 +56,6 @@ def passing(av, tests=40, unsafe_factor=1.0):
 
 def seen(av, *cars, **options):
     """What a function of `obs` observes and answers in each step, behind the wrappers in `wrap`."""
-    from atscv_framework import wrap
-
     log, imperfections = [], options.pop("wrap", {})
 
     def logging(obs):

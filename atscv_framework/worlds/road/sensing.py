@@ -4,15 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ...av.observation import Others, RoadObservation
+from ...av.observation import RANGE, SEEN, Others, RoadObservation
 from ...base.columns import Floats
 from ...base.kinematics import decision_time
 from .cars import Cars
 from .schema import RoadScenario
-
-RANGE = 200.0
-"""m."""
-SEEN = 8
 
 
 def leader(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
