@@ -26,6 +26,7 @@ class Hung(BaseException):
 
 
 _FAILURES = (Exception, SystemExit, Hung)
+_ONE = np.ones(1, bool)
 
 
 class Driver:
@@ -104,7 +105,9 @@ class Driver:
             finally:
                 self.pending = None
             if isinstance(value, Command):
-                value = self._steered(value, wishes, None, lambda row: self._place(test, obs))
+                value, wish = value
+                if type(wish) is not int or wish:
+                    self._steer(wish, wishes, _ONE, lambda row: self._place(test, obs))
             value = (
                 float(value) if isinstance(value, float) and math.isfinite(value) else self._number(value, test, obs)
             )
@@ -127,15 +130,16 @@ class Driver:
             finally:
                 self.pending = None
             if isinstance(returned, Command):
-                returned = self._steered(returned, wishes, live, lambda row: self._place(tests[row], _row(obs, row)))
+                returned, wish = returned
+                self._steer(wish, wishes, live, lambda row: self._place(tests[row], _row(obs, row)))
             values = as_array(returned)
             if values.shape != live.shape and values.squeeze().shape == live.squeeze().shape:
                 values = values.reshape(live.shape)
             if values.shape != live.shape or values.dtype.kind not in "fiu":
-                what = f"an array of shape {values.shape}" if values.ndim else repr(returned)
+                row = int(live.argmax())
                 raise self._refused(
-                    f"{what} ({values.dtype})" if values.ndim else what,
-                    self._place(int(tests[0]), _row(obs, 0)),
+                    f"an array of shape {values.shape} ({values.dtype})" if values.ndim else _shown(returned),
+                    self._place(int(tests[row]), _row(obs, row)),
                     f"an array of shape {live.shape}: one acceleration for each test",
                 )
             if not math.isfinite(values.dot(values)):
@@ -147,28 +151,35 @@ class Driver:
 
         return command
 
-    def _steered(self, command: Command, wishes: Floats | None, live: Bools | None, place: Callable[[int], str]) -> Any:
-        """The command's acceleration, once its lane change is checked and noted."""
-        wish = command.lane_change
+    def _steer(self, wish: Any, wishes: Floats | None, live: Bools, place: Callable[[int], str]) -> None:
+        """Check a command's lane change, and note it. What it asks for tests that have ended does not count."""
         if type(wish) is not int or abs(wish) > 1:
-            wish, size = as_array(wish).ravel(), 1 if live is None else len(live)
-            fits = wish.dtype.kind in "fiu" and len(wish) in (1, size)
-            wrong = (wish != np.sign(wish)) & (True if live is None else live) if fits else np.ones(1, bool)
-            if wrong.any():
-                row = int(wrong.argmax())
-                raise AVError(
-                    f"The {self.role} {self.av.name} returned the lane change "
-                    f"{repr(wish[row].item() if fits else command.lane_change)[:200]} {place(row)}.\n"
-                    "It must be +1 for left, -1 for right or 0, one for each test."
-                )
+            wish = self._lane_changes(wish, live, place)
         if wishes is not None:
             wishes[:] = wish
-        elif np.any(wish):
+        elif (asked := live & (wish != 0)).any():
             raise AVError(
-                f"The {self.role} {self.av.name} asked for a lane change {place(0)}.\nIn the scenario "
-                f"{self.scenario.name} it cannot steer. Choose one on the road, such as passing."
+                f"The {self.role} {self.av.name} asked for a lane change {place(int(asked.argmax()))}.\nIn the "
+                f"scenario {self.scenario.name} it cannot steer. Choose one on the road, such as passing."
             )
-        return command.acceleration
+
+    def _lane_changes(self, wish: Any, live: Bools, place: Callable[[int], str]) -> Any:
+        values, row = as_array(wish).squeeze(), int(live.argmax())
+        if values.dtype.kind in "fiu" and values.shape in ((), live.shape) and not np.ma.is_masked(wish):
+            if not values.ndim and values.item() in (-1, 0, 1):
+                return values
+            values = np.where(live, values, 0)
+            if not (wrong := values != np.sign(values)).any():
+                return values
+            row = int(wrong.argmax())
+            what = repr(values[row].item())
+        else:
+            what = f"of shape {values.shape} ({values.dtype})" if values.ndim else _shown(wish)
+        each = f": one number, or an array of shape {live.shape} with one for each test" * (live is not _ONE)
+        raise AVError(
+            f"The {self.role} {self.av.name} returned the lane change {what} {place(row)}.\n"
+            f"It must be +1 for left, -1 for right or 0{each}."
+        )
 
     def _start(self, test: int) -> Act:
         rng = self.pending = partial(self.rng, test)
@@ -185,12 +196,13 @@ class Driver:
             values = as_array(value)
             if values.size != 1:
                 what = f"an array of shape {values.shape}"
+                what += f", {_shown(value)}," * isinstance(value, tuple | list)
             elif not np.ma.is_masked(value):
                 number = values.flat[0]
         with suppress(OverflowError):
             if is_number(number) and math.isfinite(number):
                 return float(number)
-        what = what or repr(value)[:200]
+        what = what or _shown(value)
         raise self._refused(what, self._place(test, obs), "one finite number")
 
     def _culprit(self, tests: Ints, obs: Observation, error: BaseException) -> str:
@@ -221,6 +233,13 @@ class Driver:
         return AVError(
             f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².{steering}"
         )
+
+
+def _shown(value: Any) -> str:
+    try:
+        return repr(value)[:200]
+    except Exception:
+        return f"a {type(value).__name__}"
 
 
 def _row(obs: Observation, row: int | np.integer) -> Observation:
