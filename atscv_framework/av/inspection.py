@@ -8,14 +8,12 @@ import dis
 import inspect
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
-import numpy as np
-
 from .loading import AV
-from .reachable import is_own, module_of, package_of, reachable
+from .reachable import module_of, package_of, reachable
+from .sharing import shares_nothing
 
 _RANDOM_NAMES = frozenset({
     "bernoulli", "default_rng", "multinomial", "rand", "randint", "randn", "random", "rvs", "sample", "urandom",
@@ -25,8 +23,6 @@ _OPAQUE_MODULES = frozenset({
     "_random", "random", "secrets", "uuid", "carla", "cffi", "ctypes", "grpc", "http", "libsumo", "multiprocessing",
     "requests", "socket", "subprocess", "traci", "urllib", "zmq",
 })  # fmt: skip
-_PURE_PACKAGES = frozenset({"atscv_framework", "builtins", "collections", "math", "numpy", "statistics"})
-_REACHING_OUT = frozenset({"__dict__", "eval", "exec", "globals", "input", "open", "print", "setattr", "vars"})
 
 
 @dataclass(frozen=True)
@@ -46,49 +42,14 @@ def inspect_av(av: AV) -> Traits:
     given = av.backend or (av.imperfections and av.imperfections.random) or _uses_its_generator(av)
     named = any((_RANDOM_NAMES | _OPAQUE_MODULES).intersection(code.co_names) for code in codes)
     opaque = any(map(_is_opaque, reached))
-    contained = not opaque and not any(map(_draws_from_numpy, codes)) and _is_self_contained(av, reached)
-    return Traits(bool(given or named or kept or opaque), kept, contained)
+    return Traits(bool(given or named or kept or opaque), kept, _is_self_contained(av))
 
 
-def _is_self_contained(av: AV, reached: list[Any]) -> bool:
-    if av.backend or getattr(av.target, "reusable", False) or hasattr(av.target, "close"):
+def _is_self_contained(av: AV) -> bool:
+    one_instance = av.resets and not inspect.isclass(av.target)
+    if av.backend or one_instance or getattr(av.target, "reusable", False) or hasattr(av.model, "close"):
         return False
-    package = package_of(av.target)
-    return av.built_in or all(_is_inert(each, package) for each in reached)
-
-
-def _draws_from_numpy(code: CodeType) -> bool:
-    pairs = pairwise(dis.get_instructions(code))
-    return any("GLOBAL" in first.opname and then.argval == "random" for first, then in pairs)
-
-
-def _is_inert(value: Any, package: str) -> bool:
-    """Whether it can neither hold nor change anything that outlasts a test."""
-    if isinstance(value, CodeType):
-        return _sets_only_its_instance(value) and _REACHING_OUT.isdisjoint(value.co_names)
-    if isinstance(value, tuple | frozenset | property | staticmethod | np.ufunc | np.generic):
-        return True
-    is_code = isinstance(value, ModuleType) or inspect.isclass(value) or inspect.isroutine(value)
-    return is_code and (is_own(value, package) or package_of(value) in _PURE_PACKAGES)
-
-
-def _sets_only_its_instance(code: CodeType) -> bool:
-    steps = list(dis.get_instructions(code))
-    for at, step in enumerate(steps):
-        if step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL", "DELETE_ATTR", "IMPORT_NAME"):
-            return False
-        if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:
-            return False
-        if step.opname == "STORE_ATTR":
-            owner = steps[at - 1]
-            if owner.opname == "SWAP":  # as in self.count += 1, where the owner was loaded before the copy
-                copies = (
-                    i for i in range(at, 0, -1) if (steps[i].opname, steps[i + 1].argval) == ("COPY", step.argval)
-                )
-                owner = steps[next(copies, at + 1) - 1]
-            if not owner.opname.startswith("LOAD") or _names(owner.argval)[-1] != "self":
-                return False
-    return True
+    return shares_nothing([av.target, *av.spec.params.values()])
 
 
 def _uses_its_generator(av: AV) -> bool:

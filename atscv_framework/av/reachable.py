@@ -45,11 +45,11 @@ def is_own(value: Any, package: str) -> bool:
     return module != "builtins" and (package_of(value) in (package, "__main__") or not is_library(file))
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def nested_codes(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from nested_codes(constant)
 
 
 def _referred(value: Any, package: str) -> list[Any]:
@@ -75,7 +75,7 @@ def _referred(value: Any, package: str) -> list[Any]:
 
 
 def _used_by(function: FunctionType, package: str) -> list[Any]:
-    codes = list(_codes(function.__code__))
+    codes = list(nested_codes(function.__code__))
     names = {name for code in codes for name in code.co_names}
     found = [function.__globals__[name] for name in names & function.__globals__.keys()]
     found += [sys.modules[name] for name in names & sys.modules.keys() if is_own(sys.modules[name], package)]
