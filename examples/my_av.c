@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Enough for these flat requests. A real program would use a JSON library. */
+/* Enough for these requests, in which no key occurs twice. A real program would use a JSON library. */
 static double field(const char *line, const char *key) {
     const char *at = strstr(line, key);
     return at ? strtod(at + strlen(key), NULL) : 0.0;

@@ -19,6 +19,7 @@ class Channel:
 
     def __init__(self, command: Sequence[str], timeout: float) -> None:
         self._timeout, self._id = timeout, 0
+        self._longest = 0
         self._errors = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         try:
             self._process = processes.spawn(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors)
@@ -38,9 +39,11 @@ class Channel:
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
         self._id += 1
+        sent = json.dumps({"id": self._id, **request}).encode() + b"\n"
+        self._longest = max(self._longest, len(sent))
         assert self._process.stdin
         with contextlib.suppress(OSError):  # a program that has ended may have said why, which is read below
-            self._process.stdin.write(json.dumps({"id": self._id, **request}).encode() + b"\n")
+            self._process.stdin.write(sent)
             self._process.stdin.flush()
         try:
             line = self._lines.get(timeout=self._timeout)
@@ -59,7 +62,8 @@ class Channel:
         if not isinstance(reply, dict) or reply.get("id") != self._id:
             raise self.failure(
                 f"printed {line.decode(errors='replace').strip()[:200]!r}, where a JSON object with "
-                f'"id": {self._id} was due. Its other output must go to standard error'
+                f'"id": {self._id} was due. Its other output must go to standard error, and it must read whole '
+                f"lines, which had up to {self._longest:,} bytes so far"
             )
         if "error" in reply:
             raise self.failure(f"reports: {reply['error']}")

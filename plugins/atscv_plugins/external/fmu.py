@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import Observation, Scenario
+from atscv_framework.plugin import Command, InputError, Observation, RoadObservation, RoadScenario, Scenario
 
 from .fmu_description import read
+from .fmu_signals import road_value
 from .fmu_timing import Timing
 from .fmu_wiring import Wiring
 from .program import Remote, digest
@@ -48,16 +49,28 @@ class FMU(Remote):
             "inputs": wiring.inputs,
             "values": wiring.constants,
             "output": wiring.output,
+            "steering": wiring.steering,
             "reads_first": self._timing.reads_first,
         }
         super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params)
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._paced = False
 
-    def atscv_notes(self, scenario: Scenario) -> list[str]:
+    def atscv_notes(self, scenario: Scenario | RoadScenario) -> list[str]:
         """How the FMU is run in this scenario, for the result."""
         self._paced = self._timing.paced(scenario.step)
-        return [*self._timing.notes(scenario.step), *self._wiring.notes]
+        notes = [*self._timing.notes(scenario.step), *self._wiring.notes]
+        if isinstance(scenario, RoadScenario):
+            return notes + self._wiring.road_notes()
+        self._do_without_the_road()
+        return notes
+
+    def _do_without_the_road(self) -> None:
+        if names := [wire.variable for wire in self._wiring.inputs if wire.signal in self._wiring.road_signals]:
+            raise InputError(
+                f"Only the road has signals for these inputs of {self.location}: {', '.join(names)}. Choose a scenario "
+                f"such as passing, or give each a constant, as in --av-param {names[0]}=0."
+            )
 
     def reset(self, rng: np.random.Generator) -> None:
         # The folder is made here, so that it is removed even if the FMU's process has to be killed.
@@ -65,12 +78,17 @@ class FMU(Remote):
         self._params["folder"] = self._folder.name
         super().reset(rng)
 
-    def act(self, obs: Observation) -> float:
+    def act(self, obs: Observation) -> float | Command:
         assert self._channel is not None
-        reply = self._channel.ask({"type": "act", "obs": obs._asdict(), "pace": self._timing.pace(obs.step)})
+        signals = obs._asdict()
+        if isinstance(obs, RoadObservation):
+            signals |= {signal: road_value(obs, signal) for signal in self._wiring.road_signals}
+        else:
+            self._do_without_the_road()
+        reply = self._channel.ask({"type": "act", "obs": signals, "pace": self._timing.pace(obs.step)})
         if not math.isfinite(value := float(reply["acceleration"])):
             raise self._channel.failure(f"reports: the FMU's output {self._wiring.output.variable} is {value}")
-        return value
+        return Command(value, reply["lane_change"]) if self._wiring.steering else value
 
     def close(self) -> None:
         super().close()

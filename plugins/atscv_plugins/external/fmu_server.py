@@ -25,6 +25,9 @@ class Model:
         self._description = fmpy.read_model_description(params["path"], validate=False)
         self._variables = read(params["path"]).variables
         self._inputs, self._output = [Wire(*wire) for wire in params["inputs"]], Wire(*params["output"])
+        self._steering = Wire(*params["steering"]) if params["steering"] else None
+        self.lane_change = 0.0
+        """What it asked for in the last decision."""
         fmpy.extract(params["path"], params["folder"])
         self._instance: Any = None
         self._decisions = self._steps = 0
@@ -43,10 +46,12 @@ class Model:
         variable = self._variables[name]
         getattr(self._instance, f"set{variable.storage}")([variable.reference], values)
 
-    def _feed(self, obs: dict[str, float]) -> None:
+    def _feed(self, obs: dict[str, Any]) -> None:
         for signal, name, factor, offset in self._inputs:
+            variable = self._variables[name]
+            values = obs[signal][: variable.size] if variable.size > 1 else [obs[signal]]
             try:
-                self._set(name, [self._variables[name].signal((obs[signal] - offset) / factor)])
+                self._set(name, [variable.signal((value - offset) / factor) for value in values])
             except InputError as error:
                 raise RuntimeError(
                     f"it cannot take this {signal}. {error} Export it with a type and a range that hold the "
@@ -54,7 +59,15 @@ class Model:
                 ) from None
 
     def _read(self) -> float:
-        _, name, factor, offset = self._output
+        """The acceleration. Of the lane changes in a decision the first is kept, unless a later one is malformed."""
+        if self._steering:
+            wish = self._value(self._steering)
+            if not self.lane_change or wish not in (-1, 0, 1):
+                self.lane_change = wish
+        return self._value(self._output)
+
+    def _value(self, wire: Wire) -> float:
+        _, name, factor, offset = wire
         variable = self._variables[name]
         return float(getattr(self._instance, f"get{variable.storage}")([variable.reference])[0] * factor + offset)
 
@@ -100,6 +113,7 @@ class Model:
 
     def act(self, obs: dict[str, float], pace: Pace) -> float:
         """The mean output of the steps in this decision, which changes the speed as they would in turn."""
+        self.lane_change = 0.0
         if self._decisions % pace.decisions == 0:
             # To the FMU, its previous command is its last output and not the mean, unless something altered that.
             if obs["previous_acceleration"] != self._command:
@@ -131,6 +145,7 @@ def main() -> None:
                 model.reset()
             else:
                 reply["acceleration"] = model.act(request["obs"], Pace(*request["pace"]))
+                reply["lane_change"] = model.lane_change
         except Exception as error:
             reply["error"] = f"the FMU failed: {error}"
             sys.stdout.flush()

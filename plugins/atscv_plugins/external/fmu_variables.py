@@ -52,7 +52,11 @@ class Variable:
     @property
     def is_quantity(self) -> bool:
         """Whether it holds one number that measures something."""
-        return self.size == 1 and self.type in _RANGES and self.type != "Boolean"
+        return self.size == 1 and self.is_numeric
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.type in _RANGES and self.type != "Boolean"
 
     def constant(self, given: Any) -> list[Any]:
         """The value of each element. A single value fills an array."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from atscv_framework.plugin import InputError, unknown
 
 from .fmu_description import Description
-from .fmu_signals import COMMANDS, SIGNALS
+from .fmu_signals import ALL_SIGNALS, COMMANDS, LISTED, ROAD_SIGNALS, SIGNALS, signal_named
 from .fmu_units import Unit, parse
 from .fmu_variables import Variable
 
@@ -24,13 +24,14 @@ class Wire(NamedTuple):
 
 
 class Wiring:
-    """`names` holds SIGNAL=INPUT, VARIABLE=CONSTANT and unit.VARIABLE=UNIT."""
+    """`names` holds SIGNAL=INPUT, lane_change=OUTPUT, VARIABLE=CONSTANT and unit.VARIABLE=UNIT."""
 
     def __init__(self, description: Description, output: str | None, names: Mapping[str, Any]) -> None:
         self._description, self._path = description, description.path
         self._inputs = description.having("input")
         self._fed: dict[str, str] = {}
         self._units: dict[str, str] = {}
+        self._steers_by: str | None = None
         self.constants: dict[str, list[Any]] = {}
         self.notes: list[str] = []
         for variable in self._inputs.values():
@@ -43,8 +44,11 @@ class Wiring:
             self._take(key, value)
         self._feed_the_rest()
         self.inputs = [self._input(signal, self._inputs[name]) for name, signal in self._fed.items()]
+        self.road_signals = [wire.signal for wire in self.inputs if wire.signal in ROAD_SIGNALS]
+        self.steering = self._steering(output)
         self.output = self._output(output)
-        if idle := [name for name in self._units if name not in (*self._fed, self.output.variable)]:
+        wired = (*self._fed, self.output.variable, self.steering and self.steering.variable)
+        if idle := [name for name in self._units if name not in wired]:
             raise InputError(
                 f"unit.{idle[0]} has no effect: only an input that a signal feeds and the acceleration are "
                 f"converted, here {', '.join([*self._fed, self.output.variable])}. Name one of them, or leave it out."
@@ -58,11 +62,14 @@ class Wiring:
         variables, settable = self._description.variables, self._description.having("input", "parameter")
         name = key if key in variables else key.removeprefix("fmu.")
         takes_text = name in settable and (settable[name].type == "String" or settable[name].items)
-        if key in SIGNALS and isinstance(value, str) and (value in self._inputs or not takes_text):
+        signal = signal_named(key) if isinstance(value, str) else None
+        if signal and (not takes_text or (signal in SIGNALS and value in self._inputs)):
             if value not in self._inputs:
                 raise unknown(f"input of {self._path}:", value, self._inputs)
             self._claim(value, f"{key}={value}")
-            self._fed[value] = key
+            self._fed[value] = signal
+        elif key == "lane_change" and isinstance(value, str) and not takes_text:
+            self._steers_by = value
         elif name in settable:
             values = settable[name].constant(value)
             agreeing = [variables[other].identity for other, held in self.constants.items() if held == values]
@@ -80,7 +87,7 @@ class Wiring:
                 f"The {variables[name]} of {self._path} cannot be set. Choose from: {', '.join(settable)}."
             )
         elif isinstance(value, str) and value in self._inputs:
-            raise unknown("observation", key, SIGNALS)
+            raise unknown("observation", key, LISTED)
         else:
             raise unknown(f"input or parameter of {self._path}:", key, settable)
 
@@ -96,29 +103,68 @@ class Wiring:
             raise InputError(f"{name} of {self._path} is set twice, by {earlier} and by {claim}. Leave one out.")
 
     def _feed_the_rest(self) -> None:
-        for name in self._inputs:
-            if name in SIGNALS and name not in self._fed.values() and not self._source(name):
-                self._fed[name] = name
+        for name, variable in self._inputs.items():
+            signal = signal_named(name)
+            if signal and ALL_SIGNALS[signal].size > 1 and variable.size == 1:
+                continue  # a scalar that is called dx may well mean the gap
+            if signal and signal not in self._fed.values() and not self._source(name):
+                self._fed[name] = signal
             elif name in SIGNALS and self._fed.get(name, name) != name:
                 self.notes.append(f"The FMU's input {name} gets {self._fed[name]}, not the signal of its own name.")
         if loose := [name for name in self._inputs if not self._source(name)]:
             raise InputError(
                 f"Nothing feeds these inputs of {self._path}: {', '.join(loose)}. Map each to one of "
-                f"{', '.join(SIGNALS)}, as in --av-param gap={loose[0]}, or give it a constant, as in "
+                f"{', '.join(LISTED)}, as in --av-param gap={loose[0]}, or give it a constant, as in "
                 f"--av-param {'fmu.' * (loose[0] == 'timeout')}{loose[0]}=0."
             )
 
     def _input(self, signal: str, variable: Variable) -> Wire:
-        if not (variable.is_quantity and (variable.is_float or SIGNALS[signal].whole)):
+        wanted = ALL_SIGNALS[signal]
+        holds = (
+            variable.is_float or (wanted.whole and variable.is_numeric) or (wanted.flag and variable.type == "Boolean")
+        )
+        if not holds or variable.size > wanted.size or (variable.size == 1) != (wanted.size == 1):
             shape = f", an array of {variable.size}," * (variable.size != 1)
+            need = "one real number. Export it as a floating-point scalar"
+            if wanted.size > 1:
+                need = f"an array. Export it as 2 to {wanted.size} floating-point numbers, map {signal}[1] to a scalar"
             raise InputError(
-                f"The {variable}{shape} of {self._path} cannot hold {signal}, which is one real number. "
-                f"Export it as a floating-point scalar, or give it a constant, as in --av-param {variable.name}=0."
+                f"The {variable}{shape} of {self._path} cannot hold {signal}, which is {need}, "
+                f"or give it a constant, as in --av-param {variable.name}=0."
             )
-        return self._wire(signal, SIGNALS[signal].unit, variable)
+        return self._wire(signal, wanted.unit, variable)
+
+    def _steering(self, acceleration: str | None) -> Wire | None:
+        """An output that is called lane_change steers unasked only in an FMU that sees the road."""
+        outputs, name = self._description.having("output"), self._steers_by
+        if name is None and self.road_signals and "lane_change" in outputs and acceleration != "lane_change":
+            name = "lane_change"
+        if name is None:
+            return None
+        if name not in outputs:
+            raise unknown(f"output of {self._path}:", name, outputs)
+        variable = outputs[name]
+        if not variable.is_quantity or variable.clocked or name == acceleration:
+            raise InputError(
+                f"The {variable} of {self._path} is no lane change: that must be a number of its own without a clock, "
+                "+1, -1 or 0. Name another output with --av-param lane_change=NAME, or export this one as an integer."
+            )
+        return self._wire("lane_change", COMMANDS["lane_change"].unit, variable)
+
+    def road_notes(self) -> list[str]:
+        if self.steering:
+            return [f"The FMU steers by its output {self.steering.variable}, which is read with the acceleration."]
+        if "lane_change" in self._description.having("output"):
+            return [
+                "The FMU's output lane_change is not used. To steer by it, give --av-param lane_change=lane_change."
+            ]
+        return []
 
     def _output(self, name: str | None) -> Wire:
         outputs = self._description.having("output")
+        if self.steering:
+            taken = outputs[self.steering.variable].identity
+            outputs = {key: variable for key, variable in outputs.items() if variable.identity != taken}
         if not name:
             distinct = {v.identity: v for v in reversed(outputs.values())}.values()
             candidates = [v for v in distinct if v.type in _USUAL_OUTPUTS] or list(distinct)

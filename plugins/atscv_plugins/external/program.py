@@ -1,16 +1,16 @@
 """Any program as the AV. docs/own-av.md has the protocol."""
 
 import hashlib
-import math
 import os
 import shlex
 import shutil
+import sys
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import InputError, Observation
+from atscv_framework.plugin import Command, InputError, Observation, RoadObservation
 
 from .channel import Channel
 
@@ -23,6 +23,13 @@ def digest(paths: Iterable[str]) -> str:
         with open(path, "rb") as file:
             parts.append(hashlib.file_digest(file, "sha256").hexdigest())
     return " ".join(parts)
+
+
+def _road_fields(obs: RoadObservation) -> dict[str, Any]:
+    """The cars are rows without names, so that a program that searches the line for a key finds it only once."""
+    present, *columns = obs.others
+    others = np.transpose(columns)[present].tolist()
+    return {"lane": obs.lane, "lanes": obs.lanes, "lateral_speed": obs.lateral_speed, "others": others}
 
 
 class Remote:
@@ -41,13 +48,18 @@ class Remote:
         seed = int(rng.integers(2**31))
         self._channel.ask({"type": "reset", "protocol": PROTOCOL, "seed": seed, "params": self._params})
 
-    def act(self, obs: Observation) -> float:
+    def act(self, obs: Observation) -> float | Command:
         assert self._channel is not None
-        reply = self._channel.ask({"type": "act", **obs._asdict()})
-        value = reply.get("acceleration")
-        if not isinstance(value, int | float) or isinstance(value, bool) or not math.isfinite(value):
+        road = _road_fields(obs) if isinstance(obs, RoadObservation) else {}
+        reply = self._channel.ask({"type": "act", **obs._asdict(), **road})
+        value, wish = reply.get("acceleration"), reply.get("lane_change", 0) if road else 0
+        if not isinstance(value, int | float) or isinstance(value, bool) or not abs(value) <= sys.float_info.max:
             raise self._channel.failure(f'answered {str(reply)[:200]}, without a finite number as "acceleration"')
-        return float(value)
+        if isinstance(wish, bool) or wish not in (-1, 0, 1):
+            raise self._channel.failure(
+                f'answered {str(reply)[:200]}, but "lane_change" must be 1 for left, -1 for right or 0'
+            )
+        return Command(float(value), int(wish)) if wish else float(value)
 
     def close(self) -> None:
         if self._channel is not None:
