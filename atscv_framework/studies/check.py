@@ -3,17 +3,19 @@
 import random
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from ..av.driver import Driver
 from ..av.loading import AV, AVSpec, load_av
+from ..av.trials import Course, Finding
 from ..av.watchdog import Watchdog
 from ..base.columns import Floats
 from ..base.errors import AVError
+from ..base.records import Planned
 from ..host.registry import Registry
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, load_world
@@ -25,47 +27,65 @@ _WIDE = 100.0  # m/s²: limits so wide that the AV's own command shows
 
 
 @dataclass(frozen=True)
-class Finding:
-    level: Literal["ok", "warning", "error"]
-    topic: str
-    text: str
-
-
-@dataclass(frozen=True)
 class Checkup:
     av: str
     findings: list[Finding]
     seconds_per_test: float | None
 
 
-class _Prober:
-    """Runs the AV behind chosen cars, in its own backend."""
+class _Track:
+    """The AV in its own backend, in one kind of traffic."""
 
-    def __init__(self, av: AV, world: World, registry: Registry, timeout: float) -> None:
-        self.speed = max(0.75 * world.scenario.speed_limit, 11.0)
-        limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
-        self._world, self._plan = world.trials(limits)
-        driver = Driver(av, self._world.scenario, 0)
+    def __init__(self, av: AV, traffic: Any, world: str, registry: Registry, timeout: float) -> None:
+        driver = Driver(av, traffic.scenario, 0)
         self._watchdog = Watchdog(driver, timeout, expendable=False)
-        self._backend = registry.build("backend", av.backend or "native", self._world.traffic, driver, world=world.name)
+        self._backend = registry.build("backend", av.backend or "native", traffic, driver, world=world)
 
-    def commands(self, *probes: str, test: int = 0) -> list[Floats]:
-        """The AV's acceleration in each step of each probe. The probes run as one batch."""
-        plan = self._plan(self.speed, *np.transpose([_PROBES[name] for name in probes]))
+    def run(self, plan: Planned, first_test: int) -> Any:
         with self._watchdog:
-            parts = list(self._backend.run(plan, test + np.arange(len(probes)), True))
-        trace = type(parts[0]).concat(parts).trace
-        speed = self._world.layout.trace_names(trace.values.shape[1]).index("av_speed")
-        return [np.diff(trace.row(row)[:, speed]) / self._world.scenario.step for row in range(len(probes))]
-
-    def after(self, *earlier: str, test: int = 0) -> Floats:
-        """The commands in two probes, run after some others."""
-        for name in earlier:
-            self.commands(name, test=99)
-        return np.concatenate([self.commands(name, test=test)[0] for name in ("mild", "fast")])
+            parts = list(self._backend.run(plan, first_test + np.arange(len(plan)), True))
+        return type(parts[0]).concat(parts)
 
     def close(self) -> None:
         self._backend.close()
+
+
+class _Prober:
+    """Runs the AV behind chosen cars, and on the world's courses."""
+
+    def __init__(self, av: AV, world: World, registry: Registry, timeout: float, stack: ExitStack) -> None:
+        def track(traffic: Any) -> _Track:
+            return stack.enter_context(closing(_Track(av, traffic, world.name, registry, timeout)))
+
+        self.speed = max(0.75 * world.scenario.speed_limit, 11.0)
+        limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
+        self._world, self._plan, courses = world.trials(limits)
+        self._track = track(self._world.traffic)
+        self.courses: list[tuple[Course, _Track]] = [(course, track(course.traffic)) for course in courses]
+
+    def commands(self, *probes: str, test: int = 0) -> list[Floats]:
+        """The AV's acceleration in each step of each probe. The probes run as one batch."""
+        trace = self._track.run(self._plan(self.speed, *np.transpose([_PROBES[name] for name in probes])), test).trace
+        speed = self._world.layout.trace_names(trace.values.shape[1]).index("av_speed")
+        return [np.diff(trace.row(row)[:, speed]) / self._world.scenario.step for row in range(len(probes))]
+
+    def conduct(self, test: int = 0) -> list[Floats]:
+        """What it does on each course."""
+        return [course.conduct(track.run(course.plan, test)) for course, track in self.courses]
+
+    def after(self, *earlier: str, test: int = 0) -> Floats:
+        """What it does on the courses and in two probes, run after some others."""
+        for name in earlier:
+            self.commands(name, test=99)
+        return np.concatenate([*self.conduct(test), *(self.commands(name, test=test)[0] for name in ("mild", "fast"))])
+
+    def mixes_tests(self) -> bool:
+        """Whether tests go otherwise in one batch than alone."""
+        alone = [self.commands(name)[0] for name in _PROBES]
+        for course, track in self.courses:
+            plans = (course.plan.take(slice(row, row + 1)) for row in range(len(course.plan)))
+            alone.append(np.concatenate([course.conduct(track.run(plan, 0)) for plan in plans]))
+        return not all(map(_same, alone, [*self.commands(*_PROBES), *self.conduct()]))
 
 
 def _same(a: Floats, b: Floats) -> bool:
@@ -79,10 +99,8 @@ def _repeatability(prober: _Prober, first: Floats, av: AV) -> Iterator[Finding]:
             yield Finding("ok", "randomness", "None seen in five repeats.")
         else:
             yield Finding("ok", "randomness", "The AV is random, from each test's own generator, as it should be.")
-        if av.vectorized and not av.resets and not av.imperfections:
-            alone = [prober.commands(name)[0] for name in _PROBES]
-            if not all(map(_same, alone, prober.commands(*_PROBES))):
-                yield Finding("error", "state", "Tests in one array affect each other. Treat each entry on its own.")
+        if av.vectorized and not av.resets and not av.imperfections and prober.mixes_tests():
+            yield Finding("error", "state", "Tests in one array affect each other. Treat each entry on its own.")
     elif not _same(prober.after("close"), prober.after("close")) and _repeats_with_global_seeds(prober):
         text = "The AV draws from a global generator, so no run can be repeated. Use the one given to reset(rng)."
         yield Finding("error", "randomness", text)
@@ -136,16 +154,24 @@ def _plausibility(commands: dict[str, Floats], scenario: BaseScenario) -> Iterat
 
 
 def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: float) -> Checkup:
-    """The findings on errors, signs, units, state, randomness and time."""
+    """The findings on errors, signs, units, state, randomness and time, and those of the world's courses."""
     world = load_world(scenario, registry)
-    with closing(load_av(spec, registry)) as av, closing(_Prober(av, world, registry, timeout)) as prober:
+    with closing(load_av(spec, registry)) as av, ExitStack() as stack:
+        prober = _Prober(av, world, registry, timeout, stack)
         try:
             first, started = prober.after(), time.perf_counter()
             commands = {name: prober.commands(name)[0] for name in _PROBES}
             seconds = (time.perf_counter() - started) / len(_PROBES)
-            findings = [*_plausibility(commands, world.scenario), *_repeatability(prober, first, av)]
+            findings = list(_plausibility(commands, world.scenario))
+            for at, (course, track) in enumerate(prober.courses):
+                started = time.perf_counter()
+                findings += course.judge(track.run(course.plan, 0))
+                seconds = seconds if at else (time.perf_counter() - started) / len(course.plan)
+            findings += _repeatability(prober, first, av)
         except AVError as error:
             return Checkup(av.name, [Finding("error", "runs", str(error))], None)
-    ran = Finding("ok", "runs", f"It drove {len(_PROBES)} kinds of cut-in without an error.")
+    driven = [f"{len(_PROBES)} kinds of cut-in", *(f"{len(each.plan)} {each.name}" for each, _ in prober.courses)]
+    listed = " and ".join(filter(None, [", ".join(driven[:-1]), driven[-1]]))
+    ran = Finding("ok", "runs", f"It drove {listed} without an error.")
     timing = Finding("ok", "time", f"{1000 * seconds:,.1f} ms a test, so 100 tests take about {100 * seconds:,.1f} s.")
     return Checkup(av.name, [ran, *findings, timing], seconds)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from ..av.driver import Driver
+from ..av.trials import Course
 from ..base.columns import Bools, Floats, Ints
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
@@ -177,5 +178,10 @@ class World(ABC):
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation: ...
 
     @abstractmethod
-    def trials(self, limits: dict[str, float]) -> tuple["World", Callable[[float, Floats, Floats], Planned]]:
-        """For `check`: this world with other `limits`, and its plan for the AV's speed, gaps and closing speeds."""
+    def trials(
+        self, limits: dict[str, float]
+    ) -> tuple["World", Callable[[float, Floats, Floats], Planned], tuple[Course, ...]]:
+        """For `check`: this world with other `limits`, and its plan for the AV's speed, gaps and closing speeds.
+
+        Last come any further courses. The first of them holds tests like those of a run.
+        """

@@ -79,7 +79,7 @@ class CutInWorld(World):
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
         return OverCutIns(self.traffic, driver, tick)
 
-    def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], Plan]]:
+    def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], Plan], tuple[()]]:
         crash_gap = self.traffic.scenario.crash_gap
 
         def plan(speed: float, gap: Floats, closing: Floats) -> Plan:
@@ -88,7 +88,7 @@ class CutInWorld(World):
 
         unused = {"gap": crash_gap + 1, "bv_speed": 0, "av_speed": 0}
         scenario = self.traffic.scenario.model_copy(update={"kind": "cut-in", "initial": unused, **limits})
-        return CutInWorld(scenario, self._registry), plan
+        return CutInWorld(scenario, self._registry), plan, ()
 
 
 def _notes(traffic: Traffic, beyond: float | None) -> list[str]:

@@ -39,9 +39,14 @@ class _Pair(Kind):
         return np.where(cars.step[:, None] == 0, 1.0, 0.0)
 
 
+def shared_keys(road: Road) -> dict[str, Any]:
+    """The keys that make another kind's road like this one."""
+    return {key: getattr(road.scenario, key) for key in RoadScenario.model_fields if key != "initial"}
+
+
 def pair(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:
     """A road like this one, with only the AV and a car that makes the manoeuvre."""
-    shared = {key: getattr(road.scenario, key) for key in RoadScenario.model_fields if key != "initial"}
+    shared = shared_keys(road)
     shared |= {"cars": ("AV", "BV"), "manoeuvres": (manoeuvre.model_copy(update={"car": 1}),), **changes}
     return Road(_Pair(_Keys.model_validate(shared), road.registry), road.registry)
 

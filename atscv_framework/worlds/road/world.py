@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...av.driver import Driver
+from ...av.trials import Course
 from ...base.columns import Bools, Floats
 from ...base.errors import InputError, RunError, blaming
 from ...base.records import Records
@@ -21,6 +22,7 @@ from ...statistics.estimate import Estimate
 from ..world import Remarks, Summation, World
 from . import blindspots
 from .contracts import RoadImportanceFunction
+from .courses import courses
 from .kind import Kind
 from .layout import RoadLayout
 from .pair import facing, pair, roll_out
@@ -123,6 +125,9 @@ class RoadWorld(World):
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
         return OverManoeuvres(self.traffic, driver, tick)
 
-    def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan]]:
-        road = pair(self.traffic, Manoeuvre(name="car ahead", car=1), **limits)
-        return RoadWorld(road.scenario, road.registry, road), lambda speed, gap, closing: facing(gap, closing, speed)
+    def trials(
+        self, limits: dict[str, float]
+    ) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan], tuple[Course, ...]]:
+        road = pair(self.traffic, Manoeuvre(name="car ahead", car=1), lanes=1, **limits)  # so that it has to brake
+        world = RoadWorld(road.scenario, road.registry, road)
+        return world, lambda speed, gap, closing: facing(gap, closing, speed), courses(self.traffic)
