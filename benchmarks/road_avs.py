@@ -33,7 +33,7 @@ class SlowsBeside:
 
     def act(self, obs: RoadObservation) -> Floats:
         too_fast = (_neighbour(obs, 30) & (obs.others.relative_speed < -2)).any(axis=1)
-        return np.minimum(IDM(desired_speed=36, max_brake=6).act(obs), np.where(too_fast, -1.5, 2.0))
+        return np.asarray(np.minimum(IDM(desired_speed=36, max_brake=6).act(obs), np.where(too_fast, -1.5, 2.0)))
 
 
 class Hurries:
@@ -92,7 +92,8 @@ class Shy:
         others = obs.others
         drifting = ((others.lateral_speed * others.dy < 0) & (others.dx > 6) & (others.dx < 40)).any(axis=1)
         near = np.where(_neighbour(obs, 10).any(axis=1), 1.5, np.where(_neighbour(obs, 45).any(axis=1), -0.6, 0.5))
-        return np.minimum(np.where(drifting & (obs.gap >= 200), -3.0, near), IDM(max_brake=5).act(obs))
+        wanted = np.where(drifting & (obs.gap >= 200), -3.0, near)
+        return np.asarray(np.minimum(wanted, IDM(max_brake=5).act(obs)))
 
 
 REFERENCE: dict[str, tuple[Any, float]] = {

@@ -86,7 +86,7 @@ class _Sheet:
         closing_speeds = CLOSING_SPEEDS + self._added
         if not tested:
             drivers, shares = self._posterior.given([])
-            crash = 1.0 * (self._by_drivers(drivers, shares, GAPS, closing_speeds) > 0.5)
+            crash = self._by_drivers(drivers, shares, GAPS, closing_speeds).round()
             return Forecast(crash, 0 * crash, self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_DELAY), False)
         gap, closing = tested.threat.gap, effective_closing(tested.threat) + self._added
         margins = margin_of(tested.crashed, tested.min_gap, tested.impact_speed**2, np.maximum(gap, 1e-6), closing)

@@ -14,6 +14,7 @@ from atscv_framework.plugin import (
     RoadImportanceFunction,
     RoadPlan,
     Twist,
+    drive,
     replicated_points,
     roll_out,
 )
@@ -25,6 +26,7 @@ from .outlook import Outlook, look_ahead
 # F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
 _FLOOR = 2.0  # times the criticality of the moment
 _PASSED = 0.3  # times the criticality that the test has passed
+_HEAVY = 0.98  # a heavy weight: this quantile among the surrogates' own crashes
 _SCENES = 256  # in each replicate of the scenes' known means
 _TRIED = np.array([-0.5, 0.0, 0.7, 1.5])  # m/s²; with each, a scene's foreseen risk is a control variate
 
@@ -102,7 +104,18 @@ class RoadNADE(RoadImportanceFunction):
         initial = self.traffic.initial
         points = np.split(replicated_points(_SCENES, initial.dimension, np.random.default_rng(0)), REPLICATES)
         risks = np.array([self._scene_risks(initial.from_unit(part)).mean(axis=0) for part in points])
-        return {"scene_risks": risks, "largest_weight": np.full(1, np.inf)}
+        return {"scene_risks": risks, "heavy_weight": self._heavy_weight(), "largest_weight": np.full(1, np.inf)}
+
+    def _heavy_weight(self) -> Floats:
+        """From the crashes of the surrogates themselves under this importance function."""
+        plan = replace(self.traffic.natural(_SCENES, np.random.default_rng(0)), guide=self.guide)
+        parts = [
+            part for model in self.traffic.surrogates for part in drive(self.traffic, model, plan, np.arange(_SCENES))
+        ]
+        weights = np.concatenate([part.drawn.weight[part.crashed] for part in parts if part.drawn])
+        if not weights.any():
+            return np.zeros(1)
+        return np.asarray(np.quantile(weights, [_HEAVY]))
 
     def warnings(self, records: Records) -> list[str]:
         provoked = records.outcomes.manoeuvre >= 0
