@@ -9,7 +9,7 @@ import click
 from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
-SECTIONS = ("intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+SECTIONS = ("road", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
 
 
 def _study(workers: int) -> Iterator[str]:
@@ -27,9 +27,10 @@ def _study(workers: int) -> Iterator[str]:
 def main(sections: tuple[str, ...], seeds: int, workers: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import brute_force, decisions, intervals, speed, sumo
+    from . import brute_force, decisions, intervals, road, speed, sumo
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
+        "road": lambda: road.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..av.inspection import inspect_av
 from ..av.loading import as_spec
 from ..base.errors import InputError
 from ..base.formats import aligned, percent, with_warnings
@@ -16,7 +17,7 @@ from ..base.parameters import number, whole
 from ..base.records import Records
 from ..runs.assembly import doubts
 from ..runs.execution.bench import Bench, Done, Job, Tick
-from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources
+from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources, Runner
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
@@ -150,7 +151,7 @@ def _run_in_worker(goal: Goal, bench: Bench, seed: int) -> Repeat:
     return run_once(bench.experiment.with_seed(seed), goal)
 
 
-class _LookAhead(InProcess):
+class LookAhead(InProcess):
     """Runs a whole block at once and hands out its tests batch by batch, which gives the same runs sooner.
 
     A real run must not do so, since it would spend AV tests that it does not count.
@@ -158,8 +159,9 @@ class _LookAhead(InProcess):
 
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment, DEFAULT_TIMEOUT)
-        self._size = experiment.analysis.importance.block if experiment.av.vectorized else 0
-        self._block: tuple[int, Records] | None = None
+        contained = experiment.world.name == "road" and inspect_av(experiment.av).self_contained
+        self._size = experiment.analysis.importance.block if experiment.av.vectorized or contained else 0
+        self._blocks: dict[int, Records] = {}
 
     def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
         for job in jobs:
@@ -167,20 +169,24 @@ class _LookAhead(InProcess):
                 yield from super().map([job], tick)
                 continue
             first = job.start - job.start % self._size
-            if self._block is None or self._block[0] != first:
+            if first not in self._blocks:
                 (done,) = super().map([Job(first, first + self._size)], None)
                 if done.error or done.records is None:
                     yield Done(None, done.error)
                     return
-                self._block = first, done.records
-            records = self._block[1].take(slice(job.start - first, job.stop - first))
+                self._blocks = dict(list(self._blocks.items())[-1:]) | {first: done.records}
+            records = self._blocks[first].take(slice(job.start - first, job.stop - first))
             yield Done(records.folded() if job.fold else records)
 
 
 def run_once(experiment: Experiment, goal: Goal) -> Repeat:
-    with closing(_LookAhead(experiment)) as runner:
-        campaign = Campaign(experiment, runner)
-        found, _ = campaign.run(goal)
+    with closing(LookAhead(experiment)) as runner:
+        return run_on(runner, experiment, goal)
+
+
+def run_on(runner: Runner, experiment: Experiment, goal: Goal) -> Repeat:
+    campaign = Campaign(experiment, runner)
+    found, _ = campaign.run(goal)
     audit = campaign.auditor.state
     warned = bool(doubts(experiment.analysis, campaign.records, found, audit))
     return Repeat(found.estimate, found.low, found.high, campaign.tests + audit.tests, found.rhw <= goal.rhw, warned)

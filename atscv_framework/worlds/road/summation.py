@@ -32,6 +32,7 @@ class OverManoeuvres(Summation):
         self.steps = round(road.scenario.most_steps * cost)
         self._sampled = road.initial.enumerate() is None
         self._may_be_random = inspect_av(driver.av).may_be_random
+        self._mild = _MILD
         self._rng = np.random.default_rng(0)
         self._probes: RoadPlan | None = None
 
@@ -53,6 +54,8 @@ class OverManoeuvres(Summation):
             assert outcomes.drawn is not None
             provoked = outcomes.crashed & (outcomes.manoeuvre_step >= step)
             crash += np.bincount(scene, provoked * outcomes.drawn.weight * stands_for, len(quiet))
+            if (stands_for[provoked] > _URGENT + 0.5).any():  # mild moments are common, so their crashes carry the rate
+                self._mild = _URGENT
             self.tests += len(plan)
             self._probes = self._probes or plan.take(slice(0, None, max(1, len(plan) // 32)))
         if self._tick:
@@ -63,9 +66,11 @@ class OverManoeuvres(Summation):
         """The scenes, steps and manoeuvres to test, and how many each stands for."""
         scenario = self._road.scenario
         # A random AV takes another path the second time, on which other moments are possible.
-        every = np.full((scenes, len(scenario.manoeuvres), scenario.steps), _MILD if self._may_be_random else np.inf)
+        every = np.full(
+            (scenes, len(scenario.manoeuvres), scenario.steps), self._mild if self._may_be_random else np.inf
+        )
         urgent = found.threat.gap < _URGENT_SECONDS * found.threat.closing_speed + scenario.car_length
-        every[found.scene, found.manoeuvre, found.step] = np.where(urgent, _URGENT, _MILD)
+        every[found.scene, found.manoeuvre, found.step] = np.where(urgent, _URGENT, self._mild)
         chance = 1 / every if self._sampled else 1.0 * np.isfinite(every)
         passed = np.floor(np.cumsum(chance, axis=2) + self._rng.random((*chance.shape[:2], 1)))
         scene, manoeuvre, step = at = np.nonzero(np.diff(passed, axis=2, prepend=0.0))
