@@ -11,15 +11,7 @@ from ..base.records import Records
 from ..results.figures import Gate, PartialRate
 from ..results.result import Result
 from ..statistics.diagnostics import diagnose
-from ..statistics.escapes import (
-    Audit,
-    Blindspot,
-    allows_for_any_fault,
-    escape,
-    frequency_bounds,
-    to_rule_out,
-    with_findings,
-)
+from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
 from ..statistics.intervals import monte_carlo_tests
 from ..statistics.parts import part_of, rare_part
@@ -74,8 +66,8 @@ def conclude(
     world, design = analysis.world, analysis.design
     remarks = world.remarks(estimate.estimate, rows, contribution)
     distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
-    spots, covered = world.blindspots(records, estimate), allows_for_any_fault(estimate, design.estimator)
-    missing = {} if covered else _missing(spots, audit, estimate, goal)
+    spots = analysis.blindspots(records, estimate, goal.confidence)
+    missing = _missing(spots, audit, estimate, goal)
     shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
     rhw = estimate.rhw if crashes else math.inf
@@ -109,7 +101,7 @@ def conclude(
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes],
         checks=audit.tests,
-        escapes=tuple(escape(spot, audit, goal.confidence, covered) for spot in spots),
+        escapes=tuple(escape(spot, audit, goal.confidence) for spot in spots),
         unit=world.layout.unit,
         **(remarks.fields | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
@@ -119,21 +111,18 @@ def _parts(
     analysis: Analysis, rows: Records, estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float
 ) -> dict[str, Any]:
     """The provoked and the unprovoked crashes apart, in a world that has both."""
-    if (alone := analysis.world.unprovoked(rows)) is None:
+    if (spot := next((spot for spot in spots if spot.kind == "unprovoked"), None)) is None:
         return {}
-    if alone.any():
+    if (alone := analysis.world.layout.unprovoked(rows)).any():
         provoked = part_of(rows, rows.crashed & ~alone, partial(analysis.estimate, confidence=confidence), estimate)
         return {"provoked": provoked, "unprovoked": rare_part(rows, alone, estimate, confidence)}
-    spot = next(spot for spot in spots if spot.kind == "unprovoked")
     tests, crashes = audit.counts(spot)
+    low, high = frequency_bounds(tests, crashes, confidence)
+    unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, crashes)
     found = with_findings(estimate, [other for other in spots if other is not spot], audit, confidence)
-    provoked = PartialRate(
-        float(found.estimate), float(found.low), float(found.high), int(rows.crashed.sum()) + audit.crashes - crashes
-    )
-    return {
-        "provoked": provoked,
-        "unprovoked": PartialRate(crashes / max(tests, 1), *frequency_bounds(tests, crashes, confidence), crashes),
-    }
+    others = int(rows.crashed.sum()) + audit.crashes - crashes
+    provoked = PartialRate(float(found.estimate), float(found.low), float(found.high), others)
+    return {"provoked": provoked, "unprovoked": unprovoked}
 
 
 def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..av.inspection import inspect_av
 from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
-from ..statistics.escapes import Audit, Blindspot, allows_for_any_fault, to_rule_out, with_findings
+from ..statistics.escapes import Audit, Blindspot, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
 from .batches import make_jobs
 from .execution.bench import Job
@@ -78,9 +78,9 @@ class Auditor:
         if state.opening is not None and state.closed_after != records.tests:
             differs = not _same(state.opening, self._probe() or ())
             self._update(closed_after=records.tests, leaks=state.leaks or self._has_leaked(differs))
-        if not goal.max_rate or self.state.leaks or allows_for_any_fault(estimate, analysis.design.estimator):
+        if not goal.max_rate or self.state.leaks:
             return
-        spots = analysis.world.blindspots(records, estimate)
+        spots = analysis.blindspots(records, estimate, goal.confidence)
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
             needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}

@@ -12,6 +12,7 @@ from ..base.parameters import check_options, parse_call
 from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
+from ..statistics.escapes import Blindspot, marked
 from ..statistics.estimate import Estimate
 from ..worlds.contracts import Sampler
 from ..worlds.world import World
@@ -46,8 +47,6 @@ class Analysis:
     def __init__(self, world: World, design: Design, registry: Registry) -> None:
         self.world = world
         self.design = design
-        if design.importance == "bounded" and world.name != "cut-in":
-            raise InputError(f"In the scenario {world.scenario.name}, a guaranteed interval needs --method nde.")
         with blaming(f"importance function {design.importance}"):
             self.importance: Sampler[Any, Any] = registry.build(
                 "importance function", design.importance, world.traffic, design.seed, world=world.name
@@ -60,6 +59,9 @@ class Analysis:
         self._estimator = partial(estimator, **options)
         self._counts = bool(getattr(estimator, "counts", False))
         self.known = KnownMeans(self.importance, world)
+
+    def blindspots(self, records: Records, estimate: Estimate, confidence: float) -> list[Blindspot]:
+        return marked(self.world.blindspots(records, estimate), estimate, self.design.estimator, confidence)
 
     def rows(self, records: Records) -> Records:
         """The records in the form that the estimator takes. An estimate's arrays follow these rows."""

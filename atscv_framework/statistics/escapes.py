@@ -1,6 +1,5 @@
 """Faults that a run's own tests would hardly show, and what can be said about them all the same."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -34,7 +33,7 @@ class Blindspot:
     needs_chance: bool
     """Whether only a random AV can have it."""
     covered: bool = False
-    """Whether the run's own tests have shown it, so that its interval includes it."""
+    """Whether the run's interval includes it, as when its own tests have shown it."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,10 @@ def tests_to_rule_out(spot: Blindspot, crashes: int, slack: float, confidence: f
     return sizes[bisect_left(sizes, True, key=lambda n: frequency_bounds(n, crashes, confidence)[1] < tolerated)]
 
 
-def escape(spot: Blindspot, audit: Audit, confidence: float, covered: bool) -> Escape:
+def escape(spot: Blindspot, audit: Audit, confidence: float) -> Escape:
     tests, crashes = audit.counts(spot)
     frequency = frequency_bounds(tests, crashes, confidence)[1]
-    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, covered or spot.covered)
+    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, spot.covered)
 
 
 def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float) -> Estimate:
@@ -101,9 +100,20 @@ def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, conf
     return estimate
 
 
-def allows_for_any_fault(estimate: Estimate, estimator: str) -> bool:
-    """Whether the interval holds for any AV: a guaranteed or binomial one, or the bound without any crash."""
-    return bool(estimate.anytime or estimator == "nde" or (estimate.estimate == 0 and math.isfinite(estimate.high)))
+def marked(spots: list[Blindspot], estimate: Estimate, estimator: str, confidence: float) -> list[Blindspot]:
+    """The blind spots, each marked as covered if the interval allows for it anyway.
+
+    A guaranteed or binomial interval holds for any AV. The bound without any crash rests on the largest weight of
+    a rare manoeuvre, so it covers other crashes only if it is above their own bound.
+    """
+
+    def covered(spot: Blindspot) -> bool:
+        if spot.covered or estimate.anytime or estimator == "nde":
+            return True
+        own = spot.harm * frequency_bounds(spot.tests, spot.crashes, confidence)[1]
+        return bool(estimate.estimate == 0 and (spot.needs_chance or own <= estimate.high))
+
+    return [replace(spot, covered=covered(spot)) for spot in spots]
 
 
 def to_rule_out(

@@ -159,7 +159,7 @@ class LookAhead(InProcess):
 
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment, DEFAULT_TIMEOUT)
-        contained = experiment.world.name == "road" and inspect_av(experiment.av).self_contained
+        contained = inspect_av(experiment.av).self_contained
         self._size = experiment.analysis.importance.block if experiment.av.vectorized or contained else 0
         self._blocks: dict[int, Records] = {}
 

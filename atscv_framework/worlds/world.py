@@ -170,10 +170,6 @@ class World(ABC):
     def probe(self) -> Planned | None:
         """One test in which an AV has to act, but not at once. Its repeat shows whether state leaks."""
 
-    def unprovoked(self, records: Records) -> Bools | None:
-        """Which tests crashed without any rare manoeuvre, in a world where that can happen."""
-        return None
-
     @abstractmethod
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation: ...
 

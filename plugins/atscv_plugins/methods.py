@@ -8,7 +8,7 @@ from .estimators.atscv_paper import atscv_paper
 from .estimators.guaranteed import guaranteed
 from .estimators.plain import nade, nde
 from .importance.adaptive import Adaptive
-from .importance.bounded import Bounded
+from .importance.bounded import Bounded, NotOnTheRoad
 from .importance.nade import NADE
 from .importance.naturalistic import Naturalistic, NaturalisticRoad
 from .importance.road.adaptive import RoadAdaptive
@@ -24,6 +24,7 @@ def atscv_register_importance_functions(register: Register) -> None:
     register("adaptive", Adaptive)
     register("adaptive", RoadAdaptive)
     register("bounded", Bounded)
+    register("bounded", NotOnTheRoad)
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ...av.driver import Driver
 from ...av.trials import Course
-from ...base.columns import Bools, Floats
+from ...base.columns import Floats
 from ...base.errors import InputError, RunError, blaming
 from ...base.records import Records
 from ...host.registry import Registry
@@ -115,9 +115,6 @@ class RoadWorld(World):
 
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
-
-    def unprovoked(self, records: Records) -> Bools:
-        return np.asarray(records.crashed & (records.outcomes.manoeuvre == NONE))
 
     def probe(self) -> RoadPlan:
         return blindspots.probe(self.traffic)

@@ -16,6 +16,8 @@ from atscv_framework.plugin import (
     InputError,
     Plan,
     Records,
+    Road,
+    RoadImportanceFunction,
     State,
     Stream,
     Traffic,
@@ -121,3 +123,13 @@ def _given_a_cut_in(approach: Approach, belief: Belief) -> tuple[Floats, Floats]
     crash = np.zeros(approach.hazard.shape)
     crash[states, steps] = belief.forecast(approach.cut_ins(states, steps)).crash
     return approach.probability / approach.probability.sum(axis=1, keepdims=True), crash
+
+
+class NotOnTheRoad(RoadImportanceFunction):
+    """On the road, a guaranteed interval needs the method nde."""
+
+    def __init__(self, traffic: Road, seed: int) -> None:
+        raise InputError(
+            f"In the scenario {traffic.scenario.name}, a guaranteed interval needs --method nde: weights that are "
+            "gathered during a test have no small bound."
+        )

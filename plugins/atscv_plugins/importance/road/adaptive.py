@@ -179,7 +179,7 @@ class RoadAdaptive(RoadImportanceFunction):
                 "pool_error": replicate_error(means),
                 "surprise_down": max(normalised(wish.foreseen) @ heavy, alone),
                 "surprise_up": max(normalised(wish.near) @ heavy, alone),
-                "largest_weight": appeal.mean() / appeal.min() / natural,
+                "largest_weight": appeal.mean() / appeal.min() / natural**2,  # for waiting, and for the manoeuvre
                 "expected_variance": (wish.mass * heavy) @ wish.forecast.doubt,
                 "emphasis": emphasis((done + (size - 1) / 2) / _SLOWER_LEARNING),
             }
