@@ -1,4 +1,4 @@
-"""Estimate how often an automated vehicle crashes when a car cuts in, and how sure that is.
+"""Estimate how often an automated vehicle crashes, and how sure that is.
 
 Names load on first use, so that `atscv --help` and pytest start without numpy.
 `__init__.pyi` lists them for type checkers. Plugin authors find the rest in `atscv_framework.plugin`.

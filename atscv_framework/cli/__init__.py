@@ -10,9 +10,9 @@ from .shell import Main
 @click.group(cls=Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="atscv")
 def main() -> None:
-    """How often does an automated vehicle (AV) crash when a car cuts in, and how sure is that?
+    """How often does an automated vehicle (AV) crash, and how sure is that?
 
-    Start with `atscv run`, or with `atscv run --av my_av.py:my_av` for your own AV.
+    Start with `atscv run --scenario passing`, and add `--av my_av.py:my_av` for your own AV.
 
     Exit codes: 0 done, 1 a failed safety gate, 2 bad input, 3 the run failed.
     """

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @click.command()
 @shared("scenario set av av-param wrap timeout plugin json")
 def check(av: str, timeout: float | None, as_json: bool, **options: Any) -> None:
-    """Try an AV on a few cut-ins before a long run. Exits with 3 on an error."""
+    """Try an AV in a few situations before a long run. Exits with 3 on an error."""
     from ..host.registry import Registry
     from ..runs.execution.runners import Resources
     from ..studies import check as checkup

@@ -79,6 +79,8 @@ def gate_sentence(result: Figures) -> str:
 
 def _escape_line(escape: Escape) -> tuple[str, str]:
     label, _, text = _BLINDSPOTS[escape.kind]
+    if escape.frequency >= 1 and not escape.adds:
+        return label, "a failure to react would add nothing here"
     once = 1 / escape.frequency
     often = (
         f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"

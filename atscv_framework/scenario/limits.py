@@ -21,13 +21,16 @@ Range: TypeAlias = tuple[Any, Any]
 
 
 def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[str, Any, Any, str]]:
-    """For each rule: the variable, where the rule is broken, the offending value and the reason."""
+    """For each rule: the variable, where the rule is broken, the offending value and the reason.
+
+    A name that ends in gap or speed says what a variable is. Others may have any value.
+    """
     for name, (low, high) in ranges.items():
         if name.endswith("gap"):
             least = crash_gap if name == "gap" else 0.0
             yield name, low <= least, low, f"the cars touch or overlap: the gap must be above {least:g} m"
             yield name, high > MOST_GAP, high, f"that is past the limit of {MOST_GAP:g} m"
-        else:
+        elif name.endswith("speed"):
             if "relative" not in name:
                 yield name, low < 0, low, "a speed cannot be negative"
             most = np.where(np.abs(low) > np.abs(high), low, high)
@@ -52,7 +55,7 @@ def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
     if name == "bv_speed":
         needed = np.maximum(others.get("relative_speed", 0.0), -others.get("lv_relative_speed", 0.0))
         return np.maximum(needed, 0.0), MOST_SPEED
-    return 0.0, MOST_SPEED
+    return (0.0, MOST_SPEED) if name.endswith("speed") else (-np.inf, np.inf)
 
 
 def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> list[str]:

@@ -90,7 +90,7 @@ def integrate(
     if error == 0 and av.takes_randomness:
         warnings.append(f"The AV is given a generator, but {_REPEATS} repeats showed no effect. A rarer one is missed.")
     elif rate == 0 and error > 0:
-        warnings.append(f"None of {summation.tests:,} cut-ins ended in a crash. The rate is below {error:.2g}.")
+        warnings.append(f"None of {summation.tests:,} tests ended in a crash. The rate is below {error:.2g}.")
     elif error > tolerance * rate:
         warnings.append(f"The error is {error / rate:.2%} of the rate. For a smaller one, raise max_tests.")
     remarks = world.remarks(rate)

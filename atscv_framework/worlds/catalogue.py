@@ -94,9 +94,10 @@ def origin(scenario: BaseScenario, registry: Callable[[], Registry]) -> str | No
     """The file or the preset that, with the scenario's `changes`, gives it. None if it was made in Python."""
     if scenario.source:
         return scenario.source
-    with suppress(InputError):
-        for name in dict.fromkeys([scenario.name, scenario.kind]):
-            if find_scenario(name, scenario.changes, registry).model_dump() == scenario.model_dump():
+    for name in dict.fromkeys([scenario.name, scenario.kind, *PRESETS]):
+        with suppress(InputError):
+            found = find_scenario(name, scenario.changes, registry)
+            if not found.source and found.model_dump() == scenario.model_dump():
                 return name
     return None
 

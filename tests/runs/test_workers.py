@@ -129,6 +129,8 @@ def test_a_cluster_gives_the_same_result_with_both_backends_and_survives_a_kille
     for backend in ("sumo", "native"):
         wanted = cli_json(*arguments, "--backend", backend)
         assert cli_json(*arguments, "--backend", backend, "--scheduler", address) == wanted
+    on_the_road = ("run", "--av", av, "--seed", 1, "--scenario", "passing", "--max-tests", 26)
+    assert cli_json(*on_the_road, "--scheduler", address) == cli_json(*on_the_road)
     assert not [child for worker in workers for child in descendants(worker)]
 
     write("hang.py", "import time\ndef av(obs): time.sleep(300)")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...av.driver import Driver
 from ...base.columns import Bools, Floats, Ints, Ragged, named
+from ...base.errors import AVError
 from ...base.kinematics import next_speed
 from .cars import Cars
 from .contact import Referee
@@ -17,7 +18,7 @@ from .schema import RoadScenario
 from .sensing import Sensors
 
 _CARS_AT_ONCE = 12_000  # tests times cars: few enough for the processor's cache
-_SINGLY_AT_ONCE = 256  # tests of an AV that is asked about each on its own, all of which an error would cost
+_SINGLY_AT_ONCE = 256  # tests of an AV that is asked about each on its own
 
 
 class Physics:
@@ -47,7 +48,14 @@ def drive(
     physics = physics or Physics(road.scenario)
     for start in range(0, len(plan), size):
         rows = slice(start, start + size)
-        yield _Batch(road, plan.take(rows), physics).run(driver, tests[rows], trace)
+        try:
+            outcomes = _Batch(road, plan.take(rows), physics).run(driver, tests[rows], trace)
+        except AVError:
+            # Tests that share nothing go the same way one by one, which keeps those before the one that fails.
+            if len(tests[rows]) > 1 and not (driver.together or driver.hung):
+                yield from drive(road, driver, plan.take(rows), tests[rows], trace, physics)
+            raise
+        yield outcomes
 
 
 def drive_all(road: Road, driver: Driver, plan: RoadPlan, first_test: int = 0) -> RoadOutcomes:

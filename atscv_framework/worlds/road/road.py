@@ -53,6 +53,8 @@ class Road:
             cars = self.kind.scene(initial)
         if not isinstance(cars, Cars) or cars.x.shape[1] != len(self.scenario.cars):
             raise self._refusal(f"make its scene with Cars.placed, for {len(self.scenario.cars)} cars")
+        if (cars.speed < 0).any():
+            raise self._refusal("give no car a negative speed")
         lane = cars.y / self.scenario.lane_width
         if (
             not np.isfinite(cars.x + cars.speed).all()

@@ -1,0 +1,213 @@
+"""Small seeded versions of the road's benchmark, and what a guide may and may not do."""
+
+import statistics
+
+import numpy as np
+import pytest
+from atscv_plugins.importance.road.driving import COLUMNS, SAMPLES, Driving
+from atscv_plugins.importance.road.outlook import criticality_to_come
+from atscv_plugins.models.car_following import IDM
+from helpers import ROOT, cli, cli_json, numbers
+
+from atscv_framework import (
+    Command,
+    InputError,
+    RunError,
+    calibrate,
+    compare,
+    evaluate,
+    hookimpl,
+    load_scenario,
+    open_run,
+    resume,
+)
+from atscv_framework.plugin import Guide, RoadImportanceFunction, Twist
+
+IDM_RATE = 2.65e-5
+
+
+@pytest.fixture
+def avs(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmarks import road_avs
+
+    return road_avs
+
+
+def test_adaptive_on_the_reference_avs(avs):
+    found = [calibrate(av, "passing", truth=rate, repeats=3, seed=0) for av, rate in avs.REFERENCE.values()]
+    assert statistics.mean(each.coverage for each in found) >= 0.87
+    assert abs(statistics.mean(each.bias for each in found)) < 0.03
+    assert statistics.geometric_mean(each.tests_median for each in found) <= 200
+
+
+def test_nade_and_atscv_are_unbiased_and_atscv_is_more_precise():
+    nade, atscv = (
+        calibrate("idm", "passing", method=m, truth=IDM_RATE, tests=256, repeats=16, seed=0) for m in ("nade", "atscv")
+    )
+    for found in (nade, atscv):
+        assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + 0.005
+    assert atscv.rmse < nade.rmse
+
+
+def test_an_av_worse_than_every_surrogate_gets_a_warning():
+    assert "no surrogate" in evaluate(lambda obs: 0.0, "passing", method="nade", tests=256, seed=0).warnings[0]
+
+
+def test_the_weights_and_the_controls_have_their_known_means_for_an_av_unlike_any_surrogate(avs):
+    """Cut-ins are frequent here, so that the weights are light-tailed and the means can be told."""
+    frequent = load_scenario("passing", {"lane_change.unsafe_factor": 0.5})
+    evaluate(avs.Hurries, frequent, method="nade", tests=3000, seed=0, out="run")
+    plan = open_run("run").records.plan
+    decisions = plan.decisions
+    assert np.exp(np.bincount(decisions.owners, np.log(decisions.p / decisions.q), 3000)) == pytest.approx(plan.weight)
+    ratios = [np.exp(np.bincount(decisions.owners, np.log(q / decisions.q), 3000)) for q in decisions.components.T]
+    for values in (plan.weight - 1, *plan.extras["controls"].T, *(np.array(ratios) - 1)):
+        assert values.std() > 0.01
+        assert abs(values.mean()) < 4 * values.std() / 3000**0.5
+
+
+def test_the_criticality_to_come_is_the_backward_recursion():
+    hazard, criticality = np.array([0.5, 0.1, 0.2]), np.array([0.3, 0.0, 0.2])
+    assert criticality_to_come(hazard, criticality) == pytest.approx([0.3 + 0.5 * 0.9 * 0.2, 0.9 * 0.2, 0.2])
+
+
+def test_the_model_of_the_driving_learns_a_law_of_speed_and_neighbour():
+    def samples(seed):
+        values = np.random.default_rng(seed).uniform(
+            [20, 0, 5, 0, 0, 0], [35, 10, 60, 10, 0, 0], (60, SAMPLES, COLUMNS)
+        )
+        values[..., -1] = 0.2 * (30 - values[..., 0]) - 2 * np.exp(-values[..., 2] / 20)
+        return values
+
+    *situation, wanted = samples(1).reshape(-1, COLUMNS).T
+    assert np.std(Driving(load_scenario("passing"), samples(0))._at(*situation) - wanted) < 0.1 * wanted.std()
+
+
+def test_a_method_learns_nothing_from_the_avs_name_or_type():
+    disguised = evaluate(lambda obs: IDM(max_brake=7).act(obs), "passing", seed=1, tests=32)
+    assert numbers(disguised) == numbers(evaluate("idm(max_brake=7)", "passing", seed=1, tests=32))
+
+
+@pytest.mark.parametrize("method", ["nde", "atscv", "adaptive"])
+def test_workers_and_a_resume_from_the_middle_of_a_batch_change_nothing(method):
+    options = {"method": method, "seed": 2, "scenario": load_scenario("passing", {"lane_change.unsafe_factor": 0.1})}
+    whole = evaluate(**options, tests=45).to_dict()
+    evaluate(**options, tests=27, workers=2, out="run")
+    assert resume("run", tests=45).to_dict() == whole == open_run("run").result.to_dict()
+    assert open_run("run").estimate().to_dict() == whole
+
+
+def test_compare_finds_the_difference():
+    found = compare(["idm", "idm(desired_speed=33, max_brake=6)"], "passing", seed=0)
+    assert 0 < found.differences[0].low < IDM_RATE - 1.84e-5 < found.differences[0].high
+
+
+def test_a_guaranteed_interval_needs_nde():
+    arguments = ("run", "--scenario", "passing", "--set", "lane_change.unsafe_factor=0.1", "--interval", "guaranteed")
+    assert "needs --method nde" in cli(*arguments, code=2).stderr
+    found = cli_json(*arguments, "--method", "nde", "--tests", 3000, "--seed", 0)
+    assert found["guaranteed"]
+    assert found["low"] < 1000 * IDM_RATE < found["high"]
+
+
+class Reckless:
+    """Steers into its neighbour in a share of the scenes, which its first speed picks."""
+
+    vectorized, chosen = True, None
+
+    def __init__(self, share):
+        self.share = share
+
+    def act(self, obs):
+        if self.chosen is None:
+            self.chosen = obs.speed * 1000 % 1 < self.share
+        beside = (np.abs(obs.others.dx[:, 0] - 8) < 2) & (obs.lane == 0) & (obs.lateral_speed == 0)
+        return Command(IDM().act(obs), 1 * (self.chosen & beside))
+
+
+def test_while_no_unprovoked_crash_is_seen_its_bound_stands_beside_the_rate():
+    result = evaluate("idm", "passing", seed=1)
+    assert (result.provoked.estimate, result.provoked.high) == (result.estimate, result.high)
+    assert (result.unprovoked.crashes, result.unprovoked.estimate) == (0, 0)
+    assert 3 / result.tests < result.unprovoked.high < 0.5
+    assert "which the interval leaves out" in repr(result)
+
+
+@pytest.mark.parametrize("method", ["nade", "adaptive"])
+def test_once_one_is_seen_the_interval_covers_both(method):
+    options = {"av": Reckless, "av_params": {"share": 0.4}, "scenario": "passing", "seed": 0}
+    truth = evaluate(**options, method="nde", tests=5000).unprovoked.estimate
+    result = evaluate(**options, method=method, max_tests=400)
+    assert result.unprovoked.crashes > 0
+    assert result.low < truth < result.high
+    assert result.unprovoked.low < truth < result.unprovoked.high
+    assert result.provoked.estimate < truth / 3
+    assert "leaves out" not in repr(result)
+
+
+def test_a_gate_rules_out_unprovoked_crashes_or_names_the_cost():
+    arguments = ("run", "--scenario", "passing", "--seed", 1, "--rhw", 0.3)
+    said = cli(*arguments, "--max-rate", 1e-4, code=1).stdout
+    assert "undecided" in said
+    assert "--waive unprovoked" in said
+    assert cli_json(*arguments, "--max-rate", 1e-4, "--waive", "unprovoked")["checks"] == 2
+    searched = cli_json(*arguments, "--max-rate", 2e-3)
+    assert searched["checks"] > 1400
+    assert searched["high"] + searched["unprovoked"]["high"] < 2e-3
+
+
+def test_a_gate_does_not_pass_an_av_that_crashes_by_itself_now_and_then():
+    for seed in range(4):
+        result = evaluate(
+            Reckless, "passing", av_params={"share": 0.01}, max_rate=2e-3, rhw=0.3, max_tests=4000, seed=seed
+        )
+        assert result.gate.verdict != "pass"
+
+
+class Lapsing:
+    def reset(self, rng):
+        self.off = rng.random() < 0.01
+
+    def act(self, obs):
+        return 0.0 if self.off or obs.relative_speed >= 0 else -6.0
+
+
+def test_a_gate_does_not_pass_an_av_with_lapses():
+    options = {"max_rate": 5e-5, "waive": "unprovoked", "rhw": 0.3, "max_tests": 4000}
+    assert all(evaluate(Lapsing, "passing", **options, seed=seed).gate.verdict != "pass" for seed in range(3))
+
+
+def guided(twist):
+    class Own(RoadImportanceFunction):
+        def guide(self, plan):
+            return type("Own", (Guide,), {"twist": lambda self, cars, p: twist(cars, p)})()
+
+    hook = hookimpl(lambda self, register: register("own", Own))
+    plugin = type("Plugin", (), {"atscv_register_importance_functions": hook})()
+    return {"scenario": "passing", "importance": "own", "estimator": "nade", "plugins": [plugin], "seed": 0}
+
+
+def test_a_users_guide_is_weighted_by_the_host():
+    found = evaluate(**guided(lambda cars, p: Twist(0.02 * (p > 0))), tests=4000, confidence=0.99)
+    assert found.low < IDM_RATE < found.high < 1.3 * IDM_RATE
+
+
+@pytest.mark.parametrize(
+    "twist",
+    [
+        lambda cars, p: Twist(p * (p < 1e-4)),
+        lambda cars, p: Twist(1.0 * (p > 0)),
+        lambda cars, p: Twist(p * np.nan),
+        lambda cars, p: Twist(p[:, 0]),
+        lambda cars, p: p,
+    ],
+)
+def test_a_guide_that_would_bias_the_rate_is_stopped(twist):
+    with pytest.raises(RunError, match="could never be drawn"):
+        evaluate(**guided(twist), tests=50)
+
+
+def test_a_plugin_for_the_other_world_is_refused_by_name():
+    with pytest.raises(InputError, match="not made for cut-in scenarios"):
+        evaluate(**{**guided(None), "scenario": "paper"})
