@@ -20,26 +20,33 @@ from atscv_framework.plugin import (
 )
 
 from ..blind_spots import blind_spot_warnings
-from .grid import CLOSING_SPEEDS, GAPS, Grid
+from .grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid
 from .outlook import Outlook, look_ahead
 
 # F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
 _FLOOR = 2.0  # times the criticality of the moment
 _PASSED = 0.3  # times the criticality that the test has passed
+_OUTRUN = 0.4  # the challenge of a manoeuvre that is closer than one with a crash
 _HEAVY = 0.98  # a heavy weight: this quantile among the surrogates' own crashes
 _SCENES = 256  # in each replicate of the scenes' known means
 _TRIED = np.array([-0.5, 0.0, 0.7, 1.5])  # m/s²; with each, a scene's foreseen risk is a control variate
 
 
 def maneuver_challenges(road: Road, grid: Grid) -> tuple[Floats, Floats]:
-    """Whether each surrogate crashes in each cell, by a two-car roll-out, and its impact speed; (J, cells)."""
+    """Each surrogate's challenge in each cell, by a two-car roll-out, and its impact speed; (J, cells)."""
     speed = float(np.median(road.scene(road.natural(256, np.random.default_rng(0)).initial).speed[:, 0]))
     crashes, impact_speeds = np.zeros((2, len(road.surrogates), grid.size))
+    alongside_or_ahead = -2 * road.scenario.car_length < GAPS
     for j, surrogate in enumerate(road.surrogates):
         for sheet, manoeuvre in enumerate(grid.sorts):
             found = roll_out(road, surrogate, manoeuvre, GAPS, CLOSING_SPEEDS, speed)
             cells = slice(sheet * len(GAPS), (sheet + 1) * len(GAPS))
-            crashes[j, cells], impact_speeds[j, cells] = found.crashed, np.nan_to_num(found.impact_speed)
+            # A surrogate that outruns a very close car escapes, where an AV that is a little slower does not.
+            closer = np.logical_or.accumulate(found.crashed.reshape(SHAPE)[::-1])[::-1].ravel()
+            crashes[j, cells] = np.maximum(found.crashed, _OUTRUN * (closer & alongside_or_ahead))
+            impact_speeds[j, cells] = np.where(
+                crashes[j, cells] > found.crashed, np.inf, np.nan_to_num(found.impact_speed)
+            )
     return crashes, impact_speeds
 
 
