@@ -309,3 +309,13 @@ def test_a_run_of_format_1_opens_whole():
     assert episode.gap[0] == 5
     assert episode.gap[-1] <= 0
     assert resume("run", tests=30).tests == 30
+
+
+def test_a_run_of_format_2_on_the_road_opens_whole():
+    run = open_run(shutil.copytree(ROOT / "tests" / "data" / "run-v2", "run"))
+    assert (run.result.tests, run.result.checks, run.result.scenario, run.scenario.lanes) == (18, 2, "passing", 3)
+    assert run.records.crashed.sum() == run.result.provoked.crashes > 0
+    assert run.estimate().estimate == pytest.approx(run.result.estimate)
+    episode = load_episode(run, list_episodes(run, "impact", 1)[0].episode)
+    assert episode.lateral["BV"][0] == 3.5 > 1.8 > episode.lateral["BV"][-1]
+    assert resume("run", max_tests=34).tests == 34
