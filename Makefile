@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint benchmark system
 
 run: .venv/.core
-	$(BIN)/atscv run
+	$(BIN)/atscv run --scenario passing
 
 test: system .venv/.dev
 	$(BIN)/pytest -n auto
