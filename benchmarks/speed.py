@@ -100,10 +100,11 @@ def _start_up() -> Iterator[list[object]]:
         "`atscv --help`": [*ATSCV, "--help"],
         "`atscv run`": [*ATSCV, "run"],
         "`atscv run --scenario highway`": [*ATSCV, "run", "--scenario", "highway"],
+        "`atscv run --scenario passing`": [*ATSCV, "run", "--scenario", "passing"],
     }
     rounds = [[wall(command) for command in commands.values()] for _ in range(7)]
     base, *others = (statistics.median(times) for times in zip(*rounds, strict=True))
-    for name, time_taken, target in zip(list(commands)[1:], others, ("< 0.5", "≤ 2", "≤ 6"), strict=True):
+    for name, time_taken, target in zip(list(commands)[1:], others, ("< 0.5", "≤ 2", "≤ 6", "≤ 10"), strict=True):
         yield [
             f"{name} against importing numpy and scipy.stats",
             f"{time_taken:.2f} / {base:.2f} s",
