@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,14 +18,22 @@ from ..host.modules import PACKAGES, SOURCES, Package, imported_names, is_librar
 from .loading import AV
 
 
-def fingerprint(av: AV) -> str:
+def is_same(av: AV, stored: str) -> bool:
+    """Whether `stored` is its fingerprint. A run's manifest does not tell a wrapper of 1 from one of 1.0."""
+    forms = [
+        [(key, float(value)), *[(key, int(value))] * (value % 1 == 0)] for key, value in sorted(av.spec.wrap.items())
+    ]
+    return any(fingerprint(av, list(wrap)) == stored for wrap in product(*forms))
+
+
+def fingerprint(av: AV, wrap: list[tuple[str, float]] | None = None) -> str:
     """Covers the name, parameters and wrappers, and whatever the AV's own method `fingerprint()` returns.
 
     Without that method it covers the code: for a named AV its file and the user's modules that it imports,
     for a Python object its code and the values that it refers to. Data files that an AV reads are not covered.
     """
     target = av.spec.target
-    parts: list[Any] = [sorted(av.spec.params.items()), sorted(av.spec.wrap.items())]
+    parts: list[Any] = [sorted(av.spec.params.items()), wrap or sorted(av.spec.wrap.items())]
     if isinstance(target, str) and not hasattr(av.model, "location"):
         parts.append(target.rpartition(":")[2])  # its name, but not its file's, which may move
     if callable(own := getattr(av.model, "fingerprint", None)):

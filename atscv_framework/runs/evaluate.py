@@ -98,7 +98,7 @@ def resume(
 
     `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
     """
-    from ..av.fingerprint import fingerprint, plugin_fingerprint
+    from ..av.fingerprint import is_same, plugin_fingerprint
     from .store import writer
     from .store.manifest import FORMAT_VERSION, read_manifest
     from .store.run import Run
@@ -124,7 +124,7 @@ def resume(
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
         experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
-        if fingerprint(loaded) != stored.fingerprint:
+        if not is_same(loaded, stored.fingerprint):
             raise InputError(
                 f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
                 "be mixed. Restore it, or start a new run."
