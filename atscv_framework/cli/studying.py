@@ -24,7 +24,7 @@ def exact(av: str, as_json: bool, **options: Any) -> None:
     rows = [
         ("Crash rate", value),
         ("Numerical error", f"{found.error:.1e} (99% confidence)" if found.error else "none: every case was run"),
-        ("Probability of a cut-in", f"{found.cut_in_probability:.4e}"),
+        (f"Probability of a {found.event}", f"{found.cut_in_probability:.4e}"),
         ("AV tests used", f"{found.tests:,}"),
     ]
     emit(as_json, found, f"{found.av} in the scenario {found.scenario}\n\n{aligned(rows)}", found.warnings)

@@ -38,6 +38,8 @@ class Exact:
     scenario: str
     av: str
     warnings: list[str]
+    event: str = "cut-in"
+    """What `cut_in_probability` is the probability of."""
 
 
 def exact(
@@ -95,7 +97,9 @@ def integrate(
         warnings.append(f"The error is {error / rate:.2%} of the rate. For a smaller one, raise max_tests.")
     remarks = world.remarks(rate)
     warnings += remarks.doubts + remarks.warnings
-    return Exact(rate, error, probability, summation.tests, world.scenario.name, av.name, warnings)
+    return Exact(
+        rate, error, probability, summation.tests, world.scenario.name, av.name, warnings, world.layout.words["event"]
+    )
 
 
 def _by_sobol(summation: Summation, tolerance: float, budget: int) -> tuple[float, float, float]:

@@ -15,7 +15,7 @@ _RIDGE = 0.1
 
 def critical_decisions(records: Records, estimator: str) -> Decisions:
     decisions: Decisions | None = records.plan.decisions
-    if decisions is None:
+    if decisions is None or not decisions.components.shape[1]:
         raise InputError(
             f"The estimator {estimator} needs the critical decisions that the importance function nade records, "
             "and these tests have none. Use the estimator nade, or run with the method atscv."

@@ -87,7 +87,7 @@ def guaranteed(records: Records, known: Known, confidence: float) -> Estimate:
     else:
         raise InputError(
             "A guaranteed interval needs tests that were drawn for it, with bounded weights, or naturalistic "
-            "ones. Run again with --interval guaranteed."
+            "ones. Run again with --interval guaranteed, and on the road with --method nde."
         )
     shares = shares / shares.sum()
     mean = float(shares @ adjusted)
