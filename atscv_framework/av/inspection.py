@@ -6,11 +6,13 @@ and whether tests may run side by side. Every doubt counts against the AV.
 
 import dis
 import inspect
-from collections import Counter
+import time
 from dataclasses import dataclass
+from itertools import pairwise
 from types import CodeType, FunctionType
 from typing import Any
 
+from .kept_state import kept_outside
 from .loading import AV
 from .reachable import module_of, package_of, reachable
 from .sharing import shares_nothing
@@ -18,6 +20,7 @@ from .sharing import shares_nothing
 _RANDOM_NAMES = frozenset({
     "bernoulli", "default_rng", "multinomial", "rand", "randint", "randn", "random", "rvs", "sample", "urandom",
 })  # fmt: skip
+_CLOCKS = frozenset({"datetime", "monotonic", "monotonic_ns", "perf_counter", "perf_counter_ns", "time_ns"})
 # Sources of chance, and doors to code that cannot be read.
 _OPAQUE_MODULES = frozenset({
     "_random", "random", "secrets", "uuid", "carla", "cffi", "ctypes", "grpc", "http", "libsumo", "multiprocessing",
@@ -38,10 +41,11 @@ class Traits:
 def inspect_av(av: AV) -> Traits:
     reached = list(reachable([av.target, *av.spec.params.values()], package_of(av.target)))
     codes = [each for each in reached if isinstance(each, CodeType)]
-    kept = _kept_outside(codes)
+    one_instance = not (inspect.isclass(av.target) or inspect.isroutine(av.target) or hasattr(av.target, "act"))
+    kept = tuple(name.lstrip(".") for name in kept_outside(codes, one_instance and not av.resets))
     given = av.backend or (av.imperfections and av.imperfections.random) or _uses_its_generator(av)
     named = any((_RANDOM_NAMES | _OPAQUE_MODULES).intersection(code.co_names) for code in codes)
-    opaque = any(map(_is_opaque, reached))
+    opaque = any(map(_is_opaque, reached)) or any(map(_reads_the_clock, codes))
     return Traits(bool(given or named or kept or opaque), kept, _is_self_contained(av))
 
 
@@ -68,19 +72,12 @@ def _names(argument: Any) -> tuple[Any, ...]:
     return argument if isinstance(argument, tuple) else (argument,)
 
 
-def _kept_outside(codes: list[CodeType]) -> tuple[str, ...]:
-    """A counter, which is read only to be set again, does not count."""
-    stores: Counter[str] = Counter()
-    loads: Counter[str] = Counter()
-    own = {name for code in codes for name in code.co_cellvars}
-    for code in codes:
-        for each in dis.get_instructions(code):
-            if each.opname.endswith("_GLOBAL") or (each.opname.endswith("_DEREF") and each.argval not in own):
-                (stores if each.opname.startswith("STORE") else loads)[each.argval] += 1
-    return tuple(sorted(name for name in stores if loads[name] > stores[name]))
+def _reads_the_clock(code: CodeType) -> bool:
+    names = [step.argval for step in dis.get_instructions(code) if step.opcode in dis.hasname]
+    return not _CLOCKS.isdisjoint(names) or ("time", "time") in pairwise(names)
 
 
 def _is_opaque(value: Any) -> bool:
     """A generator, or something of a module that holds or hides one."""
     drawing = type(value).__name__ == "Generator" or "random" in module_of(value).split(".")
-    return drawing or package_of(value) in _OPAQUE_MODULES
+    return drawing or value is time.time or package_of(value) in _OPAQUE_MODULES

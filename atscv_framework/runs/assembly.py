@@ -68,6 +68,7 @@ def conclude(
     distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
     spots = analysis.blindspots(records, estimate, goal.confidence)
     missing = _missing(spots, audit, estimate, goal)
+    distrust += _unchecked(spots, missing, audit) if goal.max_rate else []
     shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
     rhw = estimate.rhw if crashes else math.inf
@@ -128,6 +129,21 @@ def _parts(
 def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:
     needed = to_rule_out(spots, audit, estimate, goal.max_rate or 0.0, goal.waive, goal.confidence)
     return {kind: tests - audit.searches.get(kind, (0, 0))[0] for kind, tests in needed.items()}
+
+
+def _unchecked(spots: list[Blindspot], missing: dict[str, int], audit: Audit) -> list[str]:
+    """What a gate needs to know, and no further test of this run would tell."""
+    found = [
+        f"No test of this scenario tells {spot.kind} from usual crashes. Use the method nde, or --waive {spot.kind}."
+        for spot in spots
+        if spot.kind in missing and spot.mass <= 0
+    ]
+    if audit.may_share and audit.closed_after is None and not audit.kept_outside:
+        found.append(
+            "The AV's tests could share state, and none was repeated to rule that out. Give --max-rate to `atscv run`, "
+            "with room for 10 tests or more."
+        )
+    return found
 
 
 def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]) -> Gate | None:

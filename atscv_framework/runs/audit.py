@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..av.inspection import inspect_av
-from ..base.records import Planned, Records
+from ..base.records import Records
 from ..base.seeds import Stream, generator
 from ..statistics.escapes import Audit, Blindspot, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
@@ -25,8 +25,8 @@ REPEATS = 2
 _SMALLEST_CAP = 10  # below it, the repeats would take too much of the run
 _SEARCH_NUMBERS = 10**9  # a search numbers its tests from a multiple of this, so that each has its own randomness
 _FIRST_BATCH = 32
-_LEAKING: "weakref.WeakSet[Any]" = weakref.WeakSet()
-"""AVs whose leak this process has seen. A latch that stays set looks sound in every later run."""
+_LEAKING: "weakref.WeakKeyDictionary[Any, set[str]]" = weakref.WeakKeyDictionary()
+"""AVs whose leak this process has seen, with their parameters. A set latch looks sound in every later run."""
 
 
 class Auditor:
@@ -36,27 +36,28 @@ class Auditor:
         self, experiment: Experiment, runner: Runner, state: Audit | None, keep: Callable[[Audit], None]
     ) -> None:
         traits = inspect_av(experiment.av)
-        self.state = state or Audit(traits.may_be_random, traits.kept_outside)
+        self.state = state or Audit(traits.may_be_random, traits.kept_outside, not traits.self_contained)
         self._experiment, self._runner, self._keep = experiment, runner, keep
 
     def _update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
         self._keep(self.state)
 
-    def _run(self, first: int, plan: Planned, trace: bool) -> Records:
+    def _run(self, jobs: list[Job]) -> Records:
         parts = []
-        jobs: list[Job] = make_jobs(first, first + len(plan), plan, len(plan), self._runner.width, trace)
-        for done in self._runner.map([replace(job, fold=False) for job in jobs], None):
+        for done in self._runner.map(jobs, None):
             if done.error is not None:
                 raise done.error
             assert done.records is not None
             parts.append(done.records)
         return Records.concat(parts)
 
-    def _probe(self) -> tuple[float | None, ...] | None:
-        if (plan := self._experiment.world.probe()) is None:
+    def _probe(self, after_a_crash: bool = False) -> tuple[float | None, ...] | None:
+        if (plan := self._experiment.world.probes()) is None:
             return None
-        outcomes = self._run(0, plan, trace=True).outcomes
+        plan = plan.take(slice(0 if after_a_crash else 1, 2))
+        job = Job(0, len(plan), plan, trace=True, numbers=(0,) * len(plan))  # one job, so that one worker runs both
+        outcomes = self._run([job]).outcomes.take(slice(len(plan) - 1, None))
         path = [] if outcomes.trace is None else outcomes.trace.values.sum(axis=0).tolist()
         values = [outcomes.impact_speed[0], outcomes.min_gap[0], outcomes.min_ttc[0], *path]
         return tuple(float(value) if math.isfinite(value) else None for value in values)
@@ -68,15 +69,17 @@ class Auditor:
         """
         wanted = goal.max_rate or not goal.tests
         self._update()
-        if self.state.opening is None and wanted and most >= max(_SMALLEST_CAP, tests + REPEATS):
-            self._update(opening=self._probe())
-        return self.state.tests + (self.state.opening is not None and self.state.closed_after is None)
+        # A latch that is released after each near miss stays set only after a crash.
+        suspect = bool(self.state.kept_outside or (goal.max_rate and self.state.may_share))
+        if self.state.opening is None and wanted and most >= max(_SMALLEST_CAP, tests + REPEATS + suspect):
+            self._update(opening=self._probe(), after_a_crash=suspect)
+        return self.state.tests if self.state.opening is None else replace(self.state, closed_after=0).tests
 
     def close(self, records: Records, estimate: Estimate, goal: Goal, most: int, tick: Callable[[int], None]) -> None:
         """Repeat the opening test, and search the blind spots that stand in the way of a pass."""
         state, analysis = self.state, self._experiment.analysis
         if state.opening is not None and state.closed_after != records.tests:
-            differs = not _same(state.opening, self._probe() or ())
+            differs = not _same(state.opening, self._probe(state.after_a_crash) or ())
             self._update(closed_after=records.tests, leaks=state.leaks or self._has_leaked(differs))
         if not goal.max_rate or self.state.leaks:
             return
@@ -84,7 +87,9 @@ class Auditor:
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
             needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}
-            if not missing or records.tests + self.state.tests + sum(missing.values()) > most:
+            if not missing or any(spot.mass <= 0 for spot in spots if spot.kind in missing):
+                return
+            if records.tests + self.state.tests + sum(missing.values()) > most:
                 return
             spot = next(spot for spot in spots if spot.kind in missing)
             self._search(spot, missing[spot.kind])
@@ -92,16 +97,19 @@ class Auditor:
 
     def _has_leaked(self, now: bool) -> bool:
         with contextlib.suppress(TypeError):  # not every object can be remembered
-            if now and self.state.kept_outside:
-                _LEAKING.add(self._experiment.av.target)
-            return now or self._experiment.av.target in _LEAKING
+            av = self._experiment.av
+            if now and not getattr(av.target, "reusable", False):
+                _LEAKING.setdefault(av.target, set()).add(av.name)
+            return now or av.name in _LEAKING.get(av.target, ())
         return now
 
     def _search(self, spot: Blindspot, most: int) -> None:
         tests, crashes = self.state.searches.get(spot.kind, (0, 0))
         first = (WAIVERS.index(spot.kind) + 1) * _SEARCH_NUMBERS + tests
         size = min(max(_FIRST_BATCH, tests // 4), most)
-        found = self._run(first, spot.draw(size, generator(self._experiment.design.seed, Stream.AUDIT, first)), False)
+        plan = spot.draw(size, generator(self._experiment.design.seed, Stream.AUDIT, first))
+        jobs = make_jobs(first, first + size, plan, size, self._runner.width, trace=False)
+        found = self._run([replace(job, fold=False) for job in jobs])
         self._update(searches={**self.state.searches, spot.kind: (tests + size, crashes + int(found.crashed.sum()))})
 
 

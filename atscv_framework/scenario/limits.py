@@ -14,6 +14,7 @@ MOST_STEPS = 20_000
 MOST_ROWS = 1_000_000
 MOST_TABLE_BYTES = 256_000_000
 MOST_SCENARIO_BYTES = 1_000_000
+_ON_NO_ROAD = 55.0  # m/s
 _FAR_ABOVE = 1.2  # times the speed limit, for more than a tenth of the cars
 
 Range: TypeAlias = tuple[Any, Any]
@@ -58,15 +59,19 @@ def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
     return (0.0, MOST_SPEED) if name.endswith("speed") else (-np.inf, np.inf)
 
 
-def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> list[str]:
-    """A warning that names the likely unit, if natural `speeds` lie far above the speed limit."""
+def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> tuple[list[str], list[str]]:
+    """A warning that names the likely unit, if natural `speeds` lie far above the speed limit.
+
+    It is in the first list if no road has such speeds, which casts doubt on the result, and otherwise in the second.
+    """
     high = {name: float(np.quantile(values, 0.9)) for name, values in speeds.items()}
     names = [name for name, speed in high.items() if speed > _FAR_ABOVE * limit]
     if not names:
-        return []
+        return [], []
     fastest = max(high.values())
-    return [
+    warning = [
         f"The initial {' and '.join(names)} often reach {fastest:.0f} m/s, far above the speed limit of {limit:g} m/s. "
         f"They are probably in km/h ({fastest / 3.6:.0f} m/s), or in mph. For a table, give the unit, as in "
         f'{names[0]} = {{ unit = "km/h" }}; other values must be in m/s. If they are right, raise speed_limit.'
     ]
+    return (warning, []) if fastest > _ON_NO_ROAD else ([], warning)

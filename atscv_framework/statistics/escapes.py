@@ -42,6 +42,10 @@ class Audit:
 
     may_be_random: bool = True
     kept_outside: tuple[str, ...] = ()
+    may_share: bool = False
+    """Whether its code leaves it open that tests share state."""
+    after_a_crash: bool = False
+    """Whether a crash is provoked just before the repeat."""
     opening: tuple[float | None, ...] | None = None
     """How the first test of all went. It is repeated at the end."""
     closed_after: int | None = None
@@ -52,7 +56,7 @@ class Audit:
 
     @property
     def tests(self) -> int:
-        repeats = (self.opening is not None) + (self.closed_after is not None)
+        repeats = (self.opening is not None) + (self.closed_after is not None) * (1 + self.after_a_crash)
         return repeats + sum(tests for tests, _ in self.searches.values())
 
     @property
@@ -74,7 +78,7 @@ def frequency_bounds(tests: int, crashes: int, confidence: float) -> tuple[float
 
 def tests_to_rule_out(spot: Blindspot, crashes: int, slack: float, confidence: float) -> int:
     """The tests, with no more than `crashes`, that show that the fault adds less than `slack` to the rate."""
-    if not (spot.mass > 0 and spot.harm > 0):
+    if spot.harm <= 0 or (spot.mass <= 0 and spot.harm < slack):
         return 0
     tolerated = min(slack / spot.harm, max(slack / spot.worst, ALWAYS_RULED_OUT))
     if tolerated >= 1:

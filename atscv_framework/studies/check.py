@@ -23,6 +23,7 @@ from ..worlds.world import World
 
 # Each probe is a gap in m and a closing speed in m/s.
 _PROBES = {"close": (4.0, 5.0), "fast": (20.0, 10.0), "mild": (25.0, 2.0), "opening": (4.0, -5.0), "free": (90.0, 0.0)}
+_GAPS = {**_PROBES, "crash": (1.5, 11.0)}  # the last only leaves its state behind
 _WIDE = 100.0  # m/s²: limits so wide that the AV's own command shows
 
 
@@ -65,7 +66,7 @@ class _Prober:
 
     def commands(self, *probes: str, test: int = 0) -> list[Floats]:
         """The AV's acceleration in each step of each probe. The probes run as one batch."""
-        trace = self._track.run(self._plan(self.speed, *np.transpose([_PROBES[name] for name in probes])), test).trace
+        trace = self._track.run(self._plan(self.speed, *np.transpose([_GAPS[name] for name in probes])), test).trace
         speed = self._world.layout.trace_names(trace.values.shape[1]).index("av_speed")
         return [np.diff(trace.row(row)[:, speed]) / self._world.scenario.step for row in range(len(probes))]
 
@@ -75,9 +76,12 @@ class _Prober:
 
     def after(self, *earlier: str, test: int = 0) -> Floats:
         """What it does on the courses and in two probes, run after some others."""
-        for name in earlier:
-            self.commands(name, test=99)
-        return np.concatenate([*self.conduct(test), *(self.commands(name, test=test)[0] for name in ("mild", "fast"))])
+        found: list[Floats] = []
+        for probe in (None, "mild", "fast"):
+            for name in earlier:
+                self.commands(name, test=99)
+            found += self.commands(probe, test=test) if probe else self.conduct(test)
+        return np.concatenate(found)
 
     def mixes_tests(self) -> bool:
         """Whether tests go otherwise in one batch than alone."""
@@ -93,7 +97,8 @@ def _same(a: Floats, b: Floats) -> bool:
 
 
 def _repeatability(prober: _Prober, first: Floats, av: AV) -> Iterator[Finding]:
-    if all(_same(first, prober.after(*earlier)) for earlier in ((), ("close",), ("opening",), ("free", "close"))):
+    histories = ((), ("close",), ("opening",), ("crash",), ("free", "close"))
+    if all(_same(first, prober.after(*earlier)) for earlier in histories):
         yield Finding("ok", "state", "A test does not depend on the tests before it.")
         if all(_same(first, prober.after(test=test)) for test in range(1, 5)):
             yield Finding("ok", "randomness", "None seen in five repeats.")

@@ -167,8 +167,11 @@ class World(ABC):
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]: ...
 
     @abstractmethod
-    def probe(self) -> Planned | None:
-        """One test in which an AV has to act, but not at once. Its repeat shows whether state leaks."""
+    def probes(self) -> Planned | None:
+        """Two tests: one that should end in a crash, and one in which an AV has to act, but not at once.
+
+        The second is repeated to show whether state leaks. A stored run holds its outcome, so it must stay the same.
+        """
 
     @abstractmethod
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation: ...

@@ -173,9 +173,19 @@ class Lapsing:
         return 0.0 if self.off or obs.relative_speed >= 0 else -6.0
 
 
-def test_a_gate_does_not_pass_an_av_with_lapses():
-    options = {"max_rate": 5e-5, "waive": "unprovoked", "rhw": 0.3, "max_tests": 4000}
-    assert all(evaluate(Lapsing, "passing", **options, seed=seed).gate.verdict != "pass" for seed in range(3))
+@pytest.mark.parametrize("changes", [{}, {"initial.relative_speed.low": -10, "initial.relative_speed.high": -8}])
+def test_a_gate_searches_for_lapses(changes):
+    options = {"scenario": load_scenario("passing", changes), "waive": "unprovoked", "rhw": 0.3, "max_tests": 4000}
+    for seed in range(2):
+        result = evaluate(Lapsing, **options, max_rate=5e-5, seed=seed)
+        assert result.checks > 3
+        assert result.gate.verdict != "pass" or result.high + result.escapes[0].adds < 5e-5
+        assert changes or result.gate.verdict != "pass"
+
+
+def test_atscv_refuses_the_tests_of_adaptive():
+    evaluate("idm", "passing", tests=8, out="run")
+    assert "needs the critical decisions" in cli("estimate", "run", "--estimator", "atscv", code=2).stderr
 
 
 def guided(twist):

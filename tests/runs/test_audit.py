@@ -2,6 +2,7 @@
 
 import json
 import random
+import time
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def test_a_random_av_without_lapses_passes_after_thousands_of_counted_tests():
     result = gated(Counted)
     assert result.gate.verdict == "pass"
     assert 3000 < result.checks < len(starts) <= result.tests < 6000
-    assert len(set(starts)) >= len(starts) - 2
+    assert len(set(starts)) >= len(starts) - 3  # the checks for a leak have the randomness of test 0
     assert result.high + result.escapes[0].adds < 2e-5
 
 
@@ -118,7 +119,32 @@ class av:
 """
 
 
-@pytest.mark.parametrize(("code", "workers"), [(LATCH, 1), (LATCH, 2), (FORGETFUL, 1)])
+RELEASED = LATCH.replace("    return", "    on = on and obs.relative_speed < 0\n    return")
+IN_A_DICT = """
+state = {"on": False}
+def av(obs):
+    state["on"] = state["on"] or obs.gap < -0.5 * obs.relative_speed
+    return -8.0 * state["on"]
+"""
+
+
+def test_a_latch_that_only_a_crash_leaves_set_is_noticed():
+    for seed in range(4):
+        write("av.py", f"{RELEASED}\n# {seed}")
+        result = evaluate("av.py:av", "highway", max_tests=20, seed=seed)
+        assert (result.tests, result.checks) == (20, 3)
+        assert "went differently" in result.warnings[0]
+    assert "leaks" in cli("check", "--av", "av.py:av", "--scenario", "highway", code=3).stdout
+
+
+def test_a_gate_on_a_run_without_a_repeat_passes_only_an_av_that_cannot_leak():
+    write("av.py", "seen = []\ndef av(obs):\n    seen.append(obs.gap)\n    return -8.0")
+    for folder, av, verdict in (("a", "av.py:av", "undecided"), ("b", "idm", "pass")):
+        evaluate(av, tests=20, seed=0, out=folder)
+        assert open_run(folder).estimate(max_rate=0.5).gate.verdict == verdict
+
+
+@pytest.mark.parametrize(("code", "workers"), [(LATCH, 1), (LATCH, 2), (FORGETFUL, 1), (IN_A_DICT, 1), (RELEASED, 2)])
 def test_a_leak_is_noticed_and_cannot_pass(code, workers):
     write("av.py", code)
     arguments = ("--av", "av.py:av", "--scenario", "highway", "--max-rate", 0.5, "--workers", workers, "--seed", 1)
@@ -137,7 +163,7 @@ def test_a_leak_is_still_named_once_it_has_latched_and_in_a_comparison():
 
 
 OWN = np.random.default_rng()
-calls = 0
+calls, tally = 0, [0]
 
 
 def counting(obs):
@@ -148,6 +174,35 @@ def counting(obs):
 
 def helper():
     return random.uniform(0, 1)
+
+
+class EveryHundredth:
+    made = 0
+
+    def __init__(self):
+        type(self).made += 1
+
+    def act(self, obs):
+        return -5.0 * bool(self.made % 100)
+
+
+class Tallied:
+    steps = 0
+
+    def act(self, obs):
+        Tallied.steps += 1
+        tally[0] += 1
+        self.previous = obs.gap
+        time.sleep(0)
+        return -5.0 * obs.time / self.previous
+
+
+class Latching:
+    on = False
+
+    def __call__(self, obs):
+        self.on = self.on or obs.gap < 3
+        return -5.0 * self.on
 
 
 class IgnoresItsGenerator:
@@ -170,6 +225,8 @@ class DrawsWhenMade:
     ("av", "is_random"),
     [
         *((av, False) for av in ("idm", "rss", counting, IgnoresItsGenerator, wrap("idm", lag=0.1))),
+        (Tallied, False),
+        *((av, True) for av in (EveryHundredth, Latching(), lambda obs: time.time() % 1, lambda obs: time.time_ns())),
         (lambda obs: np.clip(obs.gap, -1, 0), False),
         *((av, True) for av in (Lapsing, DrawsWhenMade, DrawsWhenMade(), wrap("idm", dropout=0.1), "sumo:Krauss")),
         *((av, True) for av in (lambda obs: -helper(), lambda obs: np.random.normal(), "exec:cat")),  # noqa: NPY002

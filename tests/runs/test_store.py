@@ -180,6 +180,11 @@ def test_an_instance_resumes_unless_its_settings_changed():
         resume("run", av=AV(6))
 
 
+def test_wrappers_in_whole_numbers_resume():
+    cli("run", "--wrap", "jerk=20", "--wrap", "lag=1.0", "--tests", 4, "--out", "run")
+    assert resume("run", tests=8).tests == 8
+
+
 def test_numpy_parameters_resume():
     evaluate("idm", av_params={"max_brake": np.float32(5.1)}, tests=4, out="run")
     assert resume("run", tests=8).tests == 8
@@ -318,4 +323,6 @@ def test_a_run_of_format_2_on_the_road_opens_whole():
     assert run.estimate().estimate == pytest.approx(run.result.estimate)
     episode = load_episode(run, list_episodes(run, "impact", 1)[0].episode)
     assert episode.lateral["BV"][0] == 3.5 > 1.8 > episode.lateral["BV"][-1]
-    assert resume("run", max_tests=34).tests == 34
+    resumed = resume("run", max_tests=34)
+    assert resumed.tests == 34
+    assert "went differently" not in " ".join(resumed.warnings)

@@ -4,6 +4,7 @@ import pytest
 from helpers import EXAMPLES, cli, write
 
 from atscv_framework import evaluate, exact
+from atscv_framework.worlds.catalogue import load_scenario
 
 THROUGH = 'preset = "highway"\n[initial]\nlv_gap = 10\nlv_relative_speed = -12'
 
@@ -52,3 +53,9 @@ def test_speeds_in_km_per_hour_are_noticed(initial, warned):
     write("s.toml", f'kind = "cut-in"\n[initial]\n{initial}')
     for command in (["run", "--tests", 8], ["exact"]):
         assert ("probably in km/h" in cli(*command, "--scenario", "s.toml").stderr) == warned
+
+
+@pytest.mark.parametrize(("speed", "verdict"), [(90, "undecided"), (45, "pass")])
+def test_speeds_that_no_road_has_bar_a_pass(speed, verdict):
+    result = evaluate("idm", load_scenario("highway", {"initial.bv_speed": speed}), max_rate=0.5, rhw=0.5, seed=0)
+    assert (result.gate.verdict, "km/h" in result.warnings[0]) == (verdict, True)

@@ -27,6 +27,8 @@ class Job:
     plan: Planned | None = None
     trace: bool = False
     fold: bool = False
+    numbers: tuple[int, ...] = ()
+    """The tests' numbers, and so their randomness, if they are not those from `start` on."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Bench:
         """Run a job. An error, Ctrl-C included, is returned beside the tests that finished before it."""
         parts: list[Observed] = []
         error, finished = None, 0
-        tests = np.arange(job.start, job.stop)
+        tests = np.array(job.numbers) if job.numbers else np.arange(job.start, job.stop)
         try:
             plan = self.experiment.world.prepare(job.plan or self._drawn(job), self.experiment.analysis.importance)
             with self._watchdog, blaming(f"backend {self.experiment.design.backend}"):

@@ -11,7 +11,7 @@ from .records import NO_CUT_IN, Plan
 from .traffic import Traffic
 
 _OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.
-_PROBE_SECONDS = 3.0  # to collision: long enough for an AV to pass from calm to alarm
+_PROBE_SECONDS = (0.15, 3.0)  # to collision: too short to avoid, and long enough for an AV to pass from calm to alarm
 
 
 def _plan(found: Census, rows: Ints) -> Plan:
@@ -40,10 +40,10 @@ def lapses(traffic: Traffic, records: Records, estimate: Estimate) -> Blindspot:
     )
 
 
-def probe(traffic: Traffic) -> Plan | None:
-    """One cut-in in which an AV has to act, but not at once. None if BV never cuts in."""
+def probes(traffic: Traffic) -> Plan | None:
+    """A cut-in that leaves too little time, and one that leaves enough. None if BV never cuts in."""
     found = census(traffic)
     if not len(found.mass):
         return None
     room, closing = found.cut_in.gap - traffic.scenario.crash_gap, np.maximum(found.cut_in.closing_speed, 1e-3)
-    return _plan(found, np.argmin(np.abs(room / closing - _PROBE_SECONDS), keepdims=True))
+    return _plan(found, np.abs(room / closing - np.array(_PROBE_SECONDS)[:, None]).argmin(axis=1))

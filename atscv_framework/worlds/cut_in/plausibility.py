@@ -5,7 +5,6 @@ import numpy as np
 from ...base.columns import Floats, Ints
 from ...base.errors import InputError
 from ...base.records import Records
-from ...scenario.limits import speeds_above_the_limit
 from .census import census
 from .motion import State
 from .traffic import Traffic
@@ -93,11 +92,3 @@ def _needs(traffic: Traffic) -> tuple[Floats, Floats]:
     room = found.cut_in.gap - traffic.scenario.crash_gap - closing * traffic.scenario.step / 2
     late = np.where(room > 0, closing**2 / (2 * np.maximum(room, 1e-9)), np.inf)
     return np.where(found.needed > 0, late, 0.0), found.mass
-
-
-def scenario_remarks(traffic: Traffic, rate: float) -> tuple[list[str], list[str]]:
-    """The warnings and the notes on units and on the step."""
-    states = census(traffic).states
-    warnings, notes = step_dependence(traffic, rate)
-    speeds = {"av_speed": states.av_speed, "bv_speed": states.bv_speed}
-    return speeds_above_the_limit(speeds, traffic.scenario.speed_limit) + warnings, notes

@@ -11,15 +11,17 @@ from ...base.records import Records
 from ...base.sampling import REPLICATES, replicated_points
 from ...host.registry import Registry
 from ...results.figures import SurrogateFit
+from ...scenario.limits import speeds_above_the_limit
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import CEILING, Estimate
 from ..world import Remarks, Summation, World
+from .census import census
 from .contracts import ImportanceFunction
-from .lapses import lapses, probe
+from .lapses import lapses, probes
 from .layout import CutInLayout
 from .motion import State
-from .plausibility import scenario_remarks, through_leader
+from .plausibility import step_dependence, through_leader
 from .records import NO_CUT_IN, Plan
 from .schema import Scenario
 from .summation import OverCutIns
@@ -63,9 +65,11 @@ class CutInWorld(World):
         traffic, beyond = self.traffic, None
         if records is not None and contribution is not None:
             beyond = traffic.initial.share_beyond_rows(records.plan.initial, contribution)
-        warnings, notes = scenario_remarks(traffic, rate)
-        doubts = through_leader(traffic, records, contribution)
-        return Remarks(doubts, warnings, _notes(traffic, beyond) + notes, {"beyond_data": beyond})
+        states, (coarse, notes) = census(traffic).states, step_dependence(traffic, rate)
+        speeds = {"av_speed": states.av_speed, "bv_speed": states.bv_speed}
+        absurd, fast = speeds_above_the_limit(speeds, traffic.scenario.speed_limit)
+        doubts = through_leader(traffic, records, contribution) + absurd
+        return Remarks(doubts, fast + coarse, _notes(traffic, beyond) + notes, {"beyond_data": beyond})
 
     def per_hour(self) -> float | None:
         return self.traffic.scenario.cut_ins_per_hour
@@ -73,8 +77,8 @@ class CutInWorld(World):
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         return [lapses(self.traffic, records, estimate)]
 
-    def probe(self) -> Plan | None:
-        return probe(self.traffic)
+    def probes(self) -> Plan | None:
+        return probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
         return OverCutIns(self.traffic, driver, tick)

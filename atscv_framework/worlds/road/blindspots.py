@@ -17,8 +17,11 @@ from .schema import RoadScenario
 from .survey import Survey, survey
 
 _SCENES = 512
-_MILD = 1.0  # m/s²; a manoeuvre that needs less braking shows a lapse. More would take usual crashes for lapses.
-_TIME_TO_REACT = 2.5  # s that it must leave besides
+_OWN_CRASHES = (
+    3.0  # times the rate: the urgent manoeuvres that are left out. Fewer would take usual crashes for lapses.
+)
+_REACTION = 1.0  # s, allowed for in the braking that a manoeuvre needs
+_HOPELESS = 2.0  # times the hardest braking
 
 
 class _Passive:
@@ -34,7 +37,8 @@ class _Census:
 
     initial: dict[str, Floats]
     found: Survey
-    exposed: Bools
+    needed: Floats
+    """See `_needed_braking`."""
     others_touched: Bools
     """In each scene."""
 
@@ -48,14 +52,14 @@ def census(road: Road) -> _Census:
     def take() -> _Census:
         initial = road.initial.from_unit(spread_points(_SCENES, road.initial.dimension, np.random.default_rng(0)))
         found, outcomes = survey(road, _Passive, initial)
-        exposed = _exposed(road.scenario, found.threat, found.manoeuvre, 0.0, np.inf)
-        return _Census(initial, found, exposed, outcomes.others_touched)
+        needed = _needed_braking(road.scenario, found.threat, found.manoeuvre)
+        return _Census(initial, found, needed, outcomes.others_touched)
 
     return road.remember(_Census, take)
 
 
-def _exposed(scenario: RoadScenario, threat: Threats, manoeuvre: Ints, seconds: float, brake: float) -> Bools:
-    """Whether an AV that does not react runs into the car, but one that brakes so hard after so long does not."""
+def _needed_braking(scenario: RoadScenario, threat: Threats, manoeuvre: Ints) -> Floats:
+    """Roughly, the constant deceleration that avoids the car. It is 0 where keeping the speed does so too."""
     rows = [(m.lane_change, m.acceleration, m.duration or np.inf) for m in scenario.manoeuvres]
     side, acceleration, duration = np.array(rows, float).reshape(-1, 3)[manoeuvre].T
     horizon = scenario.following_time or scenario.duration
@@ -64,31 +68,40 @@ def _exposed(scenario: RoadScenario, threat: Threats, manoeuvre: Ints, seconds: 
     closing = threat.closing_speed + gained
     hits = (threat.gap > -2 * scenario.car_length) & (closing * horizon - gained * lasts / 2 > threat.gap)
     hits &= np.abs(threat.offset + side * scenario.lane_width) <= scenario.car_width
-    return np.asarray(hits & (np.isinf(brake) | (closing * seconds + closing**2 / (2 * brake) < threat.gap)))
-
-
-def _mild(road: Road, threat: Threats, manoeuvre: Ints) -> Bools:
-    return _exposed(road.scenario, threat, manoeuvre, _TIME_TO_REACT, _MILD)
+    room = threat.gap - _REACTION * threat.closing_speed + gained * lasts / 2
+    return np.where(hits, np.maximum(closing, 0.01) ** 2 / (2 * np.maximum(room, 0.01)), 0.0)
 
 
 def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
-    """A lapse is a test in which the AV keeps its speed and lane. A search starts mild manoeuvres at the earliest step,
-    before the AV's own driving can have made them urgent or harmless."""
+    """A lapse is a test in which the AV keeps its speed and lane. It shows in a mild manoeuvre that needs some braking.
+
+    A search starts those at the earliest step, before the AV's own driving can have made them urgent or harmless.
+    """
     natural = census(road)
-    found, mild = natural.found, _mild(road, natural.found.threat, natural.found.manoeuvre)
-    earliest = np.flatnonzero(mild & (found.step == found.step[mild].min(initial=2**31)))
+    order = np.flatnonzero(natural.needed > 0)
+    order = order[np.argsort(-natural.needed[order], kind="stable")]
+    reached = np.cumsum(np.append(0.0, natural.found.mass[order] / _SCENES))
+    exposed = float(reached[-1])
+    urgent = int(np.searchsorted(reached[1:], min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2)))
+    mild = order[urgent:]
+    earliest = mild[natural.found.step[mild] == natural.found.step[mild].min(initial=2**31)]
     tested = records.outcomes.take(records.outcomes.manoeuvre != NONE)
-    own = tested.crashed[_mild(road, tested.threat, tested.manoeuvre)]
+    needed = _needed_braking(road.scenario, tested.threat, tested.manoeuvre)
+    own = tested.crashed[(needed > 0) & (needed <= natural.needed[mild].max(initial=0))]
     return Blindspot(
         "lapses",
-        harm=max(float(found.mass[natural.exposed].sum()) / _SCENES - estimate.estimate, 0.0),
-        worst=float(found.mass.sum()) / _SCENES,
-        mass=float(found.mass[mild].sum()) / _SCENES,
+        harm=max(exposed - estimate.estimate, 0.0),
+        worst=float(natural.found.mass.sum()) / _SCENES,
+        mass=exposed - float(reached[urgent]),
         tests=len(own),
         crashes=int(own.sum()),
-        draw=lambda size, rng: natural.plan(rng.choice(earliest, size)),
+        draw=lambda size, rng: natural.plan(rng.choice(earliest, size, p=_shares(natural.found.mass[earliest]))),
         needs_chance=True,
     )
+
+
+def _shares(mass: Floats) -> Floats:
+    return np.asarray(mass / mass.sum())
 
 
 def unprovoked(road: Road, records: Records) -> Blindspot:
@@ -110,12 +123,12 @@ def unprovoked(road: Road, records: Records) -> Blindspot:
     )
 
 
-def probe(road: Road) -> RoadPlan:
-    """The earliest manoeuvre that needs a reaction, with the least time for it. Without one, a quiet scene."""
+def probes(road: Road) -> RoadPlan:
+    """A manoeuvre that leaves too little time, and the most urgent of the earliest. Without any, two quiet scenes."""
     natural = census(road)
-    rows = np.flatnonzero(natural.exposed)
+    rows = np.flatnonzero(natural.needed > 0)
     if not len(rows):
-        return scripted({name: values[:1] for name, values in natural.initial.items()}, np.inf, 0)
-    found = natural.found.take(rows)
-    urgency = found.threat.closing_speed / np.maximum(found.threat.gap, 1.0)
-    return natural.plan(rows[np.lexsort([-urgency, found.step])[:1]])
+        return scripted({name: values[:2] for name, values in natural.initial.items()}, np.inf, 0)
+    needed, step = natural.needed[rows], natural.found.step[rows]
+    hopeless = np.abs(needed + _HOPELESS * road.scenario.min_acceleration).argmin()
+    return natural.plan(rows[[hopeless, np.lexsort([-needed, step])[0]]])

@@ -94,7 +94,7 @@ class RoadWorld(World):
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
         road, natural = self.traffic, blindspots.census(self.traffic)
         speeds = {name: values for name, values in natural.initial.items() if name.endswith("speed")}
-        found = Remarks([], speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
+        found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
         touched = float(natural.others_touched.mean())
         if records is not None and contribution is not None:
@@ -116,8 +116,8 @@ class RoadWorld(World):
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
 
-    def probe(self) -> RoadPlan:
-        return blindspots.probe(self.traffic)
+    def probes(self) -> RoadPlan:
+        return blindspots.probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
         return OverManoeuvres(self.traffic, driver, tick)
