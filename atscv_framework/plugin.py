@@ -1,6 +1,7 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
 from .av.driver import Driver
+from .av.fingerprint import plugin_fingerprint
 from .av.observation import Command, Observation, Others, RoadObservation
 from .base import processes
 from .base.chunks import in_chunks
@@ -11,6 +12,7 @@ from .base.sampling import REPLICATES, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.method import Method
+from .host.modules import import_file, import_module
 from .scenario.schema import Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
@@ -48,6 +50,7 @@ __all__ = [
     "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction", "RoadObservation",
     "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State", "Stream", "Threats",
     "ThreeCars", "Traffic", "Twist", "Variable", "clip_to_rates", "clopper_pearson", "drive", "first_event", "follow",
-    "generator", "hookimpl", "in_chunks", "judge", "mean_interval", "no_crash_seen", "normal_quantile", "processes",
-    "replicate_error", "replicated_points", "roll_out", "survey", "unknown",
+    "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "mean_interval", "no_crash_seen",
+    "normal_quantile", "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey",
+    "unknown",
 ]  # fmt: skip
