@@ -1,7 +1,8 @@
-"""AVs that are not Python."""
+"""AVs that were made for something else: programs, FMUs and trained policies."""
 
 from atscv_framework.plugin import Register, hookimpl
 
+from ..policies.named import named_policy
 from .fmu import FMU
 from .program import Program
 
@@ -10,3 +11,4 @@ from .program import Program
 def atscv_register_avs(register: Register) -> None:
     register("exec:", Program)
     register("fmu:", FMU)
+    register("highway-env:", named_policy())
