@@ -39,7 +39,7 @@ class Traits:
 
 
 def inspect_av(av: AV) -> Traits:
-    reached = list(reachable([av.target, *av.spec.params.values()], package_of(av.target)))
+    reached = list(reachable([av.target, av.model, *av.spec.params.values()], package_of(av.target)))
     codes = [each for each in reached if isinstance(each, CodeType)]
     one_instance = not (inspect.isclass(av.target) or inspect.isroutine(av.target) or hasattr(av.target, "act"))
     kept = tuple(name.lstrip(".") for name in kept_outside(codes, one_instance and not av.resets))

@@ -13,10 +13,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..base.errors import ATSCVError, AVError, InputError, describe, own_traceback, unknown
+from ..base.errors import ATSCVError, AVError, InputError, blaming, describe, own_traceback, unknown
 from ..base.parameters import check_options, construct, format_call, parse_call
 from ..host.modules import import_file, import_module
 from ..host.registry import Registry
+from ..scenario.schema import BaseScenario
 from .observation import Observation
 from .wrappers import Imperfections
 
@@ -159,6 +160,11 @@ class AV:
             self._reset_with(calls[1:], rng)  # if this fails too, the traceback shows both errors
         else:
             self._reset_calls = calls[:1]
+
+    def notes(self, scenario: BaseScenario) -> tuple[str, ...]:
+        """What it has to say about how it is run in a scenario, which it may also refuse."""
+        with blaming(f"AV {self.name}"):
+            return tuple(self.model.atscv_notes(scenario)) if hasattr(self.model, "atscv_notes") else ()
 
     def start(self, rng: Callable[[], np.random.Generator]) -> Act:
         """The controller for a new test. `rng` makes the test's generator if the AV wants one."""

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from .errors import ATSCVError, InputError, describe, unknown
 
 T = TypeVar("T")
-_OUTER_COMMA = re.compile(r",(?![^\[]*\])")
+_OUTER_COMMA = re.compile(r",(?![^\[]*\]|[^{]*\})")
 _CALL = re.compile(r"(?P<name>.+?)\((?P<arguments>\s*|\s*[\w.]+\s*=[^()]*)\)")
 
 

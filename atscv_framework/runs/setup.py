@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..av.loading import AV, AVSpec, load_av
-from ..base.errors import InputError, blaming
+from ..base.errors import InputError
 from ..host.design import Design, choose_design
 from ..host.registry import Registry
 from ..worlds.catalogue import ScenarioLike, load_world
@@ -38,8 +38,7 @@ class Experiment:
         registry.get("backend", backend, world.name)
         if av.backend and not backend.startswith(av.backend):
             raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
-        with blaming(f"AV {av.name}"):
-            notes = tuple(av.model.atscv_notes(world.scenario)) if hasattr(av.model, "atscv_notes") else ()
+        notes = av.notes(world.scenario)
         return cls(registry, av, Analysis(world, replace(design, backend=backend), registry), notes)
 
     def versions(self) -> dict[str, str]:

@@ -162,6 +162,7 @@ def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: flo
     """The findings on errors, signs, units, state, randomness and time, and those of the world's courses."""
     world = load_world(scenario, registry)
     with closing(load_av(spec, registry)) as av, ExitStack() as stack:
+        av.notes(world.scenario)  # it may refuse the scenario
         prober = _Prober(av, world, registry, timeout, stack)
         try:
             first, started = prober.after(), time.perf_counter()

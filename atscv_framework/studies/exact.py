@@ -74,6 +74,7 @@ def integrate(
     if av.backend:
         raise InputError(f"exact runs on the native backend, but {av.name} needs {av.backend}. Use `atscv run`.")
     number("tolerance", tolerance, 0, 1)
+    av.notes(world.scenario)  # it may refuse the scenario
     driver = Driver(av, world.scenario, 0)
     summation = world.summation(driver, tick)
     budget = _DECISIONS[driver.together] // summation.steps

@@ -301,3 +301,15 @@ def test_a_reusable_av_needs_reset_and_a_failing_close_costs_no_result():
 def test_a_list_in_brackets_is_one_parameter():
     write("av.py", "def av(obs, gains, factor): return -sum(gains) * factor")
     assert cli_json("run", "--av", "av.py:av(gains=[1, 2], factor=2)", "--tests", 4)["tests"] == 4
+
+
+def test_a_table_in_braces_is_one_parameter():
+    write("av.py", "def av(obs, gains, factor): return -(gains['a'][1] + gains['b']) * factor")
+    assert cli_json("run", "--av", 'av.py:av(gains={"a": [1, 2], "b": 1}, factor=2)', "--tests", 4)["tests"] == 4
+
+
+@pytest.mark.parametrize("command", ["run", "exact", "check"])
+def test_an_av_can_refuse_a_scenario_in_every_command(command):
+    body = "def act(self, obs): return -5.0\n    def atscv_notes(self, scenario): raise InputError('not here')"
+    write("av.py", f"from atscv_framework import InputError\nclass AV:\n    {body}")
+    assert "not here" in cli(command, "--av", "av.py:AV", code=2).stderr
