@@ -1,7 +1,7 @@
 """Bias, coverage and cost of each method on `passing`, under its real stopping rule."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import asdict
@@ -40,19 +40,26 @@ def _experiment(av: str, method: str, seed: int) -> Experiment:
     return Experiment.of(registry, world, load_av(as_spec(AVS[av]), registry), design)
 
 
-def _one_seed(av: str, seed: int) -> dict[str, dict[str, Any]]:
+def _adaptive(av: str, seed: int) -> dict[str, dict[str, Any]]:
+    return {"adaptive": asdict(run_once(_experiment(av, "adaptive", seed), Goal()))}
+
+
+def _twisted(av: str, seed: int) -> dict[str, dict[str, Any]]:
     """nade and atscv draw the same tests, so they share them."""
-    runs = {"adaptive": run_once(_experiment(av, "adaptive", seed), Goal())}
+    runs = {}
     with closing(LookAhead(_experiment(av, "nade", seed))) as runner:
         for method in ("nade", "atscv"):
             experiment = _experiment(av, method, seed)
-            runs[method] = run_on(runner, experiment, Goal(max_tests=_CAP + REPEATS))
-            runs[f"{method}, fixed"] = run_on(runner, experiment, Goal(tests=_FIXED))
-    return {label: asdict(run) for label, run in runs.items()}
+            runs[method] = asdict(run_on(runner, experiment, Goal(max_tests=_CAP + REPEATS)))
+            runs[f"{method}, fixed"] = asdict(run_on(runner, experiment, Goal(tests=_FIXED)))
+    return runs
 
 
 def _runs(av: str, first: int, last: int) -> list[dict[str, dict[str, Any]]]:
-    return list(remembered(f"road {av} {first} {last}", lambda: [_one_seed(av, seed) for seed in range(first, last)]))
+    def kept(run: Callable[[str, int], Any]) -> Any:
+        return remembered(f"road{run.__name__} {av} {first} {last}", lambda: [run(av, s) for s in range(first, last)])
+
+    return [one | other for one, other in zip(kept(_adaptive), kept(_twisted), strict=True)]
 
 
 def _truth(av: str) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from atscv_framework.plugin import Estimate, Floats, Known, Records, replicate_e
 from .plain import from_adjusted
 
 _FOLDS = 10
-_RIDGE = 1.0  # in tests' worth, on controls of unit spread: more guards against heavy controls, and gains less
+# The controls are heavy-tailed, and few crashes tell little about their coefficients. So the ridge weighs as much as the
+# tests that hold this many crashes. More is safer where crashes are few, and gains less where they are many.
+_RIDGE_CRASHES = 4.0
 
 
 def fit(results: Floats, controls: Floats) -> Floats:
@@ -18,7 +20,8 @@ def fit(results: Floats, controls: Floats) -> Floats:
     centred = controls - controls.mean(axis=0)
     spread = np.sqrt((controls**2).mean(axis=0))
     scaled = centred / np.where(spread > 0, spread, np.inf)
-    beta = np.linalg.solve(scaled.T @ scaled + _RIDGE * np.eye(len(spread)), scaled.T @ results)
+    ridge = _RIDGE_CRASHES * len(results) / max(np.count_nonzero(results), 1)
+    beta = np.linalg.solve(scaled.T @ scaled + ridge * np.eye(len(spread)), scaled.T @ results)
     return np.asarray(beta / np.where(spread > 0, spread, np.inf))
 
 
