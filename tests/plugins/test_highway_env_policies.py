@@ -363,8 +363,30 @@ def test_more_rows_than_an_av_sees_are_refused_only_where_they_would_be_filled()
 
 @pytest.mark.parametrize(
     ("scenario", "changes", "message"),
-    [("paper", {}, "--scenario passing"), ("passing", {"lane_width": 4}, "the scenario's lane_width")],
+    [("paper", {}, "--scenario passing"), ("passing", {"lane_width": 4}, "lane_width=4")],
 )
 def test_exact_refuses_a_scenario_that_does_not_fit(scenario, changes, message):
     with pytest.raises((InputError, AVError), match=message):
         exact(EXAMPLE, load_scenario(scenario, changes))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "batches", "message"),
+    [
+        ("paper", {}, True, "--scenario passing"),
+        ("passing", {"lane_width": 4}, True, "the scenario's lane_width"),
+        ("passing", {}, False, "needs `vectorized = True`"),
+    ],
+)
+def test_a_policy_inside_another_av_still_notices_what_does_not_fit(scenario, changes, batches, message):
+    class Outer:
+        vectorized = batches
+
+        def __init__(self):
+            self.inner = from_highway_env(lambda observation: 1)
+
+        def act(self, obs):
+            return self.inner.act(obs)
+
+    with pytest.raises((InputError, AVError), match=message):
+        run(Outer, 20, scenario=load_scenario(scenario, changes), method="nade")

@@ -49,9 +49,11 @@ def notes(keys: Keys, scenario: Scenario | RoadScenario) -> list[str]:
 
 
 def check_first(keys: Keys, obs: Observation) -> RoadObservation:
-    """What a test's first observation gives away, for the commands that show an AV no scenario."""
+    """What a test's first observation gives away, for a policy inside another AV, which is shown no scenario."""
     if not isinstance(obs, RoadObservation):
         raise InputError(_NO_ROAD)
+    if not np.ndim(obs.step):
+        raise InputError("A policy takes many tests at once, so the AV that calls it needs `vectorized = True`.")
     _check_step(keys, float(obs.step[0]))
     if keys.lane_width is None and not obs.lateral_speed.any():
         lanes = obs.others.dy[(obs.others.dy != 0) & (obs.others.lateral_speed == 0)] / keys.width
