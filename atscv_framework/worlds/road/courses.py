@@ -22,7 +22,7 @@ from .schema import Manoeuvre, RoadScenario
 _OWN_SCENES = 4
 _SECONDS = 8.0
 _CUT_IN_GAP = 20.0  # m: a car that starts this far ahead moves into the AV's lane at once
-_OUT_OF_SIGHT = 1e4  # m ahead, where the cars wait that a scene does not need
+_OUT_OF_SIGHT = 2e3  # m ahead, where the cars wait that a scene does not need
 
 
 class _Car(NamedTuple):
