@@ -10,8 +10,8 @@ from atscv_framework.plugin import Estimate, Floats, Known, Records, replicate_e
 from .plain import from_adjusted
 
 _FOLDS = 10
-# The controls are heavy-tailed, and few crashes tell little about their coefficients. So the ridge weighs as much as the
-# tests that hold this many crashes. More is safer where crashes are few, and gains less where they are many.
+# The controls are heavy-tailed, and few crashes tell little about their coefficients. So the ridge weighs as much
+# as the tests that hold this many crashes. More is safer where crashes are few, and gains less where they are many.
 _RIDGE_CRASHES = 4.0
 
 
