@@ -173,10 +173,9 @@ def test_only_what_sumo_cannot_see_is_excused(x, y, y_before, reported, partner,
     assert (contradiction(road_of("passing").scenario, step, partner) is None) == excused
 
 
-@pytest.mark.parametrize(("changes", "message"), [({"spacing": 9e3}, "past the end"), ({"top_speed": -1.0}, "reverse")])
-def test_a_scene_that_sumo_cannot_hold_is_refused(changes, message):
-    traffic = road_of("crowd", changes)
-    with pytest.raises(InputError, match=message):
+def test_a_scene_that_sumo_cannot_hold_is_refused():
+    traffic = road_of("crowd", {"spacing": 9e3})
+    with pytest.raises(InputError, match="past the end"):
         run(traffic, "idm", "sumo", natural(traffic, 1))
 
 

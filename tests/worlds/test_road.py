@@ -11,6 +11,7 @@ from atscv_framework import AVError, Command, RunError, evaluate, exact, hookimp
 from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
+from atscv_framework.plugin import Cars
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.engine import drive
 from atscv_framework.worlds.road.guide import scripted
@@ -185,6 +186,11 @@ def test_other_cars_that_drive_through_each_other_bar_a_pass():
         ("drive", lambda self, cars: Command(np.nan), "finite accelerations"),
         ("drive", lambda self, cars: 1 / 0, "kind broken raised ZeroDivisionError"),
         ("scene", lambda self, initial: None, "Cars.placed"),
+        (
+            "scene",
+            lambda self, initial: Cars.placed([initial["gap"] * n for n in range(12)], [0] * 12, [-1] * 12),
+            "negative speed",
+        ),
     ],
 )
 def test_a_broken_kind_is_named(method, body, message):

@@ -39,11 +39,6 @@ class SumoPhysics(Physics):
         self._y: list[float] = cars.y[0].tolist()
         self._told: list[float] = cars.speed[0].tolist()
         self._refuse_beyond_the_road((cars.x[0] + self._shift).tolist())
-        if min(self._told) < 0:
-            raise InputError(
-                f"In test {self._test} a car starts at {min(self._told):g} m/s, but SUMO's cars cannot reverse. "
-                "Keep the initial speeds at 0 or more."
-            )
         self._insert(cars.x[0] + self._shift, cars.y[0], cars.speed[0])
         self._started = simulation.api.simulation.getTime()
         self._last: Step | None = None
