@@ -1,11 +1,14 @@
 """Tables held as one numpy array a column, with one row a test."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .errors import RunError, blaming
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -101,3 +104,15 @@ def _concat(parts: list[Any]) -> Any:
     if isinstance(first, dict):
         return {name: np.concatenate([part[name] for part in parts]) for name in first}
     return type(first).concat(parts) if isinstance(first, Columns) else np.concatenate(parts)
+
+
+def checked_array(kind: str, shape: tuple[int, ...], model: Callable[..., Any], *arguments: Any) -> Floats:
+    """What a plugin's model returns: one finite number for each state."""
+    try:
+        values = np.asarray(model(*arguments), dtype=float)
+    except Exception:
+        with blaming(kind):  # entered only here, since this function runs in every step
+            raise
+    if values.shape != shape or not math.isfinite(np.add.reduce(values, None)):
+        raise RunError(f"The {kind} must return one finite number for each state: an array of shape {shape}.")
+    return values

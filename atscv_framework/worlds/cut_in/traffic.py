@@ -1,6 +1,5 @@
 """Natural traffic before the cut-in. The AV is passive there, so none of this costs an AV test."""
 
-import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,11 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...av.loading import AV
-from ...av.observation import Observation
+from ...av.following import car_following
 from ...av.surrogates import load_surrogates
-from ...base.columns import Bools, Floats, Ints
-from ...base.errors import InputError, RunError, blaming
+from ...base.columns import Bools, Floats, Ints, checked_array
+from ...base.errors import InputError, RunError
 from ...base.kinematics import next_speed
 from ...host.registry import Registry
 from .following import follow_all
@@ -67,17 +65,12 @@ class Traffic:
         self.initial = InitialCars(scenario)
         self.has_approach = scenario.kind == "overtaking"
         self._memory: dict[Hashable, Any] = {}
-        following, change = scenario.car_following, scenario.lane_change
-        with self._reading("car_following"):
-            model = AV(following.model, registry.get("car-following model", following.model), following.params)
-        if not model.vectorized or model.resets:
-            raise InputError(
-                f"The car-following model {model.name} must set vectorized = True and have no reset method."
-            )
-        self._follow = model.start(np.random.default_rng)
-        with self._reading("lane_change"):
+        change = scenario.lane_change
+        with self._reading(""):
+            self._follow = car_following(scenario, scenario.car_following, registry)
+        with self._reading("lane_change: "):
             self._lane_change: LaneChange = registry.build("lane-change model", change.model, options=change.params)
-        with self._reading("surrogates"):
+        with self._reading("surrogates: "):
             self.surrogates = load_surrogates(scenario, registry)
 
     def with_scenario(self, scenario: Scenario) -> "Traffic":
@@ -91,7 +84,7 @@ class Traffic:
             yield
         except InputError as error:
             where = self.scenario.source or f"The scenario {self.scenario.name}"
-            raise InputError(f"{where}: {key}: {str(error).replace('the AV ', '')}") from error.__cause__
+            raise InputError(f"{where}: {key}{str(error).replace('the AV ', '')}") from error.__cause__
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A value that depends on the scenario alone, computed once for all runs that share this object."""
@@ -106,14 +99,12 @@ class Traffic:
 
     def accelerate(self, speed: Floats, gap: Floats, relative_speed: Floats) -> Floats:
         """The acceleration of the scenario's car-following model."""
-        scenario = self.scenario
-        obs = Observation(np.inf, speed, gap, relative_speed, scenario.speed_limit, 0.0, scenario.step)
-        return _checked("car-following model", speed.shape, self._follow, obs)
+        return self._follow(speed, gap, relative_speed)
 
     def cut_in_probability(self, state: State) -> Floats:
         """`p_R`, regardless of whether the AV has passed."""
         arguments = (state, self.accelerate, self.scenario.step)
-        p = _checked("lane-change model", state.gap.shape, self._lane_change.probability, *arguments)
+        p = checked_array("lane-change model", state.gap.shape, self._lane_change.probability, *arguments)
         if p.size and not 0 <= p.min() <= p.max() <= self.cut_in_ceiling * (1 + 1e-12):
             raise RunError(
                 f"The lane-change model gave probabilities from {p.min():g} to {p.max():g}. "
@@ -187,14 +178,3 @@ class Traffic:
     def predict(self, cut_ins: CutIn) -> list[Outcomes]:
         """How each surrogate fares after each cut-in."""
         return [follow_all(surrogate, cut_ins) for surrogate in self.surrogates]
-
-
-def _checked(kind: str, shape: tuple[int, ...], model: Callable[..., Any], *arguments: Any) -> Floats:
-    try:
-        values = np.asarray(model(*arguments), dtype=float)
-    except Exception:
-        with blaming(kind):  # entered only here, since this function runs in every step
-            raise
-    if values.shape != shape or not math.isfinite(np.add.reduce(values, None)):
-        raise RunError(f"The {kind} must return one finite number for each state: an array of shape {shape}.")
-    return values
