@@ -7,6 +7,7 @@ import numpy as np
 from ...base.columns import Floats, Ints
 from ...base.errors import RunError, blaming
 from ...base.records import Decisions
+from ...base.sampling import derived_uniform
 from .cars import Cars
 from .records import Drawn, RoadPlan
 
@@ -38,6 +39,9 @@ class Guide:
         """Called before each step in which any of its tests has a manoeuvre with a natural probability `p` above 0."""
         raise NotImplementedError
 
+    def drew(self, rows: Ints, ratio: Floats) -> None:
+        """Called when manoeuvres have been drawn in some of its tests, with the p/q of each."""
+
     def extras(self) -> dict[str, Floats]:
         """Columns to store with the tests, once they have ended."""
         return {}
@@ -60,14 +64,6 @@ def scripted(initial: dict[str, Floats], step: Any, manoeuvre: Any) -> RoadPlan:
     size = len(next(iter(initial.values())))
     extras = {"step": np.full(size, step, float), "manoeuvre": np.full(size, manoeuvre, float)}
     return RoadPlan((np.arange(size) + 0.5) / size, initial, np.ones(size), None, extras, guide=Scripted)
-
-
-def _fresh(luck: Floats, step: Ints) -> Floats:
-    """Another uniform number for each test, by the mixing function of SplitMix64."""
-    bits = luck.view(np.uint64) + (step + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray(((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)
 
 
 class Chooser:
@@ -94,7 +90,7 @@ class Chooser:
             chosen = (np.cumsum(q[rows], axis=1) <= self._left[rows, None]).sum(axis=1).clip(max=q.shape[1] - 1)
         self._left = (self._left - total) / np.maximum(1 - total, 1e-300)
         if len(rows):
-            self._left[rows] = _fresh(self._luck[rows], cars.step[rows])
+            self._left[rows] = derived_uniform(self._luck[rows], cars.step[rows])
         if twist is not None:
             self._record(p, twist, rows, chosen)
         return rows, chosen
@@ -129,6 +125,9 @@ class Chooser:
             expected = (values[..., :-1] * p).sum(axis=2) + values[..., -1] * quiet
             self._controls += self._weight * (ratio * of_the_action(values, values[..., -1].copy()) - expected)
         self._weight *= ratio
+        if len(rows) and self._guide:
+            with blaming("importance function"):
+                self._guide.drew(rows, ratio[rows])
         if not isinstance(self._guide, Scripted):
             critical, columns = np.flatnonzero((twist.q != p).any(axis=1)), [natural, drawn]
             if twist.components is not None:
