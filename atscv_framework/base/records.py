@@ -50,6 +50,10 @@ class Observed(Columns):
         """Where anything happened. The other tests are never listed or drawn."""
         raise NotImplementedError
 
+    def joined(self, rows: Bools, count: Ints) -> Self:
+        """With the mean over these uneventful rows in each of them, for a column whose sum must survive folding."""
+        return self
+
 
 @dataclass(frozen=True)
 class Records(Columns):
@@ -93,8 +97,9 @@ class Records(Columns):
         first = int(plain.argmax())
         count = self.count.copy()
         count[first] = count[plain].sum()
+        outcomes = self.outcomes.joined(plain, self.count)
         plain[first] = False
-        return replace(self, count=count).take(np.flatnonzero(~plain))
+        return replace(self, count=count, outcomes=outcomes).take(np.flatnonzero(~plain))
 
     def unfolded(self) -> Self:
         """One row for every test."""

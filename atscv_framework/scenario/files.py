@@ -17,7 +17,7 @@ from .schema import BaseScenario, Column, Initial
 from .tables import Table, read_table
 from .text import read_text
 
-FILLED_IN = {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres"}
+FILLED_IN = {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km"}
 _PAPER_NAMES = {"v_bv": "bv_speed", "r1": "lv_gap", "dr1": "lv_relative_speed", "r2": "gap", "dr2": "relative_speed"}
 _MOST_NAMED = 5
 
@@ -123,7 +123,7 @@ def _on_preset(keys: type[BaseScenario], given: dict[str, Any], preset: dict[str
     for key, change in given.items():
         before = preset.get(key, keys.model_fields[key].default)
         both = isinstance(before, dict) and isinstance(change, dict)
-        if both and change.get("model", before.get("model")) == before.get("model"):
+        if both and all(change.get(name, before.get(name)) == before.get(name) for name in ("model", "distribution")):
             fields[key] = {**before, **change}
     initial = keys.inherit_initial(preset.get("initial", {}), given.get("initial", {}), given.get("kind"))
     for variable in _initial_of(keys).names():

@@ -41,6 +41,8 @@ class _Census:
     """See `_needed_braking`."""
     others_touched: Bools
     """In each scene."""
+    alone: float
+    """The probability that it crashes without any manoeuvre."""
 
     def plan(self, rows: Ints) -> RoadPlan:
         found = self.found.take(rows)
@@ -53,7 +55,7 @@ def census(road: Road) -> _Census:
         initial = road.initial.from_unit(spread_points(_SCENES, road.initial.dimension, np.random.default_rng(0)))
         found, outcomes = survey(road, _Passive, initial)
         needed = _needed_braking(road.scenario, found.threat, found.manoeuvre)
-        return _Census(initial, found, needed, outcomes.others_touched)
+        return _Census(initial, found, needed, outcomes.others_touched, float(outcomes.crashed.mean()))
 
     return road.remember(_Census, take)
 
@@ -90,8 +92,8 @@ def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
     own = tested.crashed[(needed > 0) & (needed <= natural.needed[mild].max(initial=0))]
     return Blindspot(
         "lapses",
-        harm=max(exposed - estimate.estimate, 0.0),
-        worst=float(natural.found.mass.sum()) / _SCENES,
+        harm=max(exposed + natural.alone - estimate.estimate, 0.0),
+        worst=min(float(natural.found.mass.sum()) / _SCENES + natural.alone, 1.0),
         mass=exposed - float(reached[urgent]),
         tests=len(own),
         crashes=int(own.sum()),

@@ -29,13 +29,20 @@ class Cars:
     """The number of the coming step; shape (tests,)."""
     running: Bools
     """False once a test has ended; shape (tests,)."""
+    traits: Floats
+    """What the kind noted about each car in the first scene, such as its desired speed; shape (tests, traits, cars)."""
 
     @classmethod
     def placed(cls, x: Sequence[Any], y: Sequence[Any], speed: Sequence[Any]) -> Self:
         """A first scene, from one number or array of shape (tests,) for each car."""
         x_, y_, speed_ = np.array(np.broadcast_arrays(*x, *y, *speed), float).reshape(3, len(x), -1).transpose(0, 2, 1)
-        still, tests = np.zeros_like(x_), len(x_)
-        return cls(x_, y_, speed_, still, still, y_, still > 0, np.zeros(tests, np.int64), np.ones(tests, bool))
+        return cls.of(x_, y_, speed_, np.zeros((len(x_), 0, len(x))))
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats, speed: Floats, traits: Floats) -> Self:
+        """A first scene, from whole arrays."""
+        still, tests = np.zeros_like(x), len(x)
+        return cls(x, y, speed, still, still, y, still > 0, np.zeros(tests, np.int64), np.ones(tests, bool), traits)
 
     def __len__(self) -> int:
         return len(self.x)

@@ -1,6 +1,6 @@
 """Step many tests on the road at once. All decide from the same state, and then move."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from .contact import Referee
 from .guide import Chooser
 from .records import NONE, RoadOutcomes, RoadPlan, Threats
 from .road import Road
-from .schema import RoadScenario
+from .schema import Manoeuvre, RoadScenario
 from .sensing import Sensors
 
 _CARS_AT_ONCE = 12_000  # tests times cars: few enough for the processor's cache
@@ -74,8 +74,10 @@ class _Batch:
         self._last = np.full(size, road.scenario.steps)
         """The step before which each test ends."""
         self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
-        self._manoeuvre, self._manoeuvre_step = np.full((2, size), NONE)
-        self._threat = np.full((len(fields(Threats)), size), np.nan)
+        self._manoeuvres = np.full((2, 3, size), NONE)
+        """Of the last rare manoeuvre and the one before: which, its step and its car. `_threat` has the same two."""
+        self._start = self._cars.x[:, 0]
+        self._threat = np.full((2, len(fields(Threats)), size), np.nan)
         self._ignored = np.zeros(size, np.int64)
 
     def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
@@ -86,16 +88,21 @@ class _Batch:
         path = [(cars.x, cars.y, cars.speed)]
         for step in range(scenario.most_steps):
             accelerations, lane_changes = self._road.drive(cars)
-            p = self._road.chances(cars)
+            limits, p = self._road.limits(cars), self._road.chances(cars)
+            everyday = () if step % scenario.decision_steps else self._road.everyday(cars)
             if steer is not None:
                 command, wishes = steer(sensors.observe(cars, step, command), cars.running)
             if p.any():
                 self._begin(*self._chooser.choose(cars, p), step)
+            if everyday:
+                self._carry_out(everyday, step)
             if np.any(lane_changes):
                 self._turn(np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
             if steer is not None and wishes.any():
                 self._steer(wishes)
             accelerations = np.where(cars.busy, self._held, accelerations)
+            if limits is not None:
+                accelerations = np.minimum(accelerations, limits)
             accelerations[:, 0] = command
             self._move(accelerations, step)
             if trace:
@@ -107,20 +114,28 @@ class _Batch:
     def _begin(self, rows: Ints, chosen: Ints, step: int) -> None:
         if not len(rows):
             return
-        cars, scenario = self._cars, self._scenario
-        threats = np.broadcast_arrays(*named(self._road.threats(cars.take(rows))).values())
-        self._threat[:, rows] = np.array(threats)[:, np.arange(len(rows)), chosen]
-        self._manoeuvre[rows], self._manoeuvre_step[rows] = chosen, step
-        turns = np.zeros_like(cars.x)
-        for index in np.unique(chosen).tolist():
-            manoeuvre = scenario.manoeuvres[index]
-            at = rows[chosen == index], manoeuvre.car
-            turns[at], self._held[at] = manoeuvre.lane_change, manoeuvre.acceleration
-            self._held_until[at] = step + (manoeuvre.duration or np.inf) / scenario.step - 1e-6
-        cars.busy = self._held_until > step
-        self._turn(turns)
+        cars, scenario, each = self._cars.take(rows), self._scenario, np.arange(len(rows))
+        threats = np.broadcast_arrays(*named(self._road.threats(cars)).values())
+        movers = self._road.movers(cars)[each, chosen]
+        last, before = self._manoeuvres
+        before[:, rows], self._threat[1][:, rows] = last[:, rows], self._threat[0][:, rows]
+        last[:, rows], self._threat[0][:, rows] = (chosen, cars.step, movers), np.array(threats)[:, each, chosen]
+        started = ((chosen == index, scenario.manoeuvres[index]) for index in np.unique(chosen).tolist())
+        self._carry_out(((rows[these], movers[these], manoeuvre) for these, manoeuvre in started), step)
         if scenario.following_steps:
             self._last[rows] = step + scenario.following_steps
+
+    def _carry_out(self, manoeuvres: Iterable[tuple[Ints, Ints, Manoeuvre]], step: int) -> None:
+        cars = self._cars
+        turns = np.zeros_like(cars.x)
+        for rows, movers, manoeuvre in manoeuvres:
+            free = self._held_until[rows, movers] <= step
+            at = rows[free], movers[free]
+            turns[at], self._held[at] = manoeuvre.lane_change, manoeuvre.acceleration
+            self._held_until[at] = step + (manoeuvre.duration or np.inf) / self._scenario.step - 1e-6
+        cars.busy = self._held_until > step
+        if turns.any():
+            self._turn(turns)
 
     def _turn(self, lane_changes: Floats) -> Bools:
         """Start the lane changes that are possible, and tell which."""
@@ -153,11 +168,16 @@ class _Batch:
         cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
 
     def _outcomes(self, path: list[tuple[Floats, Floats, Floats]] | None) -> RoadOutcomes:
+        verdicts, (last, before) = self._referee.verdicts(), self._manoeuvres
+        earlier = verdicts["crashed"] & (verdicts["partner"] == before[2]) & (verdicts["partner"] != last[2])
+        manoeuvre, step, mover = np.where(earlier, before, last)
         outcomes = RoadOutcomes(
-            **self._referee.verdicts(),
-            manoeuvre=self._manoeuvre,
-            manoeuvre_step=self._manoeuvre_step,
-            threat=Threats(*self._threat),
+            **verdicts,
+            manoeuvre=manoeuvre,
+            manoeuvre_step=step,
+            mover=mover,
+            distance=self._cars.x[:, 0] - self._start,
+            threat=Threats(*np.where(earlier, self._threat[1], self._threat[0])),
             ignored=self._ignored,
             drawn=self._chooser.drawn(),
         )

@@ -1,14 +1,16 @@
 """What a plugin subclasses to add a kind of scenario to the road."""
 
+import math
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...av.observation import Command
-from ...base.columns import Floats
+from ...base.columns import Floats, Ints
 from ...host.registry import Registry
 from .cars import Cars
-from .schema import RoadScenario
+from .schema import Manoeuvre, RoadScenario
 
 
 class Kind:
@@ -22,6 +24,15 @@ class Kind:
     """Its scenario keys, the variables of [initial], its cars and their rare manoeuvres."""
     preset: ClassVar[dict[str, Any]]
     """The preset of the kind's name, as a scenario file would state it."""
+    foreseeable: ClassVar[float] = math.inf
+    """For how many seconds the cars can be foreseen to keep their lanes and, roughly, their speeds."""
+    collisions: ClassVar[str | None] = None
+    """In a sentence, what happens when two other cars touch. None if they drive through each other."""
+
+    @classmethod
+    def derived(cls, scenario: Any, plugins: Registry) -> dict[str, Any]:
+        """The keys that depend on plugins, such as `manoeuvres`. They are stored with the scenario."""
+        return {}
 
     def __init__(self, scenario: Any, plugins: Registry) -> None:
         """`scenario` is an instance of `keys`. `plugins.build(kind, name)` makes any registered model."""
@@ -37,6 +48,21 @@ class Kind:
         The entries of the AV and of busy cars are not used. By default all keep their speed and lane.
         """
         return Command(0.0)
+
+    def limits(self, cars: Cars) -> Floats | None:
+        """The highest acceleration of each other car, even of a busy one, as in a collision. None if nothing binds."""
+        return None
+
+    def everyday(self, cars: Cars) -> Iterable[tuple[Ints, Ints, Manoeuvre]]:
+        """The manoeuvres that start at this decision by the scene's own random numbers: tests, cars, and which.
+
+        Nobody twists them, and a crash that follows one counts as unprovoked. No car among them may be busy.
+        """
+        return ()
+
+    def movers(self, cars: Cars) -> Ints:
+        """The car of each manoeuvre now, or 0 for none; shape (tests, manoeuvres). Only if they name no `car`."""
+        raise NotImplementedError
 
     def chances(self, cars: Cars) -> Floats:
         """The natural probability that each manoeuvre starts in this step; shape (tests, manoeuvres).

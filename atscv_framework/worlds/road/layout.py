@@ -11,7 +11,17 @@ from ..world import Account, Layout, Shown
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .schema import Manoeuvre, RoadScenario
 
-_OWN = ("crash_type", "changing", "partner", "manoeuvre", "manoeuvre_step", "ignored", "others_touched")
+_OWN = (
+    "crash_type",
+    "changing",
+    "partner",
+    "manoeuvre",
+    "manoeuvre_step",
+    "mover",
+    "distance",
+    "ignored",
+    "others_touched",
+)
 _CRASHES = {"front": "The AV hits {} ahead", "rear": "The AV is hit from behind by {}", "side": "Side contact with {}"}
 _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
 """In the order of `CHANGING`."""
@@ -42,6 +52,9 @@ class RoadLayout(Layout):
         self, columns: dict[str, Any], planned: dict[str, Any], observed: dict[str, Any]
     ) -> tuple[RoadPlan, RoadOutcomes]:
         initial = {name.removeprefix("initial_"): v for name, v in columns.items() if name.startswith("initial_")}
+        if "mover" not in columns:  # both are optional, the mover where each manoeuvre names its car
+            cars = np.array([*(manoeuvre.car or NONE for manoeuvre in self.scenario.manoeuvres), NONE])
+            columns = columns | {"mover": cars[columns["manoeuvre"]], "distance": columns["luck"] * np.nan}
         own: dict[str, Any] = {name: columns[name] for name in _OWN} | {
             "threat": from_named(Threats, columns, "threat_")
         }
@@ -56,14 +69,17 @@ class RoadLayout(Layout):
     def crash_types(self, records: Records) -> Ints:
         return np.asarray(records.outcomes.crash_type)
 
+    def distances(self, records: Records) -> Floats | None:
+        return np.asarray(records.outcomes.distance) if self.scenario.per_km else None
+
     def account(self, record: Records) -> Account:
         outcomes, cars = record.outcomes, self.scenario.cars
         manoeuvre = self._manoeuvre(outcomes)
         cells = {"type": "", "with": "", "changing lanes": "", "provoked by": "nobody"}
         fields: dict[str, Any] = dict.fromkeys(("crash_type", "partner", "changing_lanes", "manoeuvre", "mover"))
         if manoeuvre:
-            cells["provoked by"] = f"{cars[manoeuvre.car]}'s {manoeuvre.name}"
-            fields |= {"manoeuvre": manoeuvre.name, "mover": cars[manoeuvre.car]}
+            cells["provoked by"] = f"{cars[outcomes.mover[0]]}'s {manoeuvre.name}"
+            fields |= {"manoeuvre": manoeuvre.name, "mover": cars[outcomes.mover[0]]}
         if outcomes.crashed[0]:
             kind, partner = CRASH_TYPES[outcomes.crash_type[0]], cars[outcomes.partner[0]]
             changing = [car for bit, car in ((1, "AV"), (2, partner)) if outcomes.changing[0] & bit]
@@ -84,7 +100,7 @@ class RoadLayout(Layout):
             event = int(outcomes.manoeuvre_step[0])
             lasts = event + scenario.following_steps if scenario.following_steps else lasts
             until = min(float(time[event]) + (manoeuvre.duration or np.inf), lasts * scenario.step)
-            mover = Mover(scenario.cars[manoeuvre.car], manoeuvre.acceleration, until)
+            mover = Mover(scenario.cars[outcomes.mover[0]], manoeuvre.acceleration, until)
         other, closest = self._closest(outcomes, x, y)
         position, lateral, speeds = (dict(zip(scenario.cars, v, strict=True)) for v in (x, y, speed))
         # Two equal boxes overlap around the point halfway between their centres.
@@ -124,8 +140,8 @@ class RoadLayout(Layout):
         apart = np.where(across <= self.scenario.car_width, along, np.inf)
         if np.isinf(apart[1:]).all():
             apart = np.hypot(along, across)
-            if manoeuvre := self._manoeuvre(outcomes):
-                return manoeuvre.car, int(apart[manoeuvre.car].argmin()) + 1
+            if (mover := int(outcomes.mover[0])) != NONE:
+                return mover, int(apart[mover].argmin()) + 1
         car, moment = divmod(int(apart[1:].argmin()), apart.shape[1])
         return car + 1, moment + 1
 
@@ -135,7 +151,7 @@ class RoadLayout(Layout):
             ahead = outcomes.threat.gap[0]
             behind = -ahead - 2 * self.scenario.car_length
             where = f"{ahead:z.1f} m ahead" if ahead >= 0 else f"{behind:.1f} m behind" if behind > 0 else "alongside"
-            story = f"after {cars[manoeuvre.car]}'s {manoeuvre.name} from {where}"
+            story = f"after {cars[outcomes.mover[0]]}'s {manoeuvre.name} from {where}"
         if outcomes.crashed[0]:
             crash, changes = _CRASHES[CRASH_TYPES[outcomes.crash_type[0]]], _CHANGES[outcomes.changing[0]]
             partner = cars[outcomes.partner[0]]

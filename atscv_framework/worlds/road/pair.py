@@ -16,6 +16,8 @@ from .records import RoadOutcomes, RoadPlan
 from .road import Road
 from .schema import Manoeuvre, RoadScenario
 
+_OWN = {"initial", "decision_interval", "per_km"}
+
 
 class _Start(Initial):
     gap: Variable = 1.0
@@ -41,7 +43,7 @@ class _Pair(Kind):
 
 def shared_keys(road: Road) -> dict[str, Any]:
     """The keys that make another kind's road like this one."""
-    return {key: getattr(road.scenario, key) for key in RoadScenario.model_fields if key != "initial"}
+    return {key: getattr(road.scenario, key) for key in RoadScenario.model_fields.keys() - _OWN}
 
 
 def pair(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:

@@ -1,8 +1,8 @@
 """What is drawn before a test on the road, and what came of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,8 +72,12 @@ class RoadOutcomes(Observed):
     partner: Ints
     """The car that the AV touched, or `NONE`."""
     manoeuvre: Ints
-    """The last rare manoeuvre, or `NONE`."""
+    """The last rare manoeuvre, or the one before if the AV hit that one's car; else `NONE`."""
     manoeuvre_step: Ints
+    mover: Ints
+    """The car that made it, or `NONE`."""
+    distance: Floats
+    """That the AV drove, m."""
     threat: Threats
     """When that manoeuvre began; NaN without one."""
     ignored: Ints
@@ -87,3 +91,8 @@ class RoadOutcomes(Observed):
     @property
     def eventful(self) -> Bools:
         return np.asarray(self.crashed | (self.manoeuvre != NONE) | (self.ignored > 0) | self.others_touched)
+
+    def joined(self, rows: Bools, count: Ints) -> Self:
+        return replace(
+            self, distance=np.where(rows, self.distance[rows] @ count[rows] / count[rows].sum(), self.distance)
+        )

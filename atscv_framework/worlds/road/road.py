@@ -9,14 +9,14 @@ import numpy as np
 
 from ...av.driver import Driver
 from ...av.surrogates import load_surrogates
-from ...base.columns import Floats
+from ...base.columns import Floats, Ints
 from ...base.errors import RunError, blaming
 from ...host.registry import Registry
 from ...scenario.initial import InitialStates
 from .cars import Cars
 from .kind import Kind
 from .records import RoadPlan, Threats
-from .schema import RoadScenario
+from .schema import Manoeuvre, RoadScenario
 
 T = TypeVar("T")
 
@@ -29,8 +29,8 @@ class Road:
         self.scenario: RoadScenario = kind.scenario
         self.initial = InitialStates(self.scenario.initial, 0.0, lambda values: values)
         self.registry = registry
-        self.movers = np.array([manoeuvre.car for manoeuvre in self.scenario.manoeuvres], np.int64)
-        """The car of each manoeuvre."""
+        named = [manoeuvre.car for manoeuvre in self.scenario.manoeuvres]
+        self._movers = None if None in named else np.array(named, np.int64)
         self._memory: dict[Hashable, Any] = {}
 
     @cached_property
@@ -75,9 +75,44 @@ class Road:
             raise self._refusal("give finite accelerations")
         return accelerations, lane_changes
 
+    def limits(self, cars: Cars) -> Floats | None:
+        try:
+            return self.kind.limits(cars)
+        except Exception:
+            with blaming(f"scenario kind {self.scenario.kind}"):
+                raise
+
+    def everyday(self, cars: Cars) -> list[tuple[Ints, Ints, Manoeuvre]]:
+        with blaming(f"scenario kind {self.scenario.kind}"):
+            return list(self.kind.everyday(cars))
+
+    def movers(self, cars: Cars) -> Ints:
+        """The car of each manoeuvre, or 0 for none; shape (tests, manoeuvres)."""
+        shape = len(cars), len(self.scenario.manoeuvres)
+        if self._movers is not None:
+            return np.broadcast_to(self._movers, shape)
+        with blaming(f"scenario kind {self.scenario.kind}"):
+            movers = np.asarray(self.kind.movers(cars), np.int64)
+        if movers.shape != shape or not 0 <= movers.min(initial=0) <= movers.max(initial=0) < cars.x.shape[1]:
+            raise self._refusal(f"give movers of shape {shape}, each a place in its cars")
+        return movers
+
+    def _of_movers(self, cars: Cars) -> tuple[Any, Ints]:
+        """An index into the arrays of `cars`."""
+        if self._movers is not None:
+            return slice(None), self._movers
+        return np.arange(len(cars))[:, None], self.movers(cars)
+
     def chances(self, cars: Cars) -> Floats:
-        """The kind's probabilities of the manoeuvres, checked; 0 for a busy car and after the test's duration."""
-        possible = (cars.running & (cars.step < self.scenario.steps))[:, None] & ~cars.busy[:, self.movers]
+        """The kind's probabilities of the manoeuvres, checked.
+
+        They are 0 for a busy car, between two decisions, and after the test's duration.
+        """
+        due = cars.running & (cars.step < self.scenario.steps) & (cars.step % self.scenario.decision_steps == 0)
+        if not due.any():
+            return np.zeros((len(cars), len(self.scenario.manoeuvres)))
+        at = self._of_movers(cars)
+        possible = due[:, None] & ~cars.busy[at] & (at[1] > 0)
         if not possible.any():
             return np.zeros(possible.shape)
         try:
@@ -91,9 +126,9 @@ class Road:
 
     def threats(self, cars: Cars) -> Threats:
         """For every test and manoeuvre, were it to start now. The arrays broadcast to (tests, manoeuvres)."""
-        own, at = cars.speed[:, :1], self.movers
-        gap = cars.x[:, at] - cars.x[:, :1] - self.scenario.car_length
-        return Threats(gap, own - cars.speed[:, at], own, cars.acceleration[:, :1], cars.y[:, at] - cars.y[:, :1])
+        own, at = cars.speed[:, :1], self._of_movers(cars)
+        gap = cars.x[at] - cars.x[:, :1] - self.scenario.car_length
+        return Threats(gap, own - cars.speed[at], own, cars.acceleration[:, :1], cars.y[at] - cars.y[:, :1])
 
     def _refusal(self, duty: str) -> RunError:
         return RunError(f"The scenario kind {self.scenario.kind} must {duty}.")

@@ -12,12 +12,14 @@ class Manoeuvre(Section):
     """A rare thing that another car may do. Its own driving is suspended meanwhile."""
 
     name: str
-    car: int = Field(ge=1)
-    """Its place in `cars`."""
+    car: int | None = Field(default=None, ge=1)
+    """Its place in `cars`. None if the kind's `movers` picks the car in each step."""
     lane_change: Literal[-1, 0, 1] = 0
     acceleration: Number = 0.0
     duration: Number | None = Field(default=None, gt=0)
     """For how long it holds that acceleration, s; by default to the end of the test."""
+    shielded: bool = False
+    """Whether another car is between it and the AV."""
 
 
 class AnyInitial(Initial):
@@ -32,6 +34,9 @@ class RoadScenario(BaseScenario):
     following_time: Number | None = Field(
         None, gt=0, le=limits.MOST_SECONDS, description="s that it lasts instead from the start of a rare manoeuvre"
     )
+    decision_interval: Number | None = Field(
+        None, gt=0, le=60, description="s between the moments at which a rare manoeuvre can start"
+    )
     lanes: int = Field(2, ge=1, le=20, description="lane 0 is the rightmost")
     lane_width: Number = Field(3.5, gt=0, le=20, description="m")
     car_length: Number = Field(5.0, gt=0, le=100, description="m")
@@ -42,6 +47,8 @@ class RoadScenario(BaseScenario):
     cars: tuple[str, ...] = ("AV",)
     """Their names. The first is the AV."""
     manoeuvres: tuple[Manoeuvre, ...] = ()
+    per_km: bool = False
+    """Whether a test is a fair sample of driving, so that a rate per km has a meaning."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -54,7 +61,7 @@ class RoadScenario(BaseScenario):
         names = [name.casefold() for name in self.cars]
         if self.cars[:1] != ("AV",) or len(set(names)) < max(len(names), 2) or not all(map(str.isidentifier, names)):
             raise ValueError('cars must be "AV" and at least one more, each a different word.')
-        if any(manoeuvre.car >= len(self.cars) for manoeuvre in self.manoeuvres):
+        if any((manoeuvre.car or 0) >= len(self.cars) for manoeuvre in self.manoeuvres):
             raise ValueError("a manoeuvre names a car that is not among the cars.")
         if not isinstance(self.initial, AnyInitial):
             self.check_variables(self.initial, self.kind)
@@ -64,6 +71,10 @@ class RoadScenario(BaseScenario):
     @property
     def steps(self) -> int:
         return round(self.duration / self.step)
+
+    @property
+    def decision_steps(self) -> int:
+        return max(round((self.decision_interval or 0.0) / self.step), 1)
 
     @property
     def following_steps(self) -> int | None:

@@ -69,7 +69,10 @@ class OverManoeuvres(Summation):
         every = np.full(
             (scenes, len(scenario.manoeuvres), scenario.steps), self._mild if self._may_be_random else np.inf
         )
-        urgent = found.threat.gap < _URGENT_SECONDS * found.threat.closing_speed + scenario.car_length
+        slowed = np.array([-m.acceleration * min(m.duration or np.inf, _URGENT_SECONDS) for m in scenario.manoeuvres])
+        closing = found.threat.closing_speed + slowed[found.manoeuvre]
+        urgent = found.threat.gap < _URGENT_SECONDS * closing + scenario.car_length
+        every[..., np.arange(scenario.steps) % scenario.decision_steps > 0] = np.inf
         every[found.scene, found.manoeuvre, found.step] = np.where(urgent, _URGENT, self._mild)
         chance = 1 / every if self._sampled else 1.0 * np.isfinite(every)
         passed = np.floor(np.cumsum(chance, axis=2) + self._rng.random((*chance.shape[:2], 1)))
