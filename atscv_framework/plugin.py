@@ -2,18 +2,19 @@
 
 from .av.driver import Driver
 from .av.fingerprint import plugin_fingerprint
+from .av.following import car_following
 from .av.observation import Command, Observation, Others, RoadObservation
 from .base import processes
 from .base.chunks import in_chunks
 from .base.columns import Bools, Floats, Ints, Ragged
 from .base.errors import AVError, InputError, RunError, unknown
 from .base.records import Decisions, Records
-from .base.sampling import REPLICATES, replicated_points
+from .base.sampling import REPLICATES, derived_uniform, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.method import Method
 from .host.modules import import_file, import_module
-from .scenario.schema import Initial, Model, Variable
+from .scenario.schema import Distribution, Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
     clip_to_rates,
@@ -36,21 +37,23 @@ from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
 from .worlds.road.engine import Physics, drive
 from .worlds.road.guide import Guide, Twist
 from .worlds.road.kind import Kind
+from .worlds.road.lanes import neighbours
 from .worlds.road.pair import roll_out
 from .worlds.road.records import RoadOutcomes, RoadPlan, Threats
 from .worlds.road.road import Road
 from .worlds.road.schema import Manoeuvre, RoadScenario
+from .worlds.road.sensing import leader
 from .worlds.road.survey import survey
 from .worlds.sumo.simulation import Simulation
 
 __all__ = [
     "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Backend", "Bools", "Cars", "Command", "CutIn",
-    "Decisions", "Driver", "Estimate", "Floats", "Guide", "ImportanceFunction", "Initial", "InputError", "Ints",
-    "Kind", "Known", "LaneChange", "Manoeuvre", "Method", "Model", "Observation", "Others", "Outcomes", "Physics",
-    "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction", "RoadObservation",
-    "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State", "Stream", "Threats",
-    "ThreeCars", "Traffic", "Twist", "Variable", "clip_to_rates", "clopper_pearson", "drive", "first_event", "follow",
-    "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "mean_interval", "no_crash_seen",
-    "normal_quantile", "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey",
-    "unknown",
+    "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "ImportanceFunction", "Initial", "InputError",
+    "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method", "Model", "Observation", "Others", "Outcomes",
+    "Physics", "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction",
+    "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State",
+    "Stream", "Threats", "ThreeCars", "Traffic", "Twist", "Variable", "car_following", "clip_to_rates",
+    "clopper_pearson", "derived_uniform", "drive", "first_event", "follow", "generator", "hookimpl", "import_file",
+    "import_module", "in_chunks", "judge", "leader", "mean_interval", "neighbours", "no_crash_seen", "normal_quantile",
+    "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey", "unknown",
 ]  # fmt: skip

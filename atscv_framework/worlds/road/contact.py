@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.columns import Bools, Floats, Ints
 from .cars import Cars
+from .lanes import FEW, in_line, others_touch
 from .records import NONE
 from .schema import RoadScenario
 
@@ -15,7 +16,8 @@ class Referee:
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:
         self._length, self._width = scenario.car_length, scenario.car_width
-        self._pairs = tuple(side + 1 for side in np.triu_indices(len(scenario.cars) - 1, 1))
+        others = len(scenario.cars) - 1
+        self._pairs = tuple(side + 1 for side in np.triu_indices(others, 1)) if others <= FEW else None
         self._urgency, self._min_gap = np.zeros(size), np.full(size, np.inf)
         self._impact_speed, self._partner = np.full(size, np.nan), np.full(size, NONE)
         self._crash_type, self._changing = np.zeros((2, size), np.int64)
@@ -23,26 +25,37 @@ class Referee:
 
     def look(self, cars: Cars, x_before: Floats) -> Bools | None:
         """After a step: the tests in which the AV has just crashed, or None if there are none."""
-        x, y = cars.x, cars.y
-        first, second = self._pairs
-        close = np.abs(x[:, first] - x[:, second]) <= self._length
-        if close.any():
-            self._others_touched |= (close & (np.abs(y[:, first] - y[:, second]) <= self._width)).any(axis=1)
-        in_line = np.abs(y[:, 1:] - y[:, :1]) <= self._width
-        if not in_line.any():
+        self._watch_the_others(cars)
+        if self._pairs is None:
+            least, urgency = in_line(cars, self._length, self._width)
+        elif (np.abs(cars.y[:, 1:] - cars.y[:, :1]) <= self._width).any():
+            gaps = self._gaps(cars)
+            closing = (cars.speed[:, :1] - cars.speed[:, 1:]) * np.sign(cars.x[:, 1:] - cars.x[:, :1])
+            least, urgency = gaps.min(axis=1), (closing / np.maximum(gaps, 1e-12)).max(axis=1)
+        else:
             return None
-        dx = x[:, 1:] - x[:, :1]
-        gaps = np.where(in_line, np.abs(dx) - self._length, np.inf)
-        closing = (cars.speed[:, :1] - cars.speed[:, 1:]) * np.sign(dx)
-        np.maximum(self._urgency, (closing / np.maximum(gaps, 1e-12)).max(axis=1), out=self._urgency)
-        least = gaps.min(axis=1)
+        np.maximum(self._urgency, urgency, out=self._urgency)
         np.minimum(self._min_gap, least, out=self._min_gap)
         hit: Bools = (least <= 0) & cars.running
         if not hit.any():
             return None
         rows = np.flatnonzero(hit)
-        self._note(cars, x_before, rows, gaps[rows].argmin(axis=1) + 1)
+        self._note(cars, x_before, rows, self._gaps(cars.take(rows)).argmin(axis=1) + 1)
         return hit
+
+    def _gaps(self, cars: Cars) -> Floats:
+        """To each other car; infinite unless it overlaps the AV sideways."""
+        along, across = (np.abs(part[:, 1:] - part[:, :1]) for part in (cars.x, cars.y))
+        return np.where(across <= self._width, along - self._length, np.inf)
+
+    def _watch_the_others(self, cars: Cars) -> None:
+        if self._pairs is None:
+            self._others_touched |= others_touch(cars, self._length, self._width)
+            return
+        x, y, (first, second) = cars.x, cars.y, self._pairs
+        close = np.abs(x[:, first] - x[:, second]) <= self._length
+        if close.any():
+            self._others_touched |= (close & (np.abs(y[:, first] - y[:, second]) <= self._width)).any(axis=1)
 
     def _note(self, cars: Cars, x_before: Floats, rows: Ints, partner: Ints) -> None:
         def relative(values: Floats) -> Floats:

@@ -8,11 +8,14 @@ from ...av.observation import RANGE, SEEN, Others, RoadObservation
 from ...base.columns import Floats
 from ...base.kinematics import decision_time
 from .cars import Cars
+from .lanes import FEW, nearest_ahead
 from .schema import RoadScenario
 
 
 def leader(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
     """The gap to the nearest car ahead that is partly in the AV's lane, and its relative speed."""
+    if cars.x.shape[1] - 1 > FEW:
+        return nearest_ahead(cars, scenario, RANGE)
     gaps = cars.x[:, 1:] - cars.x[:, :1] - scenario.car_length
     ahead = (gaps > 0) & (np.abs(cars.y[:, 1:] - cars.y[:, :1]) < scenario.reach)
     gaps = np.where(ahead, gaps, RANGE)
