@@ -130,5 +130,9 @@ class Figures:
     """The others. While none is seen, the result's interval leaves them out, unless it is binomial or guaranteed."""
     crash_types: dict[str, float] = field(default_factory=dict)
     """On the road, each type's share of the rate."""
+    crash_causes: dict[str, float] = field(default_factory=dict)
+    """On the road, the share of each rare manoeuvre by its name, and of `unprovoked`."""
+    crashes_per_km: tuple[float, float, float] | None = None
+    """Estimate, low and high, where a test is a fair sample of driving."""
     ignored_requests: int = 0
     """The AV's requests for a lane change during another, or towards no lane."""

@@ -121,9 +121,10 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         lines = [
             ("Crash rate", f"no crash seen; upper bound {rate(result.high)} ({percent(result.confidence)} {kind})")
         ]
-    if result.crashes_per_hour:
-        estimate, low, high = map(rate, result.crashes_per_hour)
-        lines.append(("Crashes per hour", f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
+    for label, values in (("Crashes per hour", result.crashes_per_hour), ("Crashes per km", result.crashes_per_km)):
+        if values:
+            estimate, low, high = map(rate, values)
+            lines.append((label, f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
     lines += _part_lines(result)
     lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
@@ -139,6 +140,9 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
     if shares := [f"{name} {share:.0%}" for name, share in result.crash_types.items() if share]:
         lines.append(("Crash types", ", ".join(shares)))
+    if len(result.crash_causes) > 1:
+        causes = (f"{name} {share:.0%}" for name, share in result.crash_causes.items() if share)
+        lines.append(("Causes", ", ".join(causes)))
     if result.ignored_requests:
         lines.append(
             ("Ignored", f"{result.ignored_requests:,} requests to change lanes during a change, or towards no lane")

@@ -13,6 +13,7 @@ from ..results.result import Result
 from ..statistics.diagnostics import diagnose
 from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
+from ..statistics.exposure import per_km
 from ..statistics.intervals import monte_carlo_tests
 from ..statistics.parts import part_of, rare_part
 from ..statistics.severity import severe_rate, severity
@@ -78,6 +79,7 @@ def conclude(
         above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = world.per_hour()
+    metres = world.layout.distances(records)
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -103,6 +105,9 @@ def conclude(
         notes=[*remarks.notes, *av_notes],
         checks=audit.tests,
         escapes=tuple(escape(spot, audit, goal.confidence) for spot in spots),
+        crashes_per_km=None
+        if metres is None
+        else per_km(values, metres, records.weight, records.count, goal.confidence),
         unit=world.layout.unit,
         **(remarks.fields | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )

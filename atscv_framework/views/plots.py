@@ -141,6 +141,23 @@ def impact_speeds(run: Run) -> Figure:
     return figure
 
 
+def natural_traffic(samples: dict[str, Floats]) -> Figure:
+    """A histogram for each sample, with its mean."""
+    figure, panels = new_figure(len(samples), 2.6)
+    for axes, (label, values) in zip(panels, samples.items(), strict=True):
+        axes.set(xlabel=label, ylabel="share (%)")
+        if not len(values):
+            _nothing(axes, "none")
+            continue
+        low, high = np.quantile(values, [0.001, 0.995]).tolist()
+        axes.hist(
+            values, 24, range=(low, high), weights=np.full(len(values), 100 / len(values)), color=BLUE, ec="white"
+        )
+        axes.axvline(float(values.mean()), color="black", linestyle="--", label=f"mean {values.mean():.3g}")
+        axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
 def episode(run: Run, test: int) -> Figure:
     """Gap, speeds, the AV's acceleration and any sideways motion in one test. The dashed line is the manoeuvre."""
     path, way = load_episode(run, test), run.scenario.carriageway

@@ -76,6 +76,7 @@ def render(run: Run) -> str:
     ]
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
+    natural = run.analysis().world.natural_traffic()
     environment = Environment(loader=PackageLoader("atscv_framework.views"), autoescape=True, undefined=StrictUndefined)
     environment.filters["printable"] = printable
     return environment.get_template("report.html").render(
@@ -86,6 +87,7 @@ def render(run: Run) -> str:
         caveat=wording.caveat(result),
         facts=wording.facts(result),
         figures={plot.__name__: _image(plot(run)) for plot in _PLOTS},
+        natural=_image(plots.natural_traffic(natural)) if natural else None,
         episodes=episodes,
         unshown=0 if any(e.test in unprovoked for e in chosen) else len(unprovoked),
         way=way,

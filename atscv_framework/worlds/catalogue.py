@@ -14,7 +14,7 @@ from ..scenario.schema import BaseScenario
 from .cut_in.presets import PRESETS
 from .cut_in.schema import Scenario
 from .cut_in.world import CutInWorld
-from .road.world import RoadWorld, keys_of
+from .road.world import RoadWorld, completed, keys_of
 from .world import World
 
 ScenarioLike: TypeAlias = BaseScenario | str | os.PathLike[str]
@@ -64,7 +64,10 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
     where += " with --set" * bool(changes)
     scenario = build_scenario(where, path.parent, keys, given, {**preset, "source": file, "changes": dict(changes)})
     stored = world_of(scenario.kind).keys
-    return scenario if keys is stored else stored.model_validate(scenario.model_dump(mode="json"))
+    if keys is stored:
+        return scenario
+    scenario = completed(registry().get("scenario kind", scenario.kind), scenario, registry(), where)
+    return stored.model_validate(scenario.model_dump(mode="json"))
 
 
 def _presets(registry: Callable[[], Registry]) -> list[str]:

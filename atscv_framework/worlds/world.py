@@ -91,6 +91,10 @@ class Layout(ABC):
         """A number for each way of crashing. The report shows one crash of each."""
         return np.zeros(len(records), np.int64)
 
+    def distances(self, records: Records) -> Floats | None:
+        """How far the AV drove in each test, m, if a rate per km has a meaning."""
+        return None
+
     def account(self, record: Records) -> Account:
         """What a list of episodes says about one test beyond its numbers."""
         return Account({}, {})
@@ -158,6 +162,10 @@ class World(ABC):
     @abstractmethod
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
         """On the scenario and, if they are given, on the tests with their parts in the rate."""
+
+    def natural_traffic(self) -> dict[str, Floats]:
+        """Samples that describe natural traffic, by their axis labels, for users to hold against their road."""
+        return {}
 
     def per_hour(self) -> float | None:
         """Tests' worth of driving in an hour, if the scenario says."""

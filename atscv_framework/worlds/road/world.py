@@ -26,6 +26,7 @@ from .courses import courses
 from .kind import Kind
 from .layout import RoadLayout
 from .pair import facing, pair, roll_out
+from .portrait import portrait
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan
 from .road import Road
 from .schema import AnyRoadScenario, Manoeuvre, RoadScenario
@@ -41,18 +42,40 @@ def keys_of(kind: Any) -> type[RoadScenario]:
     return kind.keys
 
 
+def completed(kind: type[Kind], scenario: Any, registry: Registry, where: str) -> Any:
+    """With the keys that the kind derives from its plugins."""
+    try:
+        with blaming(f"scenario kind {scenario.kind}"):
+            derived = kind.derived(scenario, registry)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error.__cause__
+    return kind.keys.model_validate(dict(scenario) | derived) if derived else scenario
+
+
+def _causes(scenario: RoadScenario, outcomes: RoadOutcomes, shares: Floats) -> dict[str, float]:
+    names = [manoeuvre.name for manoeuvre in scenario.manoeuvres]
+    found = dict.fromkeys(names, 0.0) if outcomes.crashed.any() else {}
+    for index in np.unique(outcomes.manoeuvre[outcomes.crashed]).tolist():
+        name = "unprovoked" if index == NONE else names[index]
+        found[name] = found.get(name, 0.0) + float(shares[outcomes.manoeuvre == index].sum())
+    return found
+
+
 class RoadWorld(World):
     name, keys, layout_type, sampler = "road", AnyRoadScenario, RoadLayout, RoadImportanceFunction
 
     def __init__(self, scenario: RoadScenario, registry: Registry, road: Road | None = None) -> None:
-        super().__init__(scenario, registry)
         self.traffic: Road = road or self._load(scenario, registry)
+        loaded = self.traffic.scenario
+        if (loaded.cars, loaded.manoeuvres) != (scenario.cars, scenario.manoeuvres):  # changed in Python
+            scenario = type(scenario).model_validate(loaded.model_dump(mode="json"))
+        super().__init__(scenario, registry)
 
     @staticmethod
     def _load(scenario: RoadScenario, registry: Registry) -> Road:
         kind, where = registry.get("scenario kind", scenario.kind), scenario.source or f"The scenario {scenario.name}"
         try:
-            own = keys_of(kind).model_validate(scenario.model_dump())
+            own = completed(kind, keys_of(kind).model_validate(scenario.model_dump()), registry, where)
         except ValidationError as error:
             raise refusal(where, error, keys_of(kind)) from None
         with blaming(f"scenario kind {scenario.kind}"):
@@ -106,12 +129,20 @@ class RoadWorld(World):
                 for at, name in enumerate(CRASH_TYPES)
                 if at and outcomes.crashed.any()
             }
-        if touched:
+            found.fields["crash_causes"] = _causes(road.scenario, outcomes, contribution / total)
+        if touched and road.kind.collisions:
+            found.notes.append(
+                f"Two other cars collide in about {min(touched, 1):.2%} of natural tests. {road.kind.collisions}"
+            )
+        elif touched:
             found.doubts.append(
                 f"Other cars drive through each other in about {min(touched, 1):.2%} of natural tests, which cannot "
                 "happen on a road. Give them more room at the start, or stronger brakes."
             )
         return found
+
+    def natural_traffic(self) -> dict[str, Floats]:
+        return portrait(self.traffic) if self.traffic.scenario.per_km else {}
 
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
