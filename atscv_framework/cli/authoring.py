@@ -46,7 +46,7 @@ def init(name: Path) -> None:
 @click.argument("name", default="paper")
 @shared("plugin")
 def scenario(name: str, plugins: tuple[str, ...]) -> None:
-    """Print a scenario file to start from: passing, paper, highway or cut-in."""
+    """Print a scenario file to start from: passing, traffic, paper, highway or cut-in."""
     from ..worlds.catalogue import template
 
     click.echo(template(name, plugins), nl=False)

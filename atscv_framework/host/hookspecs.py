@@ -47,6 +47,11 @@ def atscv_register_lane_changes(register: Register) -> None:
 
 
 @hookspec
+def atscv_register_behaviours(register: Register) -> None:
+    """Register what the cars of `traffic` may do, and how often: subclasses of `atscv_plugins.kinds.Behaviour`."""
+
+
+@hookspec
 def atscv_register_importance_functions(register: Register) -> None:
     """Register ways to draw tests: subclasses of `ImportanceFunction` or, for the road, `RoadImportanceFunction`.
 

@@ -22,6 +22,7 @@ KINDS = {
     "surrogate": "atscv_register_surrogates",
     "car-following model": "atscv_register_car_following",
     "lane-change model": "atscv_register_lane_changes",
+    "behaviour": "atscv_register_behaviours",
     "importance function": "atscv_register_importance_functions",
     "backend": "atscv_register_backends",
     "estimator": "atscv_register_estimators",

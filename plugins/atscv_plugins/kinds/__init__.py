@@ -1,10 +1,23 @@
-"""Kinds of scenario on the road."""
+"""Kinds of scenario on the road, and the behaviours of `traffic`."""
 
 from atscv_framework.plugin import Register, hookimpl
 
 from .passing import Passing
+from .traffic.behaviours import AtRandom, Behaviour, HardBraking, LaneChanges
+from .traffic.kind import Motorway
+from .traffic.surroundings import Surroundings
+
+__all__ = ["Behaviour", "Surroundings"]
 
 
 @hookimpl
 def atscv_register_kinds(register: Register) -> None:
     register("passing", Passing)
+    register("traffic", Motorway)
+
+
+@hookimpl
+def atscv_register_behaviours(register: Register) -> None:
+    register("mobil", LaneChanges)
+    register("hard-braking", HardBraking)
+    register("manoeuvre", AtRandom)

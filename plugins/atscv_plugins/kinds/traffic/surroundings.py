@@ -1,0 +1,91 @@
+"""What a car of the traffic knows when it decides."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from atscv_framework.plugin import Cars, Floats, Ints, RoadScenario, neighbours
+
+from .places import occupants
+from .scene import DESIRED_SPEED
+
+Follow: TypeAlias = Callable[[Floats, Floats, Floats, Floats], Floats]
+
+
+class Neighbour(NamedTuple):
+    """The nearest car ahead or behind, in one lane."""
+
+    gap: Floats
+    """Between the bumpers: infinite without such a car, and negative if the two are alongside."""
+    speed: Floats
+    """Without such a car, that of the deciding one."""
+
+
+class Moment:
+    """The traffic in one step, with each search for neighbours made once."""
+
+    def __init__(self, cars: Cars, scenario: RoadScenario, follow: Follow) -> None:
+        self.cars, self.scenario, self.follow = copy.copy(cars), scenario, follow
+        self._found: dict[tuple[int, bool], Ints] = {}
+
+    def shows(self, cars: Cars) -> bool:
+        """The arrays of cars are replaced, never changed, so their identity tells."""
+        return all(mine is theirs for mine, theirs in zip(vars(self.cars).values(), vars(cars).values(), strict=True))
+
+    def neighbours(self, side: int = 0, behind: bool = False) -> Ints:
+        if (side, behind) not in self._found:
+            self._found[side, behind] = neighbours(self.cars, self.scenario, side, behind)
+        return self._found[side, behind]
+
+    @cached_property
+    def following(self) -> tuple[Floats, Floats]:
+        """Each car's gap to its leader, and that one's relative speed."""
+        cars, ahead = self.cars, self.neighbours()
+        gap = cars.x.take(ahead) - cars.x - self.scenario.car_length
+        gap[ahead == np.arange(ahead.size).reshape(ahead.shape)] = np.inf
+        return gap, cars.speed.take(ahead) - cars.speed
+
+    @cached_property
+    def occupants(self) -> Ints:
+        return occupants(self.cars, self.scenario)
+
+    @cached_property
+    def desired_speed(self) -> Floats:
+        return np.ascontiguousarray(self.cars.traits[:, DESIRED_SPEED])
+
+
+class Surroundings:
+    """Some cars that are about to decide, from any tests. Each array has one entry a car, in m and m/s."""
+
+    def __init__(self, moment: Moment, which: Ints) -> None:
+        self._moment, self._which, self._x = moment, which, moment.cars.x.take(which)
+        self.speed: Floats = moment.cars.speed.take(which)
+        self.desired_speed: Floats = moment.desired_speed.take(which)
+        self.lane: Ints = np.rint(moment.cars.y.take(which) / moment.scenario.lane_width).astype(np.int64)
+        self.lanes = moment.scenario.lanes
+        self._found: dict[tuple[int, bool], Neighbour] = {}
+
+    def __len__(self) -> int:
+        return len(self._which)
+
+    def ahead(self, side: int = 0) -> Neighbour:
+        """In the car's own lane, or in that to its left (+1) or right (-1)."""
+        return self._neighbour(side, False)
+
+    def behind(self, side: int = 0) -> Neighbour:
+        return self._neighbour(side, True)
+
+    def follow(self, speed: Floats, gap: Floats, leader_speed: Floats, desired_speed: Floats) -> Floats:
+        """The acceleration that the scenario's car-following model gives."""
+        return self._moment.follow(speed, gap, leader_speed - speed, desired_speed)
+
+    def _neighbour(self, side: int, behind: bool) -> Neighbour:
+        if (side, behind) not in self._found:
+            cars, other = self._moment.cars, self._moment.neighbours(side, behind).take(self._which)
+            gap = np.abs(cars.x.take(other) - self._x) - self._moment.scenario.car_length
+            gap[other == self._which] = np.inf
+            self._found[side, behind] = Neighbour(gap, cars.speed.take(other))
+        return self._found[side, behind]
