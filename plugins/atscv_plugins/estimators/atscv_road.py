@@ -20,7 +20,7 @@ def fit(results: Floats, controls: Floats) -> Floats:
     centred = controls - controls.mean(axis=0)
     spread = np.sqrt((controls**2).mean(axis=0))
     scaled = centred / np.where(spread > 0, spread, np.inf)
-    ridge = _RIDGE_CRASHES * len(results) / max(np.count_nonzero(results), 1)
+    ridge = _RIDGE_CRASHES * len(results) / max(int(np.count_nonzero(results)), 1)
     beta = np.linalg.solve(scaled.T @ scaled + ridge * np.eye(len(spread)), scaled.T @ results)
     return np.asarray(beta / np.where(spread > 0, spread, np.inf))
 

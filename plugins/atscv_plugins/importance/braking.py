@@ -6,6 +6,7 @@ brakes at a constant rate until the gap stops closing.
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -34,8 +35,8 @@ class Brakers:
     delay: Floats
     brake: Floats
 
-    def take(self, rows: Ints) -> "Brakers":
-        return Brakers(self.trigger[rows], self.delay[rows], self.brake[rows])
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.trigger[rows], self.delay[rows], self.brake[rows])
 
     def closes(self, room: Floats, closing: Floats, horizon: float) -> tuple[Floats, Floats]:
         """The distance by which the gap would shrink were BV not in the way, and the part before braking."""
@@ -45,7 +46,7 @@ class Brakers:
         before = closing * coasting
         return before + braking * (closing - self.brake * braking / 2), before
 
-    def margin(self, room: Floats, closing: Floats, horizon: float) -> Floats:
+    def margin(self, room: Floats, closing: Floats, horizon: float, *more: float) -> Floats:
         """What `margin_of` would give for these drivers' tests."""
         closed, before = self.closes(room, closing, horizon)
         impact_squared = closing**2 - 2 * self.brake * np.maximum(room - before, 0.0)

@@ -26,9 +26,9 @@ class Posterior:
         self._library, self._log_prior, self._horizon = drivers, log_prior, horizon
         self._log_likelihood = lru_cache(maxsize=8 * REMEMBERED)(self._compute_log_likelihood)
 
-    def _compute_log_likelihood(self, room: float, closing: float, margin: float) -> Singles:
+    def _compute_log_likelihood(self, room: float, closing: float, margin: float, *more: float) -> Singles:
         """Heavy-tailed: a matching margin counts much, a matching verdict some, and no test rules a driver out."""
-        own = self._library.margin(np.array(room), np.array(closing), self._horizon).ravel()
+        own = self._library.margin(np.array(room), np.array(closing), self._horizon, *more).ravel()
         match = 1 / (1 + ((own - margin) / _MARGIN_WIDTH) ** 2)
         # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
         matching = _MATCHING_CRASH if margin <= 0 else _MATCHING_MISS
@@ -38,7 +38,7 @@ class Posterior:
     def given(self, tests: Iterable[Sequence[float]]) -> tuple[Brakers, Floats]:
         """A few drivers and their shares, after tests that are each a room, a closing speed and a margin.
 
-        An infinite margin says only that there was no crash.
+        An infinite margin says only that there was no crash. Further numbers go to the drivers' `margin`.
         """
         log_posterior = self._log_prior.astype(np.float32)
         for test in tests:

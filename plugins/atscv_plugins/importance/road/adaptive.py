@@ -31,6 +31,7 @@ from .belief import Reactions
 from .driving import COLUMNS, SAMPLES, Driving, situation
 from .grid import Grid
 from .outlook import Outlook
+from .provoking import Provoking
 from .scenes import Meetings, make_scenes, meetings
 
 # Beside 1 for all manoeuvres together.
@@ -40,15 +41,17 @@ _EVEN = 0.15  # added to every scene: more guards against a wrong model of the d
 _PASSED = 0.1  # of the interest that a test has met: more guards against a wrong outlook, and provokes less
 _PASSIVE = 0.02  # share of an AV that keeps its speed, so that cells which the model never reaches have some mass
 
+_LARGEST_BATCH = 32  # there is more to learn with each sort of manoeuvre, and learning takes longer
 _RENEWAL = 3  # the pool and the model of the driving are renewed when the tests have grown so many times
 _POOL_ERROR, _LARGEST_POOL_SCALE = 0.025, 16  # the relative error aimed at; less narrows the interval, and takes longer
 _SLOWER_LEARNING = 2  # than in the planned world, by which the first tests count little
 
 
-class _Provoker(Guide):
+class _Provoker(Provoking):
     controls = 1
 
     def __init__(self, road: Road, grid: Grid, plan: RoadPlan) -> None:
+        super().__init__(len(plan))
         tables, self._quiet = plan.briefing
         expected = plan.extras["expected"].T
         self._scenario, self._outlook = road.scenario, Outlook(road, grid, tables, expected)
@@ -62,12 +65,13 @@ class _Provoker(Guide):
         self._passed += now
         q = wanted / (now + interest[:, -1] + self._quiet + _PASSED * self._passed)[:, None]
         natural = self._quiet / (1 + self._quiet)
-        return Twist(natural * p + (1 - natural * p.sum(axis=1, keepdims=True)) * q, values=crash[None])
+        q = natural * p + (1 - natural * p.sum(axis=1, keepdims=True)) * q
+        return Twist(self.tempered(p, q), values=crash[None])
 
     def _sample(self, cars: Cars, p: Floats) -> None:
         step = int(cars.step[0])
         slot = self._samples[:, (step - 1) * SAMPLES // self._scenario.steps]
-        if step and (due := np.isnan(slot[:, 0]) & p.any(axis=1) & ~cars.busy.any(axis=1)).any():
+        if step and (due := np.isnan(slot[:, 0]) & p.any(axis=1) & (self._keen[:, 0] == 1)).any():
             slot[due] = situation(cars, self._scenario)[due]
 
     def extras(self) -> dict[str, Floats]:
@@ -113,6 +117,7 @@ class RoadAdaptive(RoadImportanceFunction):
     def __init__(self, traffic: Road, seed: int) -> None:
         super().__init__(traffic, seed)
         self._grid = Grid(traffic.scenario)
+        self.batch = min(self.batch * len(self._grid.sorts), _LARGEST_BATCH) or self.batch
         self._pool: tuple[tuple[int, int], dict[str, Floats], list[Meetings]] | None = None
 
     @cached_property

@@ -3,6 +3,8 @@
 As in the planned world, it is a posterior over idealised drivers, and then a local correction where they were wrong.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from atscv_framework.plugin import Floats, Manoeuvre, Records, RoadOutcomes, RoadScenario
@@ -12,6 +14,7 @@ from ..braking import Brakers, library, margin_of
 from ..correction import LocalCorrection
 from ..posterior import REMEMBERED, Posterior
 from .grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid, effective_closing
+from .slowing import Slowing, is_slowing
 
 _FRONT = 1
 _ANTICIPATION = (0.2, 0.6)  # of the time until a car is in the lane: drivers that react to its sideways motion
@@ -127,18 +130,27 @@ class Reactions:
     """Forecasts for all cells of a grid."""
 
     def __init__(self, scenario: RoadScenario, grid: Grid) -> None:
-        self._grid, self._sheets = grid, [_Sheet(scenario, manoeuvre) for manoeuvre in grid.sorts]
+        self._grid = grid
+        self._sheets = {at: _Sheet(scenario, sort) for at, sort in enumerate(grid.sorts) if not is_slowing(sort)}
+        self._slowing = [at for at, sort in enumerate(grid.sorts) if is_slowing(sort)]
+        self._braking = Slowing(scenario, [grid.sorts[at] for at in self._slowing]) if self._slowing else None
 
     def forecast(self, past: Records | None) -> Forecast:
-        sheets: list[RoadOutcomes | None] = [None] * len(self._sheets)
+        sheets: list[RoadOutcomes | None] = [None] * len(self._grid.sorts)
         elsewhere = 0.0
         if past is not None:
             tested = past.outcomes.take(np.flatnonzero(past.outcomes.manoeuvre >= 0)[-REMEMBERED:])
             sheet = self._grid.cells(tested.threat, tested.manoeuvre) // len(GAPS)
+            tested = replace(
+                tested, threat=replace(tested.threat, gap=self._grid.gaps(tested.threat, tested.manoeuvre))
+            )
             sheets = [tested.take(sheet == index) for index in range(len(sheets))]
             outside = tested.crashed[sheet == len(sheets)]
             elsewhere = outside.sum() / (len(outside) + 1)
-        found = [learner.forecast(tests) for learner, tests in zip(self._sheets, sheets, strict=True)]
+        by_sheet = {at: learner.forecast(sheets[at]) for at, learner in self._sheets.items()}
+        if self._braking:
+            by_sheet |= zip(self._slowing, self._braking.forecasts([sheets[at] for at in self._slowing]), strict=True)
+        found = [by_sheet[at] for at in range(len(sheets))]
         return Forecast(
             np.concatenate([*(each.crash for each in found), [elsewhere]]),
             np.concatenate([*(each.doubt for each in found), [elsewhere * (1 - elsewhere)]]),

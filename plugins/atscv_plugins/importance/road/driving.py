@@ -1,7 +1,8 @@
 """How the AV drives while nothing rare happens, learnt from its tests.
 
 Its acceleration is taken as a sum of three smooth tables: by its speed, by the time, and by the distance and closing
-speed of the nearest car, which may be in its lane or not. A poor fit costs tests, never bias.
+speed of one car. That is its leader where a leader can threaten it, and otherwise the nearest car, which may be in its
+lane or not. A poor fit costs tests, never bias.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from atscv_framework.plugin import Cars, Floats, Ints, RoadObservation, RoadScenario
+from atscv_framework.plugin import Cars, Floats, Ints, RoadObservation, RoadScenario, leader
 
 SAMPLES = 20  # of each test: more see short actions, and take more disk space
 COLUMNS = 6
@@ -21,6 +22,15 @@ _SMOOTH_SPEED, _SMOOTH_TIME, _SMOOTH_NEAREST = 0.1, 5.0, 0.5
 _RIDGE = 1e-3
 _REMEMBERED = 200  # the latest tests that the fit uses
 _LEAST_SPREAD = 0.05  # m/s²; more guards against a wrong model, and blurs a right one
+_AT_SPEED = 15.0  # m/s; a leader's distance is that of the same time headway at this speed
+
+
+def _minds_its_leader(scenario: RoadScenario) -> bool:
+    return any(manoeuvre.lane_change == 0 for manoeuvre in scenario.manoeuvres)
+
+
+def _following(scenario: RoadScenario, speed: Floats, gap: Floats, closing: Floats) -> list[Floats]:
+    return [scenario.car_length + gap * _AT_SPEED / np.maximum(speed, 1.0), closing, np.ones(len(gap))]
 
 
 def situation(cars: Cars, scenario: RoadScenario) -> Floats:
@@ -28,8 +38,11 @@ def situation(cars: Cars, scenario: RoadScenario) -> Floats:
     dx, dy = cars.x[:, 1:] - cars.x[:, :1], cars.y[:, 1:] - cars.y[:, :1]
     at = np.arange(len(dx)), np.hypot(dx, dy).argmin(axis=1)
     own, in_lane = cars.speed[:, 0], np.abs(dy[at]) < scenario.reach
-    columns = [own, cars.step * scenario.step, dx[at], own - cars.speed[:, 1:][at], in_lane, cars.acceleration[:, 0]]
-    return np.transpose(columns)
+    minded = [dx[at], own - cars.speed[:, 1:][at], in_lane]
+    if _minds_its_leader(scenario):
+        gap, relative_speed = leader(cars, scenario)
+        minded = _following(scenario, own, gap, -relative_speed)
+    return np.transpose([own, cars.step * scenario.step, *minded, cars.acceleration[:, 0]])
 
 
 def _between(values: Floats, knots: Floats) -> tuple[Ints, Floats]:
@@ -101,9 +114,12 @@ class Driving:
         """The model as a vectorised AV, which is by its spread slower in even tests, and faster in odd ones."""
 
         def act(obs: RoadObservation) -> Floats:
-            dx, dy, relative_speed = (part[:, 0] for part in obs.others[1:4])
-            bias = self.spread * (np.arange(len(dx)) % 2 * 2 - 1)
-            return self._at(obs.speed, obs.time, dx, -relative_speed, np.abs(dy) < self._scenario.reach) + bias
+            if _minds_its_leader(self._scenario):
+                minded = _following(self._scenario, obs.speed, obs.gap, -obs.relative_speed)
+            else:
+                dx, dy, relative_speed = (part[:, 0] for part in obs.others[1:4])
+                minded = [dx, -relative_speed, np.abs(dy) < self._scenario.reach]
+            return self._at(obs.speed, obs.time, *minded) + self.spread * (np.arange(len(obs.speed)) % 2 * 2 - 1)
 
         act.vectorized = True  # type: ignore[attr-defined]
         return act

@@ -8,6 +8,7 @@ from atscv_framework.plugin import Floats, Ints, Manoeuvre, RoadScenario, Threat
 _ROOT_STEP, _ROOTS = 0.125, np.arange(-32, 97)
 _SPEED_STEP, _SPEEDS = 0.5, np.arange(-10, 51)
 _KEPT_UP = 0.45  # s; the AV is taken to keep its acceleration this long, which adds to the closing speed
+_SHIELD = 1.3  # s; a car in between passes a braking on, and uses up about this much headway
 
 GAPS = np.repeat(np.sign(_ROOTS) * (_ROOTS * _ROOT_STEP) ** 2, len(_SPEEDS))
 CLOSING_SPEEDS = np.tile(_SPEEDS * _SPEED_STEP, len(_ROOTS))
@@ -22,8 +23,8 @@ class Grid:
     """One sheet of cells for each sort of manoeuvre, and a last cell for any that ends outside the AV's lane."""
 
     def __init__(self, scenario: RoadScenario) -> None:
-        def sort(manoeuvre: Manoeuvre) -> tuple[bool, float, float | None]:
-            return manoeuvre.lane_change != 0, manoeuvre.acceleration, manoeuvre.duration
+        def sort(manoeuvre: Manoeuvre) -> tuple[bool, float, float | None, bool]:
+            return manoeuvre.lane_change != 0, manoeuvre.acceleration, manoeuvre.duration, manoeuvre.shielded
 
         examples = {sort(manoeuvre): manoeuvre for manoeuvre in scenario.manoeuvres}
         self.sorts = list(examples.values())
@@ -32,11 +33,21 @@ class Grid:
         self.elsewhere = len(self.sorts) * len(GAPS)
         self.size = self.elsewhere + 1
         self._shift = scenario.lane_width * np.array([manoeuvre.lane_change for manoeuvre in scenario.manoeuvres])
-        self._reach = scenario.reach
+        # A kind that picks the cars itself offers only manoeuvres that end in the AV's way.
+        self._reach = scenario.reach if all(manoeuvre.car for manoeuvre in scenario.manoeuvres) else np.inf
+        self._shielded = np.array([manoeuvre.shielded for manoeuvre in scenario.manoeuvres], bool)
+
+    def gaps(self, threats: Threats, manoeuvre: Ints | slice = slice(None)) -> Floats:
+        """The gap at which the same manoeuvre would be as urgent with no car in between."""
+        if not self._shielded.any():
+            return threats.gap
+        shortened = np.maximum(threats.gap - _SHIELD * threats.av_speed, threats.gap / 2)
+        return np.where(self._shielded[manoeuvre], shortened, threats.gap)
 
     def cells(self, threats: Threats, manoeuvre: Ints | slice = slice(None)) -> Ints:
         """Of threats from the given manoeuvres, or with one column for each."""
-        root = np.rint(np.copysign(np.sqrt(np.abs(threats.gap)), threats.gap) / _ROOT_STEP)
+        gap = self.gaps(threats, manoeuvre)
+        root = np.rint(np.copysign(np.sqrt(np.abs(gap)), gap) / _ROOT_STEP)
         speed = np.rint(effective_closing(threats) / _SPEED_STEP)
         row = np.minimum(np.maximum(root, _ROOTS[0]), _ROOTS[-1]) - _ROOTS[0]
         column = np.minimum(np.maximum(speed, _SPEEDS[0]), _SPEEDS[-1]) - _SPEEDS[0]

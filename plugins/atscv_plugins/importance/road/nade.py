@@ -1,6 +1,7 @@
 """The naturalistic and adversarial driving environment on the road. Shapes: n tests, M manoeuvres, J surrogates."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,11 +18,13 @@ from atscv_framework.plugin import (
     drive,
     replicated_points,
     roll_out,
+    survey,
 )
 
 from ..blind_spots import blind_spot_warnings
 from .grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid
 from .outlook import Outlook, look_ahead
+from .provoking import Provoking
 
 # F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
 _FLOOR = 2.0  # times the criticality of the moment
@@ -38,8 +41,9 @@ def maneuver_challenges(road: Road, grid: Grid) -> tuple[Floats, Floats]:
     crashes, impact_speeds = np.zeros((2, len(road.surrogates), grid.size))
     alongside_or_ahead = -2 * road.scenario.car_length < GAPS
     for j, surrogate in enumerate(road.surrogates):
+        rolled = cache(partial(roll_out, road, surrogate, gap=GAPS, closing_speed=CLOSING_SPEEDS, av_speed=speed))
         for sheet, manoeuvre in enumerate(grid.sorts):
-            found = roll_out(road, surrogate, manoeuvre, GAPS, CLOSING_SPEEDS, speed)
+            found = rolled(manoeuvre.model_copy(update={"shielded": False}))
             cells = slice(sheet * len(GAPS), (sheet + 1) * len(GAPS))
             # A surrogate that outruns a very close car escapes, where an AV that is a little slower does not.
             closer = np.logical_or.accumulate(found.crashed.reshape(SHAPE)[::-1])[::-1].ravel()
@@ -57,13 +61,12 @@ def defensive_importance(p: Floats, criticality: Floats, rest: Floats, epsilon: 
     return np.where(now > 0, twisted, p)
 
 
-class _Adversary(Guide):
-    def __init__(self, road: Road, grid: Grid, crashes: Floats, size: int) -> None:
+class _Adversary(Provoking):
+    def __init__(self, road: Road, grid: Grid, crashes: Floats, usual: Floats, size: int) -> None:
+        super().__init__(size)
         self.components = self.controls = len(crashes)
-        self._outlook, self._passed = (
-            Outlook(road, grid, crashes, np.full((len(crashes), size), np.inf)),
-            np.zeros((len(crashes), size)),
-        )
+        self._outlook = Outlook(road, grid, crashes, np.repeat(usual[:, None], size, axis=1))
+        self._passed = np.zeros((len(crashes), size))
         alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
         self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
 
@@ -72,7 +75,7 @@ class _Adversary(Guide):
         criticality = challenges[..., :-1] * p
         now = criticality.sum(axis=2)
         rest = np.maximum(challenges[..., -1], _FLOOR * now) + _PASSED * self._passed
-        components = defensive_importance(p, criticality, rest, self._epsilon)
+        components = self.tempered(p, defensive_importance(p, criticality, rest, self._epsilon))
         self._passed += now
         q = np.where(now.any(axis=0)[:, None], (self._alpha * components).sum(axis=0), p)
         return Twist(q, components, challenges)
@@ -89,6 +92,21 @@ class RoadNADE(RoadImportanceFunction):
     def _challenges(self) -> tuple[Floats, Floats]:
         return self.traffic.remember(RoadNADE, lambda: maneuver_challenges(self.traffic, self._grid))
 
+    @property
+    def _usual_risks(self) -> Floats:
+        """Each surrogate's crash rate by its own table, for the part of a test that cannot be foreseen."""
+        road, crashes = self.traffic, self._challenges[0]
+        if road.kind.foreseeable == np.inf:
+            return np.full(len(crashes), np.inf)
+
+        def measure() -> Floats:
+            initial = road.natural(_SCENES, np.random.default_rng(0)).initial
+            found = (survey(road, model, initial)[0] for model in road.surrogates)
+            pairs = zip(crashes, found, strict=True)
+            return np.array([table[self._grid.cells(f.threat, f.manoeuvre)] @ f.mass / _SCENES for table, f in pairs])
+
+        return road.remember((RoadNADE, "usual"), measure)
+
     def _scene_risks(self, initial: dict[str, Floats]) -> Floats:
         """The surrogates' mean risk in each scene, as foreseen for each of some first accelerations of the AV."""
         cars, risks = self.traffic.scene(initial), []
@@ -102,7 +120,7 @@ class RoadNADE(RoadImportanceFunction):
         return replace(plan, extras={"scene_risks": self._scene_risks(plan.initial)})
 
     def guide(self, plan: RoadPlan) -> Guide:
-        return _Adversary(self.traffic, self._grid, self._challenges[0], len(plan))
+        return _Adversary(self.traffic, self._grid, self._challenges[0], self._usual_risks, len(plan))
 
     def known(self) -> dict[str, Floats]:
         return self.traffic.remember((RoadNADE, "known"), self._integrate)

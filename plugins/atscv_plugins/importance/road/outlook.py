@@ -43,10 +43,14 @@ def criticality_to_come(hazard: Floats, criticality: Floats) -> Floats:
 
 
 def look_ahead(road: Road, grid: Grid, tables: Floats, cars: Cars) -> Floats:
-    """F for each table of challenges, each test, and this step and the later ones; (tables, tests, steps)."""
-    scenario = road.scenario
-    stride, left = max(round(_APART / scenario.step), 1), scenario.steps - int(cars.step[0])
-    later = foreseen(cars, np.arange(1, left + 1, stride), scenario.step)
+    """F for each table of challenges, each test, and this decision and the later ones; (tables, tests, decisions).
+
+    It counts the manoeuvres as far ahead as the kind can be foreseen.
+    """
+    scenario, unit = road.scenario, road.scenario.decision_steps
+    steps = min(scenario.steps - int(cars.step[0]), road.kind.foreseeable / scenario.step)
+    stride, left = max(round(_APART / (unit * scenario.step)), 1), max(int(steps) // unit, 1)
+    later = foreseen(cars, unit * np.arange(1, left + 1, stride), scenario.step)
     p = road.chances(later)
     criticality = (tables[:, grid.cells(road.threats(later))] * p).sum(axis=2).reshape(len(tables), len(cars), -1)
     hazard = p.sum(axis=1).reshape(len(cars), -1)
@@ -56,13 +60,15 @@ def look_ahead(road: Road, grid: Grid, tables: Floats, cars: Cars) -> Floats:
 class Outlook:
     """`tables` give a challenge for each cell, and `expected` each test's F at its start, if a model has foreseen that.
 
-    Their shapes are (tables, cells) and (tables, tests).
+    Their shapes are (tables, cells) and (tables, tests). Beyond what the kind lets foresee, F is the share of
+    `expected` that falls to the time left.
     """
 
     def __init__(self, road: Road, grid: Grid, tables: Floats, expected: Floats) -> None:
         size, self._expected = expected.shape[1], expected
         self._road, self._grid, self._tables = road, grid, tables
-        self._every = max(round(_RENEWED / road.scenario.step), 1)
+        self._unit = road.scenario.decision_steps
+        self._every = max(round(_RENEWED / (self._unit * road.scenario.step)), 1)
         self._rest, self._due = np.zeros((len(tables), size, self._every)), np.zeros(size, np.int64)
         self._made, self._rows = np.zeros(size, np.int64), np.arange(size)
         self._speeds = np.zeros((size, len(road.scenario.cars)))
@@ -72,7 +78,7 @@ class Outlook:
         step = int(cars.step[0])
         if len(rows := np.flatnonzero(p.any(axis=1) & (self._due <= step))):
             self._renew(cars.take(rows), rows, step)
-        rest = self._rest[:, self._rows, np.minimum(step - self._made, self._every - 1)]
+        rest = self._rest[:, self._rows, np.minimum((step - self._made) // self._unit, self._every - 1)]
         now = self._tables[:, self._grid.cells(self._road.threats(cars))]
         return np.concatenate([now, rest[..., None]], axis=2)
 
@@ -82,8 +88,11 @@ class Outlook:
             mean = (cars.speed - self._speeds[rows]) / ((step - self._made[rows, None]) * dt)
             cars.acceleration = np.where(self._due[rows, None] > 0, mean, cars.acceleration)
         rest, expected = look_ahead(self._road, self._grid, self._tables, cars), self._expected[:, rows, None]
-        far = rest[..., round(_TRUSTED / dt) :][..., :1].sum(axis=2, keepdims=True)
-        likely = np.minimum(far, _BEYOND * expected) if step else np.where(np.isfinite(expected), expected, far)
+        if (beyond := 1 - (step * dt + self._road.kind.foreseeable) / self._road.scenario.duration) > -np.inf:
+            far, likely = np.zeros(1), expected * max(beyond, 0.0)
+        else:
+            far = rest[..., round(_TRUSTED / dt) // self._unit :][..., :1].sum(axis=2, keepdims=True)
+            likely = np.minimum(far, _BEYOND * expected) if step else np.where(np.isfinite(expected), expected, far)
         self._rest[:, rows, : rest.shape[2]] = np.maximum(rest[..., : self._every] - far, 0.0) + likely
         self._speeds[rows], self._made[rows] = cars.speed, step
-        self._due[rows] = step + (self._every if step else 1)  # before the first step, no car shows an acceleration
+        self._due[rows] = step + (self._every * self._unit if step else 1)  # at first, no car shows an acceleration
