@@ -9,7 +9,7 @@ import click
 from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
-SECTIONS = ("road", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+SECTIONS = ("road", "traffic", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
 
 
 def _study(workers: int) -> Iterator[str]:
@@ -24,13 +24,15 @@ def _study(workers: int) -> Iterator[str]:
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--seeds", default=400, show_default=True, help="Seeds a cell.")
 @click.option("--workers", default=os.cpu_count() or 1, help="Processes for the statistical sections.")
-def main(sections: tuple[str, ...], seeds: int, workers: int) -> None:
+@click.option("--brute-force", "plain", default=20_000_000, show_default=True, help="Tests an AV, in traffic.")
+def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import brute_force, decisions, intervals, road, speed, sumo
+    from . import brute_force, decisions, intervals, road, speed, sumo, traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
+        "traffic": lambda: traffic.report(seeds, workers, plain),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),

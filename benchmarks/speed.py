@@ -14,6 +14,7 @@ import numpy as np
 from atscv_framework import evaluate, load_scenario
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
+from atscv_framework.worlds.catalogue import load_world
 
 from .common import table
 
@@ -94,6 +95,45 @@ def _against_highway_env() -> list[object]:
     ]
 
 
+def _traffic_against_highway_env() -> list[object]:
+    """Its bare road again, with the cars of some natural scenes, which follow by IDM and change lanes by MOBIL."""
+    from highway_env.road.road import Road, RoadNetwork
+    from highway_env.vehicle.behavior import IDMVehicle
+
+    traffic, rng = load_world("traffic", Registry()).traffic, np.random.default_rng(0)
+    scenario, cars = traffic.scenario, traffic.scene(traffic.natural(3, rng).initial)
+    network, tests = RoadNetwork.straight_road_network(scenario.lanes, speed_limit=scenario.speed_limit), 16_000
+
+    def theirs() -> None:
+        for scene in zip(cars.x + 500, cars.y / scenario.lane_width * 4, cars.speed, strict=True):
+            road = Road(network, np_random=rng)
+            road.vehicles += [IDMVehicle(road, [x, y], speed=speed) for x, y, speed in zip(*scene, strict=True)]
+            for _ in range(scenario.steps):
+                road.act()
+                road.step(scenario.step)
+
+    def ours() -> None:
+        evaluate("idm", "traffic", method="nde", tests=tests)
+
+    evaluate("idm", "traffic", method="nde", tests=10)
+    pairs = [(tests / seconds(ours), len(cars) / seconds(theirs)) for _ in range(3)]
+    fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
+    measured = f"{fast:,.0f} / {slow:.2f} episodes a second"
+    return ["nde on `traffic` against highway-env", measured, f"{fast / slow:,.0f}", "≥ 1,500"]
+
+
+def _many_cars() -> Iterator[list[object]]:
+    run = [*ATSCV, "run", "--scenario", "traffic", "--method", "nde", "--tests", "5000", "--set"]
+    measured = []
+    for cars in (6, 60):
+        start = time.perf_counter()
+        memory = peak_megabytes([*run, f"cars_per_lane={cars}"])
+        measured.append((time.perf_counter() - start, memory))
+    for what, unit, (few, many) in zip(("time", "memory"), ("s", "MB"), zip(*measured, strict=True), strict=True):
+        label = f"5,000 nde tests on `traffic`, {what}: 180 cars against 18"
+        yield [label, f"{many:.1f} / {few:.1f} {unit}", f"{many / few:.1f}", "≤ 10"]
+
+
 def _start_up() -> Iterator[list[object]]:
     commands = {
         "import": [sys.executable, "-c", "import numpy, scipy.stats"],
@@ -101,10 +141,12 @@ def _start_up() -> Iterator[list[object]]:
         "`atscv run`": [*ATSCV, "run"],
         "`atscv run --scenario highway`": [*ATSCV, "run", "--scenario", "highway"],
         "`atscv run --scenario passing`": [*ATSCV, "run", "--scenario", "passing"],
+        "`atscv run --scenario traffic`": [*ATSCV, "run", "--scenario", "traffic"],
     }
     rounds = [[wall(command) for command in commands.values()] for _ in range(7)]
     base, *others = (statistics.median(times) for times in zip(*rounds, strict=True))
-    for name, time_taken, target in zip(list(commands)[1:], others, ("< 0.5", "≤ 2", "≤ 6", "≤ 10"), strict=True):
+    targets = ("< 0.5", "≤ 2", "≤ 6", "≤ 10", "≤ 60")
+    for name, time_taken, target in zip(list(commands)[1:], others, targets, strict=True):
         yield [
             f"{name} against importing numpy and scipy.stats",
             f"{time_taken:.2f} / {base:.2f} s",
@@ -159,6 +201,6 @@ def _long_run(folder: Path) -> Iterator[list[object]]:
 def report() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        rows = [_against_highway_env(), *_start_up(), *_workers(folder), *_scaling()]
-        rows += [*_control_steps(folder), *_long_run(folder)]
+        rows = [_against_highway_env(), _traffic_against_highway_env(), *_start_up(), *_workers(folder), *_scaling()]
+        rows += [*_many_cars(), *_control_steps(folder), *_long_run(folder)]
     yield table(["what", "measured", "ratio", "target"], rows)
