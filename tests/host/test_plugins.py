@@ -22,7 +22,7 @@ def test_the_listing_has_origins_and_parameters():
     assert entries["AV", "idm"]["parameters"]["max_brake"] == 4
     assert entries["AV", "exec:"]["parameters"] == {"timeout": 10}
     assert "atscv_plugins.methods" in entries["estimator", "atscv"]["origin"]
-    assert len({kind for kind, _ in entries}) == 9
+    assert len({kind for kind, _ in entries}) == 10
     assert "unsafe_factor=0.046" in cli("plugins").stdout
 
 
