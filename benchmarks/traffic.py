@@ -23,7 +23,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "three times the duration": {"duration": 60},
     "manoeuvres 100 times rarer": {"hard_braking.rate": 2e-6, "lane_change.unsafe_factor": 1e-5},
 }
-_CHUNK = 250_000  # tests of brute force in one task
+_CHUNK = 100_000  # tests of brute force in one task
 _EXACT_TESTS_A_SEED = 20_000
 _SEEDS_A_SIDE_RUN = 5  # nade, atscv and the variants get one seed for so many
 
