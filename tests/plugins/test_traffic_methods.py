@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from atscv_plugins.importance.posterior import Posterior
 from helpers import cli
 
 from atscv_framework import compare, evaluate, exact, load_scenario, open_run, resume
@@ -107,3 +108,9 @@ def test_sumo_gives_the_native_verdicts(risky):
     np.testing.assert_array_equal(sumo.crashed, native.crashed)
     np.testing.assert_allclose(sumo.distance, native.distance, atol=1e-6)
     np.testing.assert_allclose(sumo.min_gap, native.min_gap, atol=1e-6)
+
+
+def test_shares_that_round_to_more_than_one_leave_a_probability(risky, monkeypatch):
+    given = Posterior.given
+    monkeypatch.setattr(Posterior, "given", lambda *args: ((found := given(*args))[0], found[1] * (1 + 1e-15)))
+    assert evaluate("idm", risky, tests=32, seed=0).estimate > 0

@@ -96,7 +96,7 @@ class Slowing:
     ) -> Forecast:
         def predicted(dangers: Floats) -> Floats:
             blur = _BLUR_IF_SHIELDED if sort.shielded else _BLUR
-            return np.asarray(shares @ np.clip(0.5 + dangers / (4 * blur), 0.0, 1.0))
+            return np.asarray(np.minimum(shares @ np.clip(0.5 + dangers / (4 * blur), 0.0, 1.0), 1.0))
 
         def features(dangers: Floats, gap: Floats, closing: Floats) -> Floats:
             return np.column_stack([2 * shares @ dangers, np.log1p(np.maximum(gap, 0.0)), closing / 6, 0 * gap])
