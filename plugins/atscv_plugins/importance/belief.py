@@ -11,7 +11,7 @@ import numpy as np
 from atscv_framework.plugin import CutIn, Floats, Outcomes, Records, Scenario
 
 from .braking import Brakers, danger, library, margin_of, unavoidable
-from .correction import LocalCorrection
+from .correction import LocalCorrection, corrected_doubt
 from .posterior import REMEMBERED, Posterior
 
 _LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
@@ -19,7 +19,6 @@ _LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; les
 
 _PRIOR_IGNORED = 0.3  # crash probability that is taken for none before any test; less sends tests to mild cut-ins
 _SURPRISE = 0.5  # an error above this brings in the local correction, which is flexible but noisy
-_SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
 
 # The ranking by danger. A slower, weaker driver ranks a short gap above a fast approach.
 _ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s
@@ -105,8 +104,6 @@ class Belief:
             shift, spread = self._correction.at(self._features(cut_ins))
             sure = unavoidable(cut_ins, self._scenario)
             crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
-            doubt = np.where(
-                sure, 0.0, np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
-            )
+            doubt = np.where(sure, 0.0, corrected_doubt(crash, shift, spread))
         # An AV that fails now and then is endangered by a short time to collision, however good its brakes.
         return Forecast(crash, doubt, self._danger(cut_ins, _ADDED_IF_ERRATIC if self._erratic else 0.0), self._erratic)

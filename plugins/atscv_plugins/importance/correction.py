@@ -12,6 +12,7 @@ _WIDTHS = (0.1, 0.2, 0.45, 1.0)  # narrow ones find small faults, wide ones need
 _WIDTH_PENALTIES = (0.3, 0.0, 0.2, 0.4)  # likewise, against the second
 _PRIOR_TESTS = 0.3  # of no error, near every point: more distrusts a lone surprise, and learns it later
 _MOST_JUDGED = 120  # the latest tests that choose metric and width: more choose better, and take longer
+_SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
 
 Singles = NDArray[np.float32]
 
@@ -36,6 +37,11 @@ class LocalCorrection:
         """The local mean of the errors and of their squares; shape (2, points)."""
         distances = _squared_distances(features.astype(np.float32) * self._metric, self._features * self._metric)
         return _local_means(distances, self._width, np.column_stack([self._errors, self._errors**2])).T
+
+
+def corrected_doubt(crash: Floats, shift: Floats, spread: Floats) -> Floats:
+    """The doubt in a corrected crash probability, given the two rows of `LocalCorrection.at`."""
+    return np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
 
 
 def _squared_distances(points: Singles, others: Singles) -> Singles:

@@ -11,7 +11,7 @@ from atscv_framework.plugin import Floats, Manoeuvre, Records, RoadOutcomes, Roa
 
 from ..belief import Forecast
 from ..braking import Brakers, library, margin_of
-from ..correction import LocalCorrection
+from ..correction import LocalCorrection, corrected_doubt
 from ..posterior import REMEMBERED, Posterior
 from .grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid, effective_closing
 from .slowing import Slowing, is_slowing
@@ -29,7 +29,6 @@ _REACHES = 0.75
 _LAPSE = 0.35  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
 _NOTICEABLE = 2.5  # m/s of impact speed that never count as one, since slow crashes are hard to predict
 _SURPRISE = 0.6  # an error above this brings in the local correction, which is flexible but noisy
-_SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
 _ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s, in the ranking by danger
 _WEAKEST_BRAKE, _EARLY_TRIGGER = 1.0, 0.9  # m/s², and a quantile of the posterior's triggers
 _CLOSES_ANYWAY = 0.5  # m/s; more ranks opening gaps higher, for AVs that speed up
@@ -112,7 +111,7 @@ class _Sheet:
         if np.abs(errors).max() > _SURPRISE:
             shift, spread = LocalCorrection(features(gap, closing), errors).at(features(GAPS, closing_speeds))
             crash = np.clip(crash + shift, 0.0, 1.0)
-            doubt = np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
+            doubt = corrected_doubt(crash, shift, spread)
         plausible = self._urgency(GAPS, closing_speeds) >= _REACHES * urgency[tested.crashed].min(initial=1.0)
         crash, doubt = crash * plausible, doubt * plausible
         added_delay = _ADDED_IF_ERRATIC if erratic else _ADDED_DELAY

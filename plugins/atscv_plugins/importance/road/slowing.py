@@ -9,7 +9,7 @@ from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
 
 from ..belief import Forecast
 from ..braking import Brakers, library, margin_of
-from ..correction import LocalCorrection
+from ..correction import LocalCorrection, corrected_doubt
 from ..posterior import Posterior
 from .grid import CLOSING_SPEEDS, GAPS, effective_closing
 
@@ -18,7 +18,6 @@ from .grid import CLOSING_SPEEDS, GAPS, effective_closing
 _BLUR, _BLUR_IF_SHIELDED = 0.06, 0.1
 _REACHES = 0.75  # no crash is predicted below this share of the mildest crash's danger
 _SURPRISE = 0.6  # an error above this brings in the local correction
-_SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any
 _SECONDS = 5.0  # for which a braking without an end is taken to last
 
 
@@ -110,7 +109,7 @@ class Slowing:
                 correction = LocalCorrection(features(own, gap, closing), errors)
                 shift, spread = correction.at(features(dangers, GAPS, CLOSING_SPEEDS))
                 crash = np.clip(crash + shift, 0.0, 1.0)
-                doubt = np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
+                doubt = corrected_doubt(crash, shift, spread)
         danger = shares @ dangers
         plausible = (danger >= least) & (GAPS > 0)
         return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False)
