@@ -7,6 +7,7 @@ from .av.observation import Command, Observation, Others, RoadObservation
 from .base import processes
 from .base.chunks import in_chunks
 from .base.columns import Bools, Floats, Ints, Ragged
+from .base.compiling import compiled
 from .base.errors import AVError, InputError, RunError, unknown
 from .base.records import Decisions, Records
 from .base.sampling import REPLICATES, derived_uniform, replicated_points
@@ -34,11 +35,12 @@ from .worlds.cut_in.schema import Scenario, ThreeCars
 from .worlds.cut_in.traffic import Approach, Traffic, first_event
 from .worlds.road.cars import Cars
 from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
-from .worlds.road.engine import Physics, drive
+from .worlds.road.engine import drive
 from .worlds.road.guide import Guide, Twist
 from .worlds.road.kind import Kind
 from .worlds.road.lanes import neighbours
 from .worlds.road.pair import roll_out
+from .worlds.road.physics import Physics
 from .worlds.road.records import RoadOutcomes, RoadPlan, Threats
 from .worlds.road.road import Road
 from .worlds.road.schema import Manoeuvre, RoadScenario
@@ -53,7 +55,8 @@ __all__ = [
     "Physics", "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction",
     "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State",
     "Stream", "Threats", "ThreeCars", "Traffic", "Twist", "Variable", "car_following", "clip_to_rates",
-    "clopper_pearson", "derived_uniform", "drive", "first_event", "follow", "generator", "hookimpl", "import_file",
-    "import_module", "in_chunks", "judge", "leader", "mean_interval", "neighbours", "no_crash_seen", "normal_quantile",
-    "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey", "unknown",
+    "clopper_pearson", "compiled", "derived_uniform", "drive", "first_event", "follow", "generator", "hookimpl",
+    "import_file", "import_module", "in_chunks", "judge", "leader", "mean_interval", "neighbours", "no_crash_seen",
+    "normal_quantile", "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey",
+    "unknown",
 ]  # fmt: skip

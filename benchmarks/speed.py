@@ -102,7 +102,7 @@ def _traffic_against_highway_env() -> list[object]:
 
     traffic, rng = load_world("traffic", Registry()).traffic, np.random.default_rng(0)
     scenario, cars = traffic.scenario, traffic.scene(traffic.natural(3, rng).initial)
-    network, tests = RoadNetwork.straight_road_network(scenario.lanes, speed_limit=scenario.speed_limit), 16_000
+    network, tests = RoadNetwork.straight_road_network(scenario.lanes, speed_limit=scenario.speed_limit), 50_000
 
     def theirs() -> None:
         for scene in zip(cars.x + 500, cars.y / scenario.lane_width * 4, cars.speed, strict=True):

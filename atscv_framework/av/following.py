@@ -22,11 +22,16 @@ def car_following(scenario: BaseScenario, chosen: Model, plugins: Registry) -> C
     if not model.vectorized or model.resets:
         raise InputError(f"The car-following model {model.name} must set vectorized = True and have no reset method.")
     act = model.start(np.random.default_rng)
+    # A subclass may have another law, so only the class that defines the quick form has it.
+    quick = model.model.in_traffic if "in_traffic" in vars(type(model.model)) else None
 
     def accelerate(speed: Floats, gap: Floats, relative_speed: Floats, desired: Any = scenario.speed_limit) -> Floats:
         if speed.ndim > 1:
-            flat = (np.broadcast_to(part, speed.shape).ravel() for part in (speed, gap, relative_speed, desired))
-            return accelerate(*flat).reshape(speed.shape)
+            own, gap, relative_speed = (part.ravel() for part in np.broadcast_arrays(speed, gap, relative_speed))
+            desired = desired.ravel() if np.ndim(desired) else desired
+            return accelerate(own, gap, relative_speed, desired).reshape(speed.shape)
+        if quick and np.shape(desired) == speed.shape == gap.shape == relative_speed.shape:
+            return np.asarray(quick(*map(np.ascontiguousarray, (speed, gap, relative_speed, desired))))
         obs = Observation(np.inf, speed, gap, relative_speed, desired, 0.0, scenario.step)
         return checked_array("car-following model", speed.shape, act, obs)
 

@@ -1,11 +1,14 @@
 """The compiled searches among many cars, against a look at every pair."""
 
+import copy
+
 import numpy as np
 import pytest
+from atscv_plugins.models.car_following import IDM
 
 from atscv_framework import load_scenario
-from atscv_framework.plugin import Cars, leader, neighbours
-from atscv_framework.worlds.road import contact, sensing
+from atscv_framework.plugin import Cars, Observation, leader, neighbours
+from atscv_framework.worlds.road import contact, lanes, physics, sensing
 from atscv_framework.worlds.road.contact import Referee
 
 
@@ -48,3 +51,46 @@ def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, 
     assert 0 < compiled["crashed"].mean() < compiled["others_touched"].mean() < 1
     for name, values in judged().items():
         np.testing.assert_array_equal(compiled[name], values, name)
+
+
+def test_what_the_av_sees_and_how_the_cars_move_are_as_on_a_road_with_few_cars(scenario, cars, monkeypatch):
+    rng = np.random.default_rng(1)
+    cars.lateral_speed, cars.running = rng.normal(size=cars.x.shape), rng.random(len(cars)) < 0.8
+    cars.x[:50] = np.round(cars.x[:50], -2)  # some are level with each other
+    wanted = rng.normal(0, 100, cars.x.shape)
+
+    def found():
+        later = copy.copy(cars)
+        physics.advance(later, wanted, physics.Physics(scenario))
+        return [
+            *sensing.Sensors(scenario, len(cars)).observe(cars, 0, np.zeros(len(cars))).others,
+            *vars(later).values(),
+        ]
+
+    compiled = found()
+    for module in (physics, sensing):
+        monkeypatch.setattr(module, "FEW", 100)
+    assert 0 < compiled[0].mean() < 1
+    for mine, plain in zip(compiled, found(), strict=True):
+        np.testing.assert_array_equal(mine, plain)
+
+
+def test_a_search_does_not_depend_on_the_one_before(scenario, cars):
+    cars.x = np.round(cars.x, -2)
+    first = neighbours(cars, scenario)
+    cars.order = np.random.default_rng(0).permuted(cars.order, axis=1)
+    np.testing.assert_array_equal(neighbours(cars, scenario), first)
+
+
+def test_a_touch_is_found_in_a_crowd():
+    x, y = np.array([[50.0, 0, 1, 2, 3, 4]] * 2), 3.5 * np.array([[0, 0, 1, 2, 3, 0], [0, 0, 1, 2, 3, 4]])
+    assert lanes.others_touch(Cars.of(x, y, 0 * x, np.zeros((2, 0, 6))), 5.0, 1.8).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("params", [{}, {"desired_speed": 25, "time_headway": 0, "max_brake": 9}])
+def test_idm_for_many_cars_is_idm(params):
+    rng, model = np.random.default_rng(0), IDM(**params)
+    speed, gap, relative, desired = rng.uniform([0, -5, -20, 1], [40, 100, 20, 40], (1000, 4)).T.copy()
+    gap[:10] = np.inf
+    expected = model.act(Observation(np.inf, speed, gap, relative, desired))
+    np.testing.assert_array_equal(model.in_traffic(speed, gap, relative, desired), expected)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.columns import Bools, Floats, Ints
 
@@ -31,6 +32,8 @@ class Cars:
     """False once a test has ended; shape (tests,)."""
     traits: Floats
     """What the kind noted about each car in the first scene, such as its desired speed; shape (tests, traits, cars)."""
+    order: NDArray[np.uint32]
+    """The cars from the back to the front, when they were last searched. It only saves the next search time."""
 
     @classmethod
     def placed(cls, x: Sequence[Any], y: Sequence[Any], speed: Sequence[Any]) -> Self:
@@ -42,7 +45,8 @@ class Cars:
     def of(cls, x: Floats, y: Floats, speed: Floats, traits: Floats) -> Self:
         """A first scene, from whole arrays."""
         still, tests = np.zeros_like(x), len(x)
-        return cls(x, y, speed, still, still, y, still > 0, np.zeros(tests, np.int64), np.ones(tests, bool), traits)
+        step, order = np.zeros(tests, np.int64), np.tile(np.arange(x.shape[1], dtype=np.uint32), (tests, 1))
+        return cls(x, y, speed, still, still, y, still > 0, step, np.ones(tests, bool), traits, order)
 
     def __len__(self) -> int:
         return len(self.x)

@@ -2,40 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from ...av.driver import Driver
 from ...base.columns import Bools, Floats, Ints, Ragged, named
 from ...base.errors import AVError
-from ...base.kinematics import next_speed
-from .cars import Cars
 from .contact import Referee
 from .guide import Chooser
+from .physics import Physics, advance
 from .records import NONE, RoadOutcomes, RoadPlan, Threats
 from .road import Road
-from .schema import Manoeuvre, RoadScenario
+from .schema import Manoeuvre
 from .sensing import Sensors
 
-_CARS_AT_ONCE = 12_000  # tests times cars: few enough for the processor's cache
+_CARS_AT_ONCE, _MOST_AT_ONCE = 48_000, 4000  # tests times cars, and tests: few enough for the processor's cache
+_TRACED_AT_ONCE = 12_000  # tests times cars, if every step of each is kept
 _SINGLY_AT_ONCE = 256  # tests of an AV that is asked about each on its own
-
-
-class Physics:
-    """Moves the cars as they were told. A backend's subclass hands that to its simulator, one test at a time."""
-
-    drives_av = False
-    """Whether the simulator drives the AV itself, so that nobody else is asked."""
-
-    def __init__(self, scenario: RoadScenario) -> None:
-        self.scenario = scenario
-
-    def place(self, cars: Cars, tests: Ints) -> None:
-        """Called with the first scene."""
-
-    def move(self, cars: Cars, speed: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each car's x, y and speed after a step in which it is to reach `speed` and `y`."""
-        return cars.x + (cars.speed + speed) * (0.5 * self.scenario.step), y, speed
 
 
 def drive(
@@ -44,7 +28,8 @@ def drive(
     """Run the planned tests, and yield their outcomes in order."""
     size = 1
     if physics is None and driver.side_by_side:
-        size = 2 * max(_CARS_AT_ONCE // len(road.scenario.cars) // 2, 1) if driver.together else _SINGLY_AT_ONCE
+        tests_at_once = min((_TRACED_AT_ONCE if trace else _CARS_AT_ONCE) // len(road.scenario.cars), _MOST_AT_ONCE)
+        size = 2 * max(tests_at_once // 2, 1) if driver.together else _SINGLY_AT_ONCE
     physics = physics or Physics(road.scenario)
     for start in range(0, len(plan), size):
         rows = slice(start, start + size)
@@ -76,7 +61,7 @@ class _Batch:
         self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
         self._manoeuvres = np.full((2, 3, size), NONE)
         """Of the last rare manoeuvre and the one before: which, its step and its car. `_threat` has the same two."""
-        self._start = self._cars.x[:, 0]
+        self._start = self._cars.x[:, 0].copy()
         self._threat = np.full((2, len(fields(Threats)), size), np.nan)
         self._ignored = np.zeros(size, np.int64)
 
@@ -88,19 +73,19 @@ class _Batch:
         path = [(cars.x, cars.y, cars.speed)]
         for step in range(scenario.most_steps):
             accelerations, lane_changes = self._road.drive(cars)
-            limits, p = self._road.limits(cars), self._road.chances(cars)
-            everyday = () if step % scenario.decision_steps else self._road.everyday(cars)
+            limits, decides = self._road.limits(cars), not step % scenario.decision_steps
+            p, everyday = (self._road.chances(cars), self._road.everyday(cars)) if decides else (None, ())
             if steer is not None:
                 command, wishes = steer(sensors.observe(cars, step, command), cars.running)
-            if p.any():
+            if p is not None and p.any():
                 self._begin(*self._chooser.choose(cars, p), step)
             if everyday:
                 self._carry_out(everyday, step)
             if np.any(lane_changes):
-                self._turn(np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
+                self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
             if steer is not None and wishes.any():
                 self._steer(wishes)
-            accelerations = np.where(cars.busy, self._held, accelerations)
+            np.copyto(accelerations, self._held, where=cars.busy)
             if limits is not None:
                 accelerations = np.minimum(accelerations, limits)
             accelerations[:, 0] = command
@@ -127,41 +112,32 @@ class _Batch:
 
     def _carry_out(self, manoeuvres: Iterable[tuple[Ints, Ints, Manoeuvre]], step: int) -> None:
         cars = self._cars
-        turns = np.zeros_like(cars.x)
         for rows, movers, manoeuvre in manoeuvres:
             free = self._held_until[rows, movers] <= step
             at = rows[free], movers[free]
-            turns[at], self._held[at] = manoeuvre.lane_change, manoeuvre.acceleration
+            self._held[at] = manoeuvre.acceleration
             self._held_until[at] = step + (manoeuvre.duration or np.inf) / self._scenario.step - 1e-6
+            if manoeuvre.lane_change:
+                self._turn(at, manoeuvre.lane_change)
         cars.busy = self._held_until > step
-        if turns.any():
-            self._turn(turns)
 
-    def _turn(self, lane_changes: Floats) -> Bools:
-        """Start the lane changes that are possible, and tell which."""
+    def _turn(self, at: Any, lane_changes: Any) -> Bools:
+        """Start those of the indexed cars' lane changes that are possible, and tell which."""
         cars, scenario = self._cars, self._scenario
-        lane = np.round(cars.y / scenario.lane_width) + lane_changes
-        possible = (lane_changes != 0) & (cars.goal == cars.y) & (lane >= 0) & (lane < scenario.lanes)
-        cars.goal = np.where(possible, lane * scenario.lane_width, cars.goal)
+        y, goal = cars.y[at], cars.goal[at]
+        lane = np.round(y / scenario.lane_width) + lane_changes
+        possible = (lane_changes != 0) & (goal == y) & (lane >= 0) & (lane < scenario.lanes)
+        cars.goal = cars.goal.copy(order="K")
+        cars.goal[at] = np.where(possible, lane * scenario.lane_width, goal)
         return np.asarray(possible)
 
     def _steer(self, wishes: Floats) -> None:
-        turns = np.zeros_like(self._cars.x)
-        turns[:, 0] = np.where(self._cars.running, wishes, 0)
-        self._ignored += (turns[:, 0] != 0) & ~self._turn(turns)[:, 0]
+        rows = np.flatnonzero((wishes != 0) & self._cars.running)
+        self._ignored[rows] += ~self._turn((rows, 0), wishes[rows])
 
     def _move(self, accelerations: Floats, step: int) -> None:
-        cars, dt = self._cars, self._scenario.step
-        ahead, stride = cars.goal - cars.y, self._scenario.lateral_speed * dt
-        y = cars.y
-        if ahead.any():
-            y = np.where(np.abs(ahead) < stride + 1e-9, cars.goal, cars.y + np.sign(ahead) * stride)
-        x, y, speed = self._physics.move(cars, next_speed(cars.speed, accelerations, dt), y)
-        if not cars.running.all():
-            going = cars.running[:, None]
-            x, y, speed = np.where(going, x, cars.x), np.where(going, y, cars.y), np.where(going, speed, cars.speed)
-        cars.acceleration, cars.lateral_speed = (speed - cars.speed) / dt, (y - cars.y) / dt
-        before, cars.x, cars.y, cars.speed = cars.x, x, y, speed
+        cars, before = self._cars, self._cars.x
+        advance(cars, accelerations, self._physics)
         if (crashed := self._referee.look(cars, before)) is not None:
             self._last[crashed] = step + 1
         cars.step = cars.step + 1

@@ -69,14 +69,25 @@ class IDM(_Follower):
         acceleration = self.max_acceleration * (self._urge(obs) - crowding * crowding)
         return _limited(acceleration, self.max_brake, self.max_acceleration)
 
+    def in_traffic(self, speed: Floats, gap: Floats, relative_speed: Floats, desired: Floats) -> Floats:
+        """The same for flat arrays of many cars, each with its own desired speed."""
+        from .compiled import idm
+
+        own = self.max_acceleration, self.max_brake, self._braking, self.standstill_gap, self.time_headway
+        desired = np.full(len(speed), self.desired_speed) if self.desired_speed else desired
+        return idm(speed, gap, relative_speed, desired, (*map(float, own), _SMALLEST_GAP))
+
+    @property
+    def _braking(self) -> float:
+        return 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
+
     def _urge(self, obs: Observation) -> Any:
         pace = obs.speed / (self.desired_speed or obs.speed_limit)
         pace *= pace
         return 1 - pace * pace
 
     def _crowding(self, speed: Any, gap: Any, relative_speed: Any) -> Any:
-        braking = 2 * math.sqrt(self.max_acceleration * self.comfortable_brake)
-        moving_gap = speed * (self.time_headway - relative_speed / braking)
+        moving_gap = speed * (self.time_headway - relative_speed / self._braking)
         return (self.standstill_gap + _at_least(moving_gap, 0.0)) / _at_least(gap, _SMALLEST_GAP)
 
 

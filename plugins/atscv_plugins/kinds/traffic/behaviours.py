@@ -75,7 +75,7 @@ class LaneChanges(Behaviour):
             urge *= own >= -self.safe_brake
             unsafe = theirs < -self.safe_brake
             columns += [urge * ~unsafe, urge * unsafe * self.unsafe_factor]
-        return np.stack(columns, axis=1)
+        return np.array(columns).T
 
 
 @dataclass(config=CHECKED)

@@ -61,21 +61,24 @@ class Motorway(Kind):
     def limits(self, cars: Cars) -> Floats | None:
         moment, scenario = self._moment(cars), self.scenario
         gap, relative_speed = moment.following
-        if gap.min() > 0:
+        at = np.flatnonzero(gap <= 0)
+        at = at[np.abs(cars.y.take(moment.neighbours().take(at)) - cars.y.take(at)) <= scenario.car_width]
+        if not len(at):
             return None
-        touching = (gap <= 0) & (np.abs(cars.y.take(moment.neighbours()) - cars.y) <= scenario.car_width)
-        return np.where(touching, (relative_speed + gap / _PARTING) / scenario.step, np.inf)
+        limits = np.full(gap.shape, np.inf)
+        limits.put(at, (relative_speed.take(at) + gap.take(at) / _PARTING) / scenario.step)
+        return limits
 
     def movers(self, cars: Cars) -> Ints:
         return self._moment(cars).occupants[:, self._repertoire.places]
 
     def chances(self, cars: Cars) -> Floats:
         near, repertoire = self._moment(cars).occupants, self._repertoire
-        tests, places = np.nonzero(near)
-        p = np.zeros((*near.shape, len(repertoire.manoeuvres)))
-        which = tests * cars.x.shape[1] + near[tests, places]
-        p[tests, places] = repertoire.chances(self._moment(cars), which)
-        return p[:, repertoire.places, repertoire.columns]
+        taken = np.flatnonzero(near)
+        which = taken // near.shape[1] * cars.x.shape[1] + near.take(taken)
+        p = np.zeros((len(repertoire.manoeuvres), near.size))
+        p[:, taken] = repertoire.chances(self._moment(cars), which)
+        return p.reshape(len(p), *near.shape)[repertoire.columns, :, repertoire.places].T
 
     def everyday(self, cars: Cars) -> Iterator[tuple[Ints, Ints, Manoeuvre]]:
         """All that the cars start, but for the rare manoeuvres near the AV, which `chances` offers instead."""
@@ -86,9 +89,9 @@ class Motorway(Kind):
         if not len(which):
             return
         p = repertoire.chances(self._moment(cars), which)
-        column = (np.cumsum(p, axis=1) <= luck.take(which)[:, None]).sum(axis=1)
-        starts = column < p.shape[1]
-        (tests, movers), column = np.divmod(which[starts], count), column[starts]
+        starts = np.flatnonzero(p.sum(axis=0) > (luck := luck.take(which)))
+        column = (np.cumsum(p[:, starts], axis=0) <= luck[starts]).sum(axis=0).clip(max=len(p) - 1)
+        tests, movers = np.divmod(which[starts], count)
         if not len(tests):
             return
         offered = (self.movers(cars)[tests] == movers[:, None]) & (repertoire.columns == column[:, None])

@@ -50,29 +50,30 @@ class Repertoire:
         )
 
     def chances(self, moment: Moment, which: Ints) -> Floats:
-        """The probability of each manoeuvre at this decision, for cars given by their flat index."""
+        """Each manoeuvre's probability at this decision, for cars given by their flat index; (manoeuvres, cars)."""
         cars, around = moment.cars, Surroundings(moment, which)
-        parts = [
-            self._checked(name, behaviour.rates(around), (len(which), count), behaviour.ceiling())
-            for (name, behaviour), count in zip(self._behaviours, self._counts, strict=True)
-        ]
-        p = np.concatenate(parts, axis=1) * self._seconds
-        if p.sum(axis=1).max(initial=0) > 1:
+        p, first = np.empty((len(self.manoeuvres), len(which))), 0
+        for (name, behaviour), count in zip(self._behaviours, self._counts, strict=True):
+            self._fill(p[first : first + count], name, behaviour.rates(around), behaviour.ceiling())
+            first += count
+        p *= self._seconds
+        if self.ceiling >= 1 and p.sum(axis=0).max(initial=0) > 1:
             raise RunError("The behaviours' rates add up to more than one manoeuvre a decision. Lower them.")
         keeps_its_lane = cars.goal.take(which) == cars.y.take(which)
         for side in (1, -1):
             clear = (around.ahead(side).gap > 0) & (around.behind(side).gap > 0)
             exists = (around.lane + side >= 0) & (around.lane + side < around.lanes)
-            p[:, self.sides == side] *= (keeps_its_lane & clear & exists)[:, None]
-        return np.asarray(p * ~cars.busy.take(which)[:, None])
+            p[self.sides == side] *= (keeps_its_lane & clear & exists).astype(float)
+        p[:, np.flatnonzero(cars.busy.take(which))] = 0.0
+        return p
 
     @staticmethod
-    def _checked(name: str, given: Any, shape: tuple[int, int], ceiling: float) -> Floats:
+    def _fill(rates: Floats, name: str, given: Any, ceiling: float) -> None:
+        shape = rates.T.shape
         duty = f"The behaviour {name} must give rates of shape {shape}, from 0 up, whose sum is below its ceiling."
         try:
-            rates = np.broadcast_to(np.asarray(given, float), shape)
+            rates[:] = np.broadcast_to(np.asarray(given, float), shape).T
         except (TypeError, ValueError):
             raise RunError(duty) from None
-        if not (rates.min(initial=0) >= 0 and (rates @ np.ones(shape[1])).max(initial=0) <= ceiling * (1 + 1e-5)):
+        if not (rates.min(initial=0) >= 0 and rates.sum(axis=0).max(initial=0) <= ceiling * (1 + 1e-5)):
             raise RunError(duty)
-        return rates

@@ -31,4 +31,4 @@ def place(scenario: TrafficKeys, headway: Callable[[Floats], Floats], initial: d
     order = np.argsort(rank, axis=1)  # the AV, and then from the back to the front
     x, speed, seed = (np.take_along_axis(part.reshape(tests, -1), order, 1) for part in (x, speed, seed))
     y = (order // each).astype(np.float64) * scenario.lane_width
-    return Cars.of(x, y, speed, np.stack([scenario.impatience * speed, seed], axis=1))
+    return Cars.of(x, y, speed, np.stack([scenario.impatience * speed, seed]).transpose(1, 0, 2))

@@ -43,10 +43,16 @@ class Moment:
     @cached_property
     def following(self) -> tuple[Floats, Floats]:
         """Each car's gap to its leader, and that one's relative speed."""
-        cars, ahead = self.cars, self.neighbours()
-        gap = cars.x.take(ahead) - cars.x - self.scenario.car_length
-        gap[ahead == np.arange(ahead.size).reshape(ahead.shape)] = np.inf
-        return gap, cars.speed.take(ahead) - cars.speed
+        from . import compiled
+
+        ahead = self.neighbours()
+        gap, relative = compiled.following(*self.flat, ahead.ravel(), self.scenario.car_length)
+        return gap.reshape(ahead.shape), relative.reshape(ahead.shape)
+
+    @cached_property
+    def flat(self) -> tuple[Floats, Floats]:
+        """Positions and speeds."""
+        return self.cars.x.ravel(), self.cars.speed.ravel()
 
     @cached_property
     def occupants(self) -> Ints:
@@ -61,7 +67,7 @@ class Surroundings:
     """Some cars that are about to decide, from any tests. Each array has one entry a car, in m and m/s."""
 
     def __init__(self, moment: Moment, which: Ints) -> None:
-        self._moment, self._which, self._x = moment, which, moment.cars.x.take(which)
+        self._moment, self._which = moment, which
         self.speed: Floats = moment.cars.speed.take(which)
         self.desired_speed: Floats = moment.desired_speed.take(which)
         self.lane: Ints = np.rint(moment.cars.y.take(which) / moment.scenario.lane_width).astype(np.int64)
@@ -84,8 +90,9 @@ class Surroundings:
 
     def _neighbour(self, side: int, behind: bool) -> Neighbour:
         if (side, behind) not in self._found:
-            cars, other = self._moment.cars, self._moment.neighbours(side, behind).take(self._which)
-            gap = np.abs(cars.x.take(other) - self._x) - self._moment.scenario.car_length
-            gap[other == self._which] = np.inf
-            self._found[side, behind] = Neighbour(gap, cars.speed.take(other))
+            from . import compiled
+
+            moment, others = self._moment, self._moment.neighbours(side, behind).ravel()
+            found = compiled.next_to(*moment.flat, others, self._which, moment.scenario.car_length)
+            self._found[side, behind] = Neighbour(*found)
         return self._found[side, behind]
