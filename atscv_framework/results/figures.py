@@ -128,10 +128,10 @@ class Figures:
     """On the road, the crashes after a rare manoeuvre."""
     unprovoked: PartialRate | None = None
     """The others. While none is seen, the result's interval leaves them out, unless it is binomial or guaranteed."""
-    crash_types: dict[str, float] = field(default_factory=dict)
-    """On the road, each type's share of the rate."""
-    crash_causes: dict[str, float] = field(default_factory=dict)
-    """On the road, the share of each rare manoeuvre by its name, and of `unprovoked`."""
+    crash_types: dict[str, PartialRate] = field(default_factory=dict)
+    """On the road, the rate by type of crash."""
+    crash_causes: dict[str, PartialRate] = field(default_factory=dict)
+    """On the road, the rate by the name of the rare manoeuvre, and `unprovoked` once such a crash is seen."""
     crashes_per_km: tuple[float, float, float] | None = None
     """Estimate, low and high, where a test is a fair sample of driving."""
     ignored_requests: int = 0

@@ -92,17 +92,25 @@ def _leaves_out_unprovoked(result: Figures) -> bool:
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
 
 
-def _part_lines(result: Figures) -> list[tuple[str, str]]:
-    def figures(part: PartialRate) -> str:
-        if not part.crashes:
-            return f"none seen; below {rate(part.high)}"
-        return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
+def _figures(part: PartialRate) -> str:
+    if not part.crashes:
+        return f"none seen; below {rate(part.high)}"
+    return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
 
+
+def _split_lines(label: str, parts: dict[str, PartialRate]) -> list[tuple[str, str]]:
+    seen = sorted((name for name, part in parts.items() if part.crashes), key=lambda name: -parts[name].estimate)
+    if len(seen) == 1:
+        return [(label, f"{seen[0]} in every crash seen")] * (len(parts) > 1)
+    return [(label * (name == seen[0]), f"{name}: {_figures(parts[name])}") for name in seen]
+
+
+def _part_lines(result: Figures) -> list[tuple[str, str]]:
     if result.provoked is None or result.unprovoked is None:
         return []
     if _leaves_out_unprovoked(result):
-        return [("Unprovoked", f"{figures(result.unprovoked)}, which the interval leaves out")]
-    return [("Provoked", figures(result.provoked)), ("Unprovoked", figures(result.unprovoked))]
+        return [("Unprovoked", f"{_figures(result.unprovoked)}, which the interval leaves out")]
+    return [("Provoked", _figures(result.provoked)), ("Unprovoked", _figures(result.unprovoked))]
 
 
 def facts(result: Figures) -> list[tuple[str, str]]:
@@ -138,11 +146,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     severity, diagnostics = result.severity, result.diagnostics
     if result.crashes:
         lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
-    if shares := [f"{name} {share:.0%}" for name, share in result.crash_types.items() if share]:
-        lines.append(("Crash types", ", ".join(shares)))
-    if len(result.crash_causes) > 1:
-        causes = (f"{name} {share:.0%}" for name, share in result.crash_causes.items() if share)
-        lines.append(("Causes", ", ".join(causes)))
+    lines += _split_lines("By type", result.crash_types) + _split_lines("By cause", result.crash_causes)
     if result.ignored_requests:
         lines.append(
             ("Ignored", f"{result.ignored_requests:,} requests to change lanes during a change, or towards no lane")

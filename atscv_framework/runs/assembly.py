@@ -15,7 +15,7 @@ from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
 from ..statistics.intervals import monte_carlo_tests
-from ..statistics.parts import part_of, rare_part
+from ..statistics.parts import part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .goal import Goal
 from .loop import Stop, expected_tests
@@ -80,6 +80,10 @@ def conclude(
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = world.per_hour()
     metres = world.layout.distances(records)
+    splits = {
+        field: {name: share_of(contribution, among, own, goal.confidence) for name, among in parts.items()}
+        for field, parts in (world.layout.splits(rows) if contribution.any() else {}).items()
+    }
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -109,7 +113,7 @@ def conclude(
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence),
         unit=world.layout.unit,
-        **(remarks.fields | _parts(analysis, rows, own, spots, audit, goal.confidence)),
+        **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
 
 

@@ -20,7 +20,7 @@ def student_quantile(confidence: float, degrees_of_freedom: float) -> float:
     return float(special.stdtrit(max(degrees_of_freedom, 1.0), (1 + confidence) / 2))
 
 
-def clopper_pearson(events: int, trials: int, confidence: float) -> tuple[float, float]:
+def clopper_pearson(events: float, trials: float, confidence: float) -> tuple[float, float]:
     """The exact two-sided interval of a binomial probability."""
     from scipy import special
 

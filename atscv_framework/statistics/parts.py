@@ -1,15 +1,16 @@
 """The rate of some of a run's crashes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..base.columns import Bools
+from ..base.columns import Bools, Floats
 from ..base.records import Records
 from ..results.figures import PartialRate
 from .estimate import Estimate
-from .intervals import mean_interval
+from .intervals import clopper_pearson, mean_interval
 
 
 def part_of(
@@ -31,3 +32,23 @@ def rare_part(rows: Records, crashes: Bools, overall: Estimate, confidence: floa
     values = mean_interval(rows.weight * crashes, overall.shares, rows.count, (0.0, surprise), 0.0, confidence)
     estimate, low, high = np.clip(values, 0.0, 1.0).tolist()
     return PartialRate(estimate, low, high, int(crashes.sum()))
+
+
+def share_of(contribution: Floats, among: Bools, overall: Estimate, confidence: float) -> PartialRate:
+    """The rate times the share that some tests have in the weighted crashes, so that such parts add up to the rate.
+
+    The share gets the binomial interval of as many equal crashes as would have its variance (Korn and Graubard), and
+    at most of the effective sample size. That and the rate's own interval combine as independent errors.
+    """
+    parts = contribution / contribution.sum()
+    share, size = min(float(parts[among].sum()), 1.0), 1 / float(parts @ parts)
+    if (variance := float(parts**2 @ (among - share) ** 2)) > 1e-20:
+        size = min(size, share * (1 - share) / variance)
+    least, most = clopper_pearson(share * size, size, confidence)
+    rate = float(overall.estimate)
+    down = math.hypot(rate * (share - least), share * (rate - overall.low))
+    up = math.hypot(rate * (most - share), (share or 1.0) * (overall.high - rate))
+    crashes = int(np.count_nonzero(contribution[among]))
+    return PartialRate(
+        rate * share, max(rate * share - down, 0.0), float(min(rate * share + up, overall.high)), crashes
+    )

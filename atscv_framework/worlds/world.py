@@ -91,6 +91,10 @@ class Layout(ABC):
         """A number for each way of crashing. The report shows one crash of each."""
         return np.zeros(len(records), np.int64)
 
+    def splits(self, records: Records) -> dict[str, dict[str, Bools]]:
+        """For each field of a result that splits the rate, the tests whose crash would belong to each part."""
+        return {}
+
     def distances(self, records: Records) -> Floats | None:
         """How far the AV drove in each test, m, if a rate per km has a meaning."""
         return None

@@ -135,8 +135,8 @@ def test_a_users_behaviours_join_the_scenario_and_its_stored_run():
     changes = {"behaviours": [{"model": "own", "rate": 0.3}, measured], "duration": 8}
     scenario = load_scenario("traffic", changes, plugins=plugins)
     result = evaluate("fvdm-1", scenario, method="nde", tests=150, seed=0, plugins=plugins, out="run")
-    assert min(result.crash_causes["swerve <b>"], result.crash_causes["stalls"]) > 0
-    assert sum(result.crash_causes.values()) == pytest.approx(1)
+    assert min(result.crash_causes["swerve <b>"].low, result.crash_causes["stalls"].low) > 0
+    assert sum(part.estimate for part in result.crash_causes.values()) == pytest.approx(result.estimate)
     assert open_run("run").scenario.manoeuvres == scenario.manoeuvres
 
 

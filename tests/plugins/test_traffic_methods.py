@@ -39,6 +39,10 @@ def test_a_method_agrees_with_brute_force_in_far_fewer_tests(risky, brute_force,
     assert found.converged
     assert found.tests < found.nde_tests / 10
     assert abs(found.estimate - brute_force.estimate) < 3 * math.hypot(error(found), error(brute_force))
+    for field in ("crash_types", "crash_causes"):
+        for name, part in getattr(found, field).items():
+            truth = getattr(brute_force, field)[name]
+            assert abs(part.estimate - truth.estimate) < 3 * math.hypot(error(part), error(truth)), name
     assert found.crashes_per_km[0] / found.estimate == pytest.approx(
         brute_force.crashes_per_km[0] / brute_force.estimate, rel=0.05
     )

@@ -69,6 +69,15 @@ class RoadLayout(Layout):
     def crash_types(self, records: Records) -> Ints:
         return np.asarray(records.outcomes.crash_type)
 
+    def splits(self, records: Records) -> dict[str, dict[str, Bools]]:
+        outcomes = records.outcomes
+        names = np.array([*(manoeuvre.name for manoeuvre in self.scenario.manoeuvres), "unprovoked"])
+        causes = {name: (names == name)[outcomes.manoeuvre] for name in dict.fromkeys(names.tolist())}
+        if not self.unprovoked(records).any():  # then they are bounded apart from the rate
+            del causes["unprovoked"]
+        types = {name: outcomes.crash_type == at for at, name in enumerate(CRASH_TYPES) if at}
+        return {"crash_types": types, "crash_causes": causes}
+
     def distances(self, records: Records) -> Floats | None:
         return np.asarray(records.outcomes.distance) if self.scenario.per_km else None
 

@@ -27,7 +27,7 @@ from .kind import Kind
 from .layout import RoadLayout
 from .pair import facing, pair, roll_out
 from .portrait import portrait
-from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan
+from .records import NONE, RoadOutcomes, RoadPlan
 from .road import Road
 from .schema import AnyRoadScenario, Manoeuvre, RoadScenario
 from .summation import OverManoeuvres
@@ -50,15 +50,6 @@ def completed(kind: type[Kind], scenario: Any, registry: Registry, where: str) -
     except InputError as error:
         raise InputError(f"{where}: {error}") from error.__cause__
     return kind.keys.model_validate(dict(scenario) | derived) if derived else scenario
-
-
-def _causes(scenario: RoadScenario, outcomes: RoadOutcomes, shares: Floats) -> dict[str, float]:
-    names = [manoeuvre.name for manoeuvre in scenario.manoeuvres]
-    found = dict.fromkeys(names, 0.0) if outcomes.crashed.any() else {}
-    for index in np.unique(outcomes.manoeuvre[outcomes.crashed]).tolist():
-        name = "unprovoked" if index == NONE else names[index]
-        found[name] = found.get(name, 0.0) + float(shares[outcomes.manoeuvre == index].sum())
-    return found
 
 
 class RoadWorld(World):
@@ -120,16 +111,10 @@ class RoadWorld(World):
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
         touched = float(natural.others_touched.mean())
-        if records is not None and contribution is not None:
-            outcomes, total = records.outcomes, contribution.sum() or 1.0
+        if records is not None:
+            outcomes = records.outcomes
             touched = max(touched, float(records.weight @ outcomes.others_touched) / records.tests)
             found.fields["ignored_requests"] = int(outcomes.ignored.sum())
-            found.fields["crash_types"] = {
-                name: float(contribution[outcomes.crash_type == at].sum() / total)
-                for at, name in enumerate(CRASH_TYPES)
-                if at and outcomes.crashed.any()
-            }
-            found.fields["crash_causes"] = _causes(road.scenario, outcomes, contribution / total)
         if touched and road.kind.collisions:
             found.notes.append(
                 f"Two other cars collide in about {min(touched, 1):.2%} of natural tests. {road.kind.collisions}"
