@@ -80,7 +80,7 @@ def conclude(
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = world.per_hour()
     metres = world.layout.distances(records)
-    splits = {
+    splits: dict[str, Any] = {
         field: {name: share_of(contribution, among, own, goal.confidence) for name, among in parts.items()}
         for field, parts in (world.layout.splits(rows) if contribution.any() else {}).items()
     }
@@ -94,7 +94,7 @@ def conclude(
         warnings=[*distrust, *shortfall, *remarks.warnings, *goal.warnings, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
-        stopped="gate" if audit.crashes else stopped,
+        stopped=stopped if not audit.crashes else "gate" if goal.max_rate else "out of reach",
         guaranteed=estimate.anytime,
         seed=design.seed,
         method=design.method,
@@ -127,10 +127,10 @@ def _parts(
         provoked = part_of(rows, rows.crashed & ~alone, partial(analysis.estimate, confidence=confidence), estimate)
         return {"provoked": provoked, "unprovoked": rare_part(rows, alone, estimate, confidence)}
     tests, crashes = audit.counts(spot)
-    low, high = frequency_bounds(tests, crashes, confidence)
-    unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, crashes)
+    (low, high), seen = frequency_bounds(tests, crashes, confidence), audit.seen(spot.kind)
+    unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, seen)
     found = with_findings(estimate, [other for other in spots if other is not spot], audit, confidence)
-    others = int(rows.crashed.sum()) + audit.crashes - crashes
+    others = int(rows.crashed.sum()) + audit.crashes - seen
     provoked = PartialRate(float(found.estimate), float(found.low), float(found.high), others)
     return {"provoked": provoked, "unprovoked": unprovoked}
 
@@ -169,6 +169,11 @@ def _findings(audit: Audit) -> list[str]:
         f"The AV crashed in {crashes:,} of {tests:,} tests that searched for {kind}. The rate and its interval include "
         "what these stand for, roughly. For a precise rate, use the method nde."
         for kind, (tests, crashes) in audit.searches.items()
+        if crashes
+    ] + [
+        f"The AV also crashed in {crashes:,} of {tests:,} provoked crashes that were repeated without their rare "
+        "manoeuvre, so it crashes by itself. The interval allows for that."
+        for tests, crashes in audit.retried.values()
         if crashes
     ]
 

@@ -25,6 +25,8 @@ REPEATS = 2
 _SMALLEST_CAP = 10  # below it, the repeats would take too much of the run
 _SEARCH_NUMBERS = 10**9  # a search numbers its tests from a multiple of this, so that each has its own randomness
 _FIRST_BATCH = 32
+_MOST_SUSPECTS = 8
+_ENOUGH_CRASHES, _LONGEST_SEARCH = 5, 10  # after a guilty suspect; the second is in times the run's own tests
 _LEAKING: "weakref.WeakKeyDictionary[Any, set[str]]" = weakref.WeakKeyDictionary()
 """AVs whose leak this process has seen, with their parameters. A set latch looks sound in every later run."""
 
@@ -76,14 +78,18 @@ class Auditor:
         return self.state.tests if self.state.opening is None else replace(self.state, closed_after=0).tests
 
     def close(self, records: Records, estimate: Estimate, goal: Goal, most: int, tick: Callable[[int], None]) -> None:
-        """Repeat the opening test, and search the blind spots that stand in the way of a pass."""
+        """Repeat the opening test and suspect crashes, and search the blind spots that stand in the way of a pass."""
         state, analysis = self.state, self._experiment.analysis
         if state.opening is not None and state.closed_after != records.tests:
             differs = not _same(state.opening, self._probe(state.after_a_crash) or ())
             self._update(closed_after=records.tests, leaks=state.leaks or self._has_leaked(differs))
-        if not goal.max_rate or self.state.leaks:
+        if self.state.leaks or (goal.tests and not goal.max_rate):
             return
         spots = analysis.blindspots(records, estimate, goal.confidence)
+        for spot in spots:
+            self._retry(spot, records.tests, most - records.tests)
+        if not goal.max_rate:
+            return
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
             needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}
@@ -94,6 +100,22 @@ class Auditor:
             spot = next(spot for spot in spots if spot.kind in missing)
             self._search(spot, missing[spot.kind])
             tick(records.tests + self.state.tests)
+
+    def _retry(self, spot: Blindspot, tests: int, room: int) -> None:
+        """Run the suspects again. If one shows the fault, find out roughly how often it occurs."""
+        if spot.suspects is None or spot.covered:
+            return
+        plan, numbers = spot.suspects
+        before = self.state.retried.get(spot.kind, (0, 0))[0]
+        if (size := min(len(plan), _MOST_SUSPECTS, room - self.state.tests + before)) > 0:
+            found = self._run([Job(0, size, plan.take(slice(size)), numbers=tuple(numbers[:size].tolist()))])
+            self._update(retried={**self.state.retried, spot.kind: (size, int(found.crashed.sum()))})
+        while self.state.seen(spot.kind):
+            searched, crashes = self.state.searches.get(spot.kind, (0, 0))
+            left = min(room - self.state.tests, _LONGEST_SEARCH * tests - searched)
+            if crashes >= _ENOUGH_CRASHES or left <= 0:
+                return
+            self._search(spot, left)
 
     def _has_leaked(self, now: bool) -> bool:
         with contextlib.suppress(TypeError):  # not every object can be remembered

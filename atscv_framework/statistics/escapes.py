@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..base.columns import Ints
 from ..base.records import Planned
 from ..results.figures import Escape
 from .estimate import Estimate
@@ -34,6 +35,8 @@ class Blindspot:
     """Whether only a random AV can have it."""
     covered: bool = False
     """Whether the run's interval includes it, as when its own tests have shown it."""
+    suspects: tuple[Planned, Ints] | None = None
+    """Crashes of the run that may be this fault in disguise: tests that would tell, likeliest first, with numbers."""
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,21 @@ class Audit:
     leaks: bool = False
     searches: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For each kind of blind spot, the further tests and their crashes."""
+    retried: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The same for its suspects. They show whether the fault exists, but not how often it occurs."""
 
     @property
     def tests(self) -> int:
         repeats = (self.opening is not None) + (self.closed_after is not None) * (1 + self.after_a_crash)
-        return repeats + sum(tests for tests, _ in self.searches.values())
+        return repeats + sum(tests for tests, _ in (*self.searches.values(), *self.retried.values()))
 
     @property
     def crashes(self) -> int:
-        return sum(crashes for _, crashes in self.searches.values())
+        return sum(crashes for _, crashes in (*self.searches.values(), *self.retried.values()))
+
+    def seen(self, kind: str) -> int:
+        """The crashes that have shown this fault."""
+        return self.searches.get(kind, (0, 0))[1] + self.retried.get(kind, (0, 0))[1]
 
     def counts(self, spot: Blindspot) -> tuple[int, int]:
         """The tests and crashes that speak about a blind spot: those drawn for it, if there are any."""
@@ -90,16 +99,17 @@ def tests_to_rule_out(spot: Blindspot, crashes: int, slack: float, confidence: f
 def escape(spot: Blindspot, audit: Audit, confidence: float) -> Escape:
     tests, crashes = audit.counts(spot)
     frequency = frequency_bounds(tests, crashes, confidence)[1]
-    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, spot.covered)
+    covered = spot.covered or (audit.seen(spot.kind) > 0 and not crashes)
+    return Escape(spot.kind, frequency, frequency * spot.harm, tests, crashes, covered)
 
 
 def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, confidence: float) -> Estimate:
-    """Once a search has found a crash, the estimate and its interval cover what it stands for."""
+    """Once the audit has found a crash, the estimate and its interval cover what it stands for."""
     for spot in spots:
-        tests, crashes = audit.searches.get(spot.kind, (0, 0))
-        if crashes:
+        if audit.seen(spot.kind):
+            tests, crashes = audit.counts(spot)
             low, high = (spot.mass * bound for bound in frequency_bounds(tests, crashes, confidence))
-            value = min(estimate.estimate + spot.mass * crashes / tests, 1.0)
+            value = min(estimate.estimate + spot.mass * crashes / max(tests, 1), 1.0)
             estimate = replace(estimate, estimate=value, low=max(estimate.low, low), high=min(estimate.high + high, 1))
     return estimate
 

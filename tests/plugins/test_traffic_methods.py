@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from atscv_plugins.importance.posterior import Posterior
+from atscv_plugins.models.car_following import IDM
 from helpers import cli
 
 from atscv_framework import compare, evaluate, exact, load_scenario, open_run, resume
 from atscv_framework.host.registry import Registry
-from atscv_framework.plugin import Records
+from atscv_framework.plugin import Guide, Records, RoadImportanceFunction, Twist, hookimpl
 from atscv_framework.statistics.exposure import per_km
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.engine import drive_all
@@ -118,3 +119,39 @@ def test_shares_that_round_to_more_than_one_leave_a_probability(risky, monkeypat
     given = Posterior.given
     monkeypatch.setattr(Posterior, "given", lambda *args: ((found := given(*args))[0], found[1] * (1 + 1e-15)))
     assert evaluate("idm", risky, tests=32, seed=0).estimate > 0
+
+
+class WakesUpWrong:
+    """In 1 of 25 tests it speeds up into its leader."""
+
+    def reset(self, rng):
+        self.faulty, self.idm = rng.random() < 0.04, IDM()
+
+    def act(self, obs):
+        return 4.0 if self.faulty and obs.time > 2 else self.idm.act(obs)
+
+
+class Eager(Guide):
+    def twist(self, cars, p):
+        return Twist(np.where(cars.step[:, None] == 0, 0.9999 * p / p.sum(axis=1, keepdims=True).clip(1e-300), p))
+
+
+class NeverQuiet(RoadImportanceFunction):
+    def guide(self, plan):
+        return Eager()
+
+    @staticmethod
+    @hookimpl
+    def atscv_register_importance_functions(register):
+        register("never-quiet", NeverQuiet)
+
+
+def test_a_crash_that_only_seems_provoked_is_repeated_without_the_manoeuvre():
+    scenario = load_scenario("traffic", {"duration": 12, "cars_per_lane": 4, "surrogates": [{"model": "fvdm-1"}]})
+    truth = evaluate(WakesUpWrong, scenario, method="nde", tests=2000, seed=0)
+    options = {"importance": "never-quiet", "estimator": "nade", "plugins": [NeverQuiet]}
+    found = evaluate(WakesUpWrong, scenario, rhw=0.5, seed=0, **options)
+    assert "unprovoked" not in found.crash_causes  # none of the method's own tests showed it
+    assert found.low < truth.estimate < found.high
+    assert found.unprovoked.crashes > 5
+    assert any("crashes by itself" in warning for warning in found.warnings)

@@ -11,7 +11,7 @@ from ...base.sampling import spread_points
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
 from .guide import scripted
-from .records import NONE, RoadPlan, Threats
+from .records import CRASH_TYPES, NONE, RoadPlan, Threats
 from .road import Road
 from .schema import RoadScenario
 from .survey import Survey, survey
@@ -21,6 +21,7 @@ _OWN_CRASHES = (
     3.0  # times the rate: the urgent manoeuvres that are left out. Fewer would take usual crashes for lapses.
 )
 _REACTION = 1.0  # s, allowed for in the braking that a manoeuvre needs
+_MILD, _MILD_IF_SHIELDED = 1.5, 0.8  # m/s² needed behind a car that brakes; more repeats more crashes
 _HOPELESS = 2.0  # times the hardest braking
 
 
@@ -122,7 +123,22 @@ def unprovoked(road: Road, records: Records) -> Blindspot:
         draw=lambda size, rng: scripted(road.natural(size, rng).initial, np.inf, 0),
         needs_chance=False,
         covered=crashes > 0,
+        suspects=_suspects(road.scenario, records.take(np.flatnonzero(records.crashed & ~quiet))),
     )
+
+
+def _suspects(scenario: RoadScenario, provoked: Records) -> tuple[RoadPlan, Ints] | None:
+    """The crashes that their manoeuvre hardly explains, as the same scenes without any."""
+    outcomes = provoked.outcomes
+    needed = _needed_braking(scenario, outcomes.threat, outcomes.manoeuvre)
+    traits = np.array([(m.shielded, not m.lane_change) for m in scenario.manoeuvres], bool).reshape(-1, 2)
+    shielded, in_lane = traits[outcomes.manoeuvre].T
+    stray = (outcomes.partner != outcomes.mover) & ~(shielded & (outcomes.crash_type == CRASH_TYPES.index("front")))
+    rows = np.flatnonzero(stray | (in_lane & (needed < np.where(shielded, _MILD_IF_SHIELDED, _MILD))))
+    if not len(rows):
+        return None
+    rows = rows[np.lexsort([needed[rows], ~stray[rows]])]
+    return scripted(provoked.plan.take(rows).initial, np.inf, 0), provoked.test[rows]
 
 
 def probes(road: Road) -> RoadPlan:
