@@ -36,7 +36,9 @@ def measure(obs: Observation, noise: np.random.Generator, spread: Floats, car_le
 
 def _others(obs: RoadObservation, leader: Floats, errors: Floats, car_length: float) -> Others:
     true = obs.others
-    leads = (np.abs(true.dx - car_length - obs.gap) < 1e-9) & (true.relative_speed == obs.relative_speed)
+    leads = (np.abs(true.dx - (car_length + true.length) / 2 - obs.gap) < 1e-9) & (
+        true.relative_speed == obs.relative_speed
+    )
     dx_error, speed_error = np.where(leads, leader[:, None], errors) * true.present
     measured = true._replace(dx=true.dx + dx_error, relative_speed=true.relative_speed + speed_error)
     order = np.argsort(np.where(true.present, np.hypot(measured.dx, true.dy), np.inf), kind="stable")

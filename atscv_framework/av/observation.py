@@ -43,6 +43,8 @@ class Others(NamedTuple):
     """Theirs minus ours, m/s."""
     lateral_speed: Any
     """Their own in the last step, m/s."""
+    length: Any
+    width: Any
 
 
 class RoadObservation(Observation):

@@ -51,7 +51,7 @@ def outcomes(av, out, **params):
 
 
 def function(obs):
-    cars = np.transpose(obs.others[1:])[obs.others.present]
+    cars = np.transpose(obs.others[1:5])[obs.others.present]
     return Command(*steering.law(obs.gap, obs.relative_speed, obs.lane, obs.lanes, obs.lateral_speed, cars))
 
 
@@ -64,7 +64,7 @@ class Vectorised:
     vectorized = True
 
     def act(self, obs):
-        present, dx, dy, relative, sideways = obs.others
+        present, dx, dy, relative, sideways = obs.others[:5]
         coming = ((sideways * dy < 0) & (dx - 5 > 0) & (dx - 5 < -2 * relative)).any(axis=1)
         may = (obs.lane < obs.lanes - 1) & (obs.lateral_speed == 0) & ~(present & (dy > 1) & (abs(dx) < 12)).any(axis=1)
         braking = coming | (obs.gap < -2 * obs.relative_speed)
@@ -104,7 +104,7 @@ def test_no_key_occurs_twice_in_a_line_and_a_full_one_is_short():
     longest = max(Path("lines").read_text().splitlines(), key=len)
     keys = re.findall(r'"(\w+)":', longest)
     assert keys == ["id", "type", *Observation._fields, "lane", "lanes", "lateral_speed", "others"]
-    assert np.shape(json.loads(longest)["others"]) == (8, 4)
+    assert np.shape(json.loads(longest)["others"]) == (8, 6)
     assert len(longest) < 1200
 
 
@@ -147,7 +147,7 @@ def edited(path, *changes):
 
 def answers(fmu, decisions=1, dx=30.0):
     """To a slow leader, with a car in the left lane at `dx`."""
-    cars = Others(np.arange(8) < 1, *np.outer([dx, 3.5, 0, 0], np.arange(8) < 1))
+    cars = Others(np.arange(8) < 1, *np.outer([dx, 3.5, 0, 0, 5, 1.8], np.arange(8) < 1))
     obs = RoadObservation.of((0.0, 30.0, 20.0, -5.0, 40.0, 0.0, 0.1), 0, 2, 0.0, lambda: cars)
     with closing(fmu):
         fmu.reset(np.random.default_rng(0))

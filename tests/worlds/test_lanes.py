@@ -46,7 +46,7 @@ def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, 
         return referee.verdicts() | {"leader": leader(cars, scenario)}
 
     compiled = judged()
-    for module in (contact, sensing):
+    for module in (contact, lanes):
         monkeypatch.setattr(module, "FEW", 100)
     assert 0 < compiled["crashed"].mean() < compiled["others_touched"].mean() < 1
     for name, values in judged().items():
@@ -68,8 +68,7 @@ def test_what_the_av_sees_and_how_the_cars_move_are_as_on_a_road_with_few_cars(s
         ]
 
     compiled = found()
-    for module in (physics, sensing):
-        monkeypatch.setattr(module, "FEW", 100)
+    monkeypatch.setattr(lanes, "FEW", 100)
     assert 0 < compiled[0].mean() < 1
     for mine, plain in zip(compiled, found(), strict=True):
         np.testing.assert_array_equal(mine, plain)
@@ -94,3 +93,12 @@ def test_idm_for_many_cars_is_idm(params):
     gap[:10] = np.inf
     expected = model.act(Observation(np.inf, speed, gap, relative, desired))
     np.testing.assert_array_equal(model.in_traffic(speed, gap, relative, desired), expected)
+
+
+def test_a_lorry_is_nearer_and_in_the_lane_sooner(scenario):
+    x, y = np.array([[0.0, 30, 60]]), np.array([[0.0, 2.9, 0]])
+    cars = Cars.of(x, y, 20 - x / 10, np.zeros((1, 0, 3)), np.array([[[5, 15, 4], [1.8, 2.5, 1.6]]]))
+    obs = sensing.Sensors(scenario, 1).observe(cars, 0, np.zeros(1))
+    assert (obs.gap[0], obs.relative_speed[0]) == (20, -3)
+    assert (obs.others.length[0, :3].tolist(), obs.others.width[0, :3].tolist()) == ([15, 4, 0], [2.5, 1.6, 0])
+    assert Referee(scenario, 1).measure(cars)[0] == 55.5

@@ -132,7 +132,11 @@ def test_the_observation():
     seen = []
     run(lambda obs: seen.append(obs) or 0.0, scene(30, 2, 100), 0)
     assert tuple(seen[0]) == (0, 22, 200, 0, 40, 0, 0.1)
-    assert np.array(seen[0].others)[:, :3].tolist() == [[1, 1, 0], [35, 140, 0], [3.5, 3.5, 0], [-2, -2, 0], [0, 0, 0]]
+    assert np.array(seen[0].others).T[:3].tolist() == [
+        [1, 35, 3.5, -2, 0, 5, 1.8],
+        [1, 140, 3.5, -2, 0, 5, 1.8],
+        [0] * 7,
+    ]
     assert (seen[4].gap, seen[5].gap, seen[5].relative_speed) == (200, pytest.approx(29), -2)
     assert seen[1].others.lateral_speed[0] == pytest.approx(-1.75)
     assert len(seen) == 100

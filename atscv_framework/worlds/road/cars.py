@@ -34,6 +34,8 @@ class Cars:
     """What the kind noted about each car in the first scene, such as its desired speed; shape (tests, traits, cars)."""
     order: NDArray[np.uint32]
     """The cars from the back to the front, when they were last searched. It only saves the next search time."""
+    sizes: Floats
+    """Lengths and widths; shape (tests, 2, cars), or (tests, 0, cars) if all have the scenario's."""
 
     @classmethod
     def placed(cls, x: Sequence[Any], y: Sequence[Any], speed: Sequence[Any]) -> Self:
@@ -42,11 +44,23 @@ class Cars:
         return cls.of(x_, y_, speed_, np.zeros((len(x_), 0, len(x))))
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, speed: Floats, traits: Floats) -> Self:
+    def of(cls, x: Floats, y: Floats, speed: Floats, traits: Floats, sizes: Floats | None = None) -> Self:
         """A first scene, from whole arrays."""
         still, tests = np.zeros_like(x), len(x)
         step, order = np.zeros(tests, np.int64), np.tile(np.arange(x.shape[1], dtype=np.uint32), (tests, 1))
-        return cls(x, y, speed, still, still, y, still > 0, step, np.ones(tests, bool), traits, order)
+        sizes = traits[:, :0] if sizes is None else sizes
+        return cls(x, y, speed, still, still, y, still > 0, step, np.ones(tests, bool), traits, order, sizes)
+
+    @property
+    def alike(self) -> bool:
+        """Whether all have the scenario's size."""
+        return not self.sizes.shape[1]
+
+    def touching(self, length: float, width: float) -> tuple[Any, Any]:
+        """The distances from the AV's centre to each other car's at which they touch: along the road, and across."""
+        if self.alike:
+            return length, width
+        return (length + self.sizes[:, 0, 1:]) / 2, (width + self.sizes[:, 1, 1:]) / 2
 
     def __len__(self) -> int:
         return len(self.x)

@@ -104,7 +104,7 @@ def in_line(x: Floats, y: Floats, speed: Floats, length: float, width: float) ->
 
 @compiled
 def nearest(x: Floats, y: Floats, speed: Floats, sideways: Floats, order: Any, seen: int, sight: float) -> Floats:
-    """The five parts of `Others`; shape (5, seen, tests)."""
+    """The first five parts of `Others`; shape (5, seen, tests)."""
     tests, cars = x.shape
     found, squares, which = np.zeros((5, seen, tests)), np.empty(seen + 1), np.empty(seen + 1, np.uint32)
     for test in range(tests):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.columns import Bools, Floats, Ints
 from .cars import Cars
-from .lanes import FEW, in_line, others_touch
+from .lanes import FEW, are_many, in_line, others_touch
 from .records import NONE
 from .schema import RoadScenario
 
@@ -26,9 +26,20 @@ class Referee:
     def look(self, cars: Cars, x_before: Floats) -> Bools | None:
         """After a step: the tests in which the AV has just crashed, or None if there are none."""
         self._watch_the_others(cars)
-        if self._pairs is None:
+        if (least := self.measure(cars)) is None:
+            return None
+        hit: Bools = (least <= 0) & cars.running
+        if not hit.any():
+            return None
+        rows = np.flatnonzero(hit)
+        self.note(cars, x_before, rows, self._gaps(cars.take(rows)).argmin(axis=1) + 1)
+        return hit
+
+    def measure(self, cars: Cars) -> Floats | None:
+        """Keep the least gap and time to collision so far. Gives the least gap now, or None if no car is in line."""
+        if are_many(cars):
             least, urgency = in_line(cars, self._length, self._width)
-        elif (np.abs(cars.y[:, 1:] - cars.y[:, :1]) <= self._width).any():
+        elif not cars.alike or (np.abs(cars.y[:, 1:] - cars.y[:, :1]) <= self._width).any():
             gaps = self._gaps(cars)
             closing = (cars.speed[:, :1] - cars.speed[:, 1:]) * np.sign(cars.x[:, 1:] - cars.x[:, :1])
             least, urgency = gaps.min(axis=1), (closing / np.maximum(gaps, 1e-12)).max(axis=1)
@@ -36,17 +47,13 @@ class Referee:
             return None
         np.maximum(self._urgency, urgency, out=self._urgency)
         np.minimum(self._min_gap, least, out=self._min_gap)
-        hit: Bools = (least <= 0) & cars.running
-        if not hit.any():
-            return None
-        rows = np.flatnonzero(hit)
-        self._note(cars, x_before, rows, self._gaps(cars.take(rows)).argmin(axis=1) + 1)
-        return hit
+        return least
 
     def _gaps(self, cars: Cars) -> Floats:
         """To each other car; infinite unless it overlaps the AV sideways."""
         along, across = (np.abs(part[:, 1:] - part[:, :1]) for part in (cars.x, cars.y))
-        return np.where(across <= self._width, along - self._length, np.inf)
+        length, width = cars.touching(self._length, self._width)
+        return np.where(across <= width, along - length, np.inf)
 
     def _watch_the_others(self, cars: Cars) -> None:
         if self._pairs is None:
@@ -57,12 +64,15 @@ class Referee:
         if close.any():
             self._others_touched |= (close & (np.abs(y[:, first] - y[:, second]) <= self._width)).any(axis=1)
 
-    def _note(self, cars: Cars, x_before: Floats, rows: Ints, partner: Ints) -> None:
+    def note(self, cars: Cars, x_before: Floats, rows: Ints, partner: Ints) -> None:
+        """Record these tests' crashes."""
+
         def relative(values: Floats) -> Floats:
             return np.asarray(values[rows, partner] - values[rows, 0])
 
         before, moving = relative(x_before), cars.lateral_speed != 0
-        self._crash_type[rows] = np.where(np.abs(before) <= self._length, 3, np.where(before > 0, 1, 2))
+        length = self._length if cars.alike else (self._length + cars.sizes[rows, 0, partner]) / 2
+        self._crash_type[rows] = np.where(np.abs(before) <= length, 3, np.where(before > 0, 1, 2))
         self._changing[rows] = moving[rows, 0] + 2 * moving[rows, partner]
         self._impact_speed[rows] = np.hypot(relative(cars.speed), relative(cars.lateral_speed))
         self._partner[rows] = partner

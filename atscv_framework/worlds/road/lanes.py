@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ...av.observation import RANGE, SEEN, Others
+from ...av.observation import RANGE, SEEN
 from ...base.columns import Bools, Floats, Ints
 from .cars import Cars
 from .schema import RoadScenario
 
 FEW = 9
 """Up to so many other cars, numpy takes less time than loading the compiled loops."""
+
+
+def are_many(cars: Cars) -> bool:
+    """Whether the compiled loops are the way. They take all cars to be of one size."""
+    return cars.x.shape[1] - 1 > FEW and cars.alike
 
 
 def _loops() -> Any:
@@ -54,11 +59,11 @@ def nearest_ahead(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
     return gap, relative_speed
 
 
-def nearest(cars: Cars) -> Others:
-    """The cars that the AV sees. Their arrays lie car by car in memory, which makes `max(axis=-1)` quick."""
+def nearest(cars: Cars) -> list[Any]:
+    """The first five parts of `Others`. They lie car by car in memory, which makes `max(axis=-1)` quick."""
     arrays = _plain(cars.x, cars.y, cars.speed, cars.lateral_speed)
     present, *parts = _loops().nearest(*arrays, _order(cars), SEEN, RANGE).transpose(0, 2, 1)
-    return Others(present > 0, *parts)
+    return [present > 0, *parts]
 
 
 def in_line(cars: Cars, length: float, width: float) -> tuple[Floats, Floats]:

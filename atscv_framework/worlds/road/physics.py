@@ -5,7 +5,7 @@ import numpy as np
 from ...base.columns import Floats, Ints
 from ...base.kinematics import next_speed
 from .cars import Cars
-from .lanes import FEW, moved
+from .lanes import are_many, moved
 from .schema import RoadScenario
 
 
@@ -28,7 +28,7 @@ class Physics:
 
 def advance(cars: Cars, accelerations: Floats, physics: Physics) -> None:
     """Replace the cars' positions and motion by those after a step. A test that has ended stays as it is."""
-    if type(physics) is Physics and cars.x.shape[1] - 1 > FEW:
+    if type(physics) is Physics and are_many(cars):
         after, ended = moved(cars, accelerations, physics.scenario), np.flatnonzero(~cars.running)
         after[:3, ended], after[3:, ended] = (cars.x[ended], cars.y[ended], cars.speed[ended]), 0.0
         cars.x, cars.y, cars.speed, cars.acceleration, cars.lateral_speed = after

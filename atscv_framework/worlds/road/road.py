@@ -127,7 +127,8 @@ class Road:
     def threats(self, cars: Cars) -> Threats:
         """For every test and manoeuvre, were it to start now. The arrays broadcast to (tests, manoeuvres)."""
         own, at = cars.speed[:, :1], self._of_movers(cars)
-        gap = cars.x[at] - cars.x[:, :1] - self.scenario.car_length
+        length = self.scenario.car_length
+        gap = cars.x[at] - cars.x[:, :1] - (length if cars.alike else (length + cars.sizes[:, 0][at]) / 2)
         return Threats(gap, own - cars.speed[at], own, cars.acceleration[:, :1], cars.y[at] - cars.y[:, :1])
 
     def _refusal(self, duty: str) -> RunError:

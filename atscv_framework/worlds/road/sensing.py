@@ -9,34 +9,39 @@ from ...av.observation import RANGE, SEEN, Others, RoadObservation
 from ...base.columns import Floats
 from ...base.kinematics import decision_time
 from .cars import Cars
-from .lanes import FEW, nearest, nearest_ahead
+from .lanes import are_many, nearest, nearest_ahead
 from .schema import RoadScenario
 
 
 def leader(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
     """The gap to the nearest car ahead that is partly in the AV's lane, and its relative speed."""
-    if cars.x.shape[1] - 1 > FEW:
+    if are_many(cars):
         return nearest_ahead(cars, scenario)
-    gaps = cars.x[:, 1:] - cars.x[:, :1] - scenario.car_length
-    ahead = (gaps > 0) & (np.abs(cars.y[:, 1:] - cars.y[:, :1]) < scenario.reach)
+    along, across = cars.touching(scenario.car_length, scenario.car_width)
+    reach = scenario.reach + (across - scenario.car_width)
+    gaps = cars.x[:, 1:] - cars.x[:, :1] - along
+    ahead = (gaps > 0) & (np.abs(cars.y[:, 1:] - cars.y[:, :1]) < reach)
     gaps = np.where(ahead, gaps, RANGE)
     gap = np.minimum(gaps.min(axis=1), RANGE)
     speed = np.where(gaps == gap[:, None], cars.speed[:, 1:], np.inf).min(axis=1)
     return gap, np.where(gap < RANGE, speed - cars.speed[:, 0], 0.0)
 
 
-def _others(cars: Cars) -> Others:
-    x, y, speed, lateral_speed = cars.x, cars.y, cars.speed, cars.lateral_speed
-    if x.shape[1] - 1 > FEW:
-        return nearest(cars)
-    dx, dy = x[:, 1:] - x[:, :1], y[:, 1:] - y[:, :1]
-    distance = np.hypot(dx, dy)
-    first = np.arange(len(x))[:, None], np.argsort(distance, axis=1, kind="stable")[:, :SEEN]
-    present, found = np.zeros((len(x), SEEN), bool), np.zeros((4, len(x), SEEN))
-    within = present[:, : first[1].shape[1]] = distance[first] <= RANGE
-    for row, values in zip(found, (dx, dy, speed[:, 1:] - speed[:, :1], lateral_speed[:, 1:]), strict=True):
-        row[:, : within.shape[1]] = np.where(within, values[first], 0.0)
-    return Others(present, *found)
+def _others(cars: Cars, scenario: RoadScenario) -> Others:
+    if are_many(cars):
+        present, *found = nearest(cars)
+        return Others._make([present, *found, present * scenario.car_length, present * scenario.car_width])
+    tests, count = len(cars), min(cars.x.shape[1] - 1, SEEN)
+    every = np.empty((6, tests, cars.x.shape[1] - 1))
+    every[:3] = [part[:, 1:] - part[:, :1] for part in (cars.x, cars.y, cars.speed)]
+    every[3] = cars.lateral_speed[:, 1:]
+    every[4], every[5] = (scenario.car_length, scenario.car_width) if cars.alike else cars.sizes[..., 1:].swapaxes(0, 1)
+    distance = np.hypot(every[0], every[1])
+    rows, first = np.arange(tests)[:, None], np.argsort(distance, axis=1, kind="stable")[:, :SEEN]
+    seen, parts = np.zeros((tests, SEEN), bool), np.zeros((6, tests, SEEN))
+    seen[:, :count] = distance[rows, first] <= RANGE
+    parts[..., :count] = np.where(seen[:, :count], every[:, rows, first], 0.0)
+    return Others(seen, *parts)
 
 
 class Sensors:
@@ -53,5 +58,5 @@ class Sensors:
         time = np.full(self._size, decision_time(step, scenario.step))
         seven = (time, cars.speed[:, 0].copy(), *leader(cars, scenario), self._limit, previous.copy(), self._step)
         lane = (cars.y[:, 0] / scenario.lane_width + 0.5).astype(np.int64)
-        look = partial(_others, copy(cars))
+        look = partial(_others, copy(cars), scenario)
         return RoadObservation.of(seven, lane, self._lanes, cars.lateral_speed[:, 0].copy(), look)

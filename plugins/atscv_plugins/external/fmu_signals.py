@@ -32,6 +32,8 @@ _OTHERS = {
     "dy": Signal("m"),
     "relative_speed": Signal("m/s"),
     "lateral_speed": Signal("m/s"),
+    "length": Signal("m"),
+    "width": Signal("m"),
 }
 ROAD_SIGNALS = {
     "lane": Signal("1", whole=True),

@@ -38,7 +38,7 @@ class WaryIDM(IDM):
         if not isinstance(obs, RoadObservation):
             return following
         cars = obs.others
-        gap = cars.dx - self.car_length
+        gap = cars.dx - (self.car_length + cars.length) / 2
         coming = (cars.lateral_speed * cars.dy < 0) & (gap > 0) & (gap < -self.trigger * cars.relative_speed)
         return np.where(coming.any(axis=-1), np.minimum(following, -self.wary_brake), following)
 
@@ -58,7 +58,6 @@ class MobilIDM(IDM):
     """s from one request to the next, at least."""
     lane_width: Positive = 3.5
     car_length: Positive = 5.0
-    car_width: Positive = 1.8
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,9 +89,13 @@ class MobilIDM(IDM):
         self._asked = np.where(wish, obs.time, self._asked)
         return Command(self._latency.passed(obs, acceleration), self._steering.passed(obs, wish))
 
+    def _touching(self, cars: Others) -> Floats:
+        """The `dx` at which the bumpers meet."""
+        return np.asarray((self.car_length + cars.length) / 2)
+
     def _pressures(self, obs: RoadObservation, cars: Others) -> tuple[Floats, Floats]:
         """Were they in one lane: how hard each car would make the AV brake, and the AV each car."""
-        speed, gap = _column(obs.speed), np.abs(cars.dx) - self.car_length
+        speed, gap = _column(obs.speed), np.abs(cars.dx) - self._touching(cars)
         ahead = self._pressure(speed, gap, cars.relative_speed)
         behind = self._pressure(speed + cars.relative_speed, gap, -cars.relative_speed)
         return ahead * (cars.dx > 0), behind * (cars.dx <= 0)
@@ -104,7 +107,7 @@ class MobilIDM(IDM):
         """The cars that are partly in the lane at `centre`, or on their way into it."""
         off = cars.dy - centre
         entering = (cars.lateral_speed * off < 0) & (np.abs(off) < 1.25 * self.lane_width)
-        return np.asarray(cars.present & (entering | (np.abs(off) < (self.lane_width + self.car_width) / 2)))
+        return np.asarray(cars.present & (entering | (np.abs(off) < (self.lane_width + cars.width) / 2)))
 
     def _burden(self, cars: Others, lane: Bools, ahead: Floats, behind: Floats, obs: RoadObservation) -> Floats:
         """The acceleration that is lost with the AV in that lane: its own, and politely that of its follower."""
@@ -119,11 +122,11 @@ class MobilIDM(IDM):
 
     def _cost(self, obs: RoadObservation, cars: Others, ahead: Floats, behind: Floats, way: int) -> Floats:
         """The burden in the next lane; infinite if there is none, or it is not safe."""
-        lane, gap = self._claim(cars, way * self.lane_width), np.abs(cars.dx) - self.car_length
+        lane, gap = self._claim(cars, way * self.lane_width), np.abs(cars.dx) - self._touching(cars)
         unsafe = lane & ((ahead + behind > self.safe_brake) | (gap <= 0))
         # A car level with the AV in the lane beyond may choose the same place in the same step.
         later = cars.dx + _CHANGE_SECONDS * cars.relative_speed
-        room = self.car_length + self.standstill_gap
+        room = self._touching(cars) + self.standstill_gap
         level = (np.minimum(cars.dx, later) < room) & (np.maximum(cars.dx, later) > -room)
         unsafe |= level & self._claim(cars, 2 * way * self.lane_width)
         possible = (obs.lane + way >= 0) & (obs.lane + way < obs.lanes) & ~unsafe.any(axis=-1)

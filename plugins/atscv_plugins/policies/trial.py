@@ -55,7 +55,7 @@ def _scenes(keys: Keys) -> Any:
     lane, speed = (_LANES * across).astype(int), 18 + 16 * pace
     present = there[:, 1:] < 0.6
     dx, dy = 130 * along[:, 1:] - 30, keys.width * (lane[:, 1:] - lane[:, :1])
-    others = Others(present, *(present * part for part in (dx, dy, speed[:, 1:] - speed[:, :1], 0.0)))
+    others = Others(present, *(present * part for part in (dx, dy, speed[:, 1:] - speed[:, :1], 0.0, 5.0, 1.8)))
     still = np.zeros(_SCENES)
     seven = (still, speed[:, 0], *[still] * 5)
     obs = RoadObservation.of(seven, lane[:, 0], np.full(_SCENES, _LANES), still, lambda: others)

@@ -4,7 +4,8 @@ NEIGHBOURS = ("present", "dx", "dy", "relative_speed", "lateral_speed")
 
 
 def law(gap, relative_speed, lane, lanes, lateral_speed, cars):
-    """`cars` holds dx, dy, relative_speed and lateral_speed of each car that is present."""
+    """`cars` holds dx, dy, relative_speed and lateral_speed of each car that is present, and perhaps its size."""
+    cars = [car[:4] for car in cars]
     coming = any(sideways * dy < 0 and 0 < dx - 5 < -2 * relative for dx, dy, relative, sideways in cars)
     taken = any(dy > 1 and abs(dx) < 12 for dx, dy, _, _ in cars)
     wish = gap < -5 * relative_speed and lane < lanes - 1 and lateral_speed == 0 and not taken

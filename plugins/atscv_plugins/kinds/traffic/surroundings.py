@@ -47,7 +47,15 @@ class Moment:
 
         ahead = self.neighbours()
         gap, relative = compiled.following(*self.flat, ahead.ravel(), self.scenario.car_length)
+        gap = self.shortened(gap, slice(None), ahead.ravel())
         return gap.reshape(ahead.shape), relative.reshape(ahead.shape)
+
+    def shortened(self, gap: Floats, which: Ints | slice, others: Ints) -> Floats:
+        """Gaps that were found for cars of the scenario's length, for their true lengths."""
+        if self.cars.alike:
+            return gap
+        lengths = self.cars.sizes[:, 0].ravel()
+        return gap + self.scenario.car_length - (lengths[which] + lengths[others[which]]) / 2
 
     @cached_property
     def flat(self) -> tuple[Floats, Floats]:
@@ -93,6 +101,6 @@ class Surroundings:
             from . import compiled
 
             moment, others = self._moment, self._moment.neighbours(side, behind).ravel()
-            found = compiled.next_to(*moment.flat, others, self._which, moment.scenario.car_length)
-            self._found[side, behind] = Neighbour(*found)
+            gap, speed = compiled.next_to(*moment.flat, others, self._which, moment.scenario.car_length)
+            self._found[side, behind] = Neighbour(moment.shortened(gap, self._which, others), speed)
         return self._found[side, behind]
