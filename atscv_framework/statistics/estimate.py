@@ -40,6 +40,10 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     """Reasons to distrust the interval. With any, a safety gate does not pass."""
 
+    unforeseen: tuple[Floats, float] | None = None
+    """Where tests come in clusters: each row's result less its prediction, and the standard error that the clusters
+    give the prediction's mean. Without it, their error is taken from the raw results, which scatter more."""
+
     @property
     def rhw(self) -> float:
         """Relative half-width: half the interval's length over the estimate."""
