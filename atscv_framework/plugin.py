@@ -25,6 +25,7 @@ from .statistics.intervals import (
     normal_quantile,
     replicate_error,
 )
+from .worlds.atlas import Atlas
 from .worlds.cut_in.contact import judge
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.following import follow
@@ -37,6 +38,7 @@ from .worlds.road.cars import Cars
 from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
 from .worlds.road.engine import drive
 from .worlds.road.guide import Guide, Twist
+from .worlds.road.hosted import Host, HostedKind, Stepped
 from .worlds.road.kind import Kind
 from .worlds.road.lanes import neighbours
 from .worlds.road.pair import roll_out
@@ -46,17 +48,18 @@ from .worlds.road.road import Road
 from .worlds.road.schema import Manoeuvre, RoadScenario
 from .worlds.road.sensing import leader
 from .worlds.road.survey import survey
+from .worlds.sumo.install import run_program
 from .worlds.sumo.simulation import Simulation
 
 __all__ = [
-    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Backend", "Bools", "Cars", "Command", "CutIn",
-    "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "ImportanceFunction", "Initial", "InputError",
-    "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method", "Model", "Observation", "Others", "Outcomes",
-    "Physics", "Plan", "Ragged", "Records", "Register", "Road", "RoadBackend", "RoadImportanceFunction",
-    "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError", "Scenario", "Simulation", "State",
-    "Stream", "Threats", "ThreeCars", "Traffic", "Twist", "Variable", "car_following", "clip_to_rates",
-    "clopper_pearson", "compiled", "derived_uniform", "drive", "first_event", "follow", "generator", "hookimpl",
-    "import_file", "import_module", "in_chunks", "judge", "leader", "mean_interval", "neighbours", "no_crash_seen",
-    "normal_quantile", "plugin_fingerprint", "processes", "replicate_error", "replicated_points", "roll_out", "survey",
-    "unknown",
+    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars", "Command",
+    "CutIn", "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "Host", "HostedKind",
+    "ImportanceFunction", "Initial", "InputError", "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method",
+    "Model", "Observation", "Others", "Outcomes", "Physics", "Plan", "Ragged", "Records", "Register", "Road",
+    "RoadBackend", "RoadImportanceFunction", "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError",
+    "Scenario", "Simulation", "State", "Stepped", "Stream", "Threats", "ThreeCars", "Traffic", "Twist", "Variable",
+    "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive", "first_event",
+    "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader", "mean_interval",
+    "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes", "replicate_error",
+    "replicated_points", "roll_out", "run_program", "survey", "unknown",
 ]  # fmt: skip

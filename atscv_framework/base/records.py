@@ -50,6 +50,11 @@ class Observed(Columns):
         """Where anything happened. The other tests are never listed or drawn."""
         raise NotImplementedError
 
+    @property
+    def foldable(self) -> bool:
+        """Whether uneventful tests carry no information but their number."""
+        return True
+
     def joined(self, rows: Bools, count: Ints) -> Self:
         """With the mean over these uneventful rows in each of them, for a column whose sum must survive folding."""
         return self
@@ -92,7 +97,7 @@ class Records(Columns):
     def folded(self) -> Self:
         """Join the tests that carry no information but their number: uneventful, and nothing twisted."""
         plain = ~self.eventful & (self.weight == 1)
-        if self.plan.decisions is not None or self.plan.extras or not plain.any():
+        if self.plan.decisions is not None or self.plan.extras or not (plain.any() and self.outcomes.foldable):
             return self
         first = int(plain.argmax())
         count = self.count.copy()

@@ -134,5 +134,7 @@ class Figures:
     """On the road, the rate by the name of the rare manoeuvre, and `unprovoked` once such a crash is seen."""
     crashes_per_km: tuple[float, float, float] | None = None
     """Estimate, low and high, where a test is a fair sample of driving."""
+    incidents: dict[str, int] = field(default_factory=dict)
+    """On a SUMO network, counts over the tests: teleports, collisions that are not in the rate, and early ends."""
     ignored_requests: int = 0
     """The AV's requests for a lane change during another, or towards no lane."""

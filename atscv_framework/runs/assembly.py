@@ -79,7 +79,7 @@ def conclude(
         above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = world.per_hour()
-    metres = world.layout.distances(records)
+    metres, cluster = world.layout.distances(records), world.layout.clusters(records)
     splits: dict[str, Any] = {
         field: {name: share_of(contribution, among, own, goal.confidence) for name, among in parts.items()}
         for field, parts in (world.layout.splits(rows) if contribution.any() else {}).items()
@@ -111,7 +111,7 @@ def conclude(
         escapes=tuple(escape(spot, audit, goal.confidence) for spot in spots),
         crashes_per_km=None
         if metres is None
-        else per_km(values, metres, records.weight, records.count, goal.confidence),
+        else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
         unit=world.layout.unit,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )

@@ -124,6 +124,7 @@ def resume(
         spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
         loaded = stack.enter_context(closing(load_av(spec, registry)))
         experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
+        experiment.world.refuse_changes()
         if not is_same(loaded, stored.fingerprint):
             raise InputError(
                 f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
@@ -165,8 +166,8 @@ def _refuse_changed_scenario(stored: BaseScenario, registry: Registry) -> None:
         and find_scenario(Path(stored.source), stored.changes, lambda: registry).model_dump() != stored.model_dump()
     ):
         raise InputError(
-            f"The scenario {stored.source}, or its table, has changed since the run was started. Restore it, or "
-            "start a new run."
+            f"The scenario {stored.source}, or a file that it names, has changed since the run was started. "
+            "Restore it, or start a new run."
         )
 
 

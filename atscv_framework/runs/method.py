@@ -12,6 +12,7 @@ from ..base.parameters import check_options, parse_call
 from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
+from ..statistics.clusters import allowing_for
 from ..statistics.escapes import Blindspot, marked
 from ..statistics.estimate import Estimate
 from ..worlds.contracts import Sampler
@@ -84,8 +85,13 @@ class Analysis:
             raise RunError(f"The {what} must return an Estimate, not {type(found).__name__}.")
         if not math.isfinite(found.estimate) or not found.low <= found.high:
             raise RunError(f"The {what} gave {found.estimate} in [{found.low}, {found.high}]: no interval.")
-        return replace(
+        found = replace(
             found,
             adjusted=records.weighted if found.adjusted is None else found.adjusted,
             shares=records.count / records.tests if found.shares is None else found.shares,
         )
+        if (clusters := self.world.layout.clusters(records)) is None:
+            return found
+        if found.anytime:
+            raise InputError("These tests share warm-ups, so no interval is guaranteed. Use the calibrated one.")
+        return allowing_for(found, records.weighted, clusters, confidence)

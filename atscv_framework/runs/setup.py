@@ -34,10 +34,11 @@ class Experiment:
     @classmethod
     def of(cls, registry: Registry, world: World, av: AV, design: Design) -> "Experiment":
         """Put loaded parts together. Without a chosen backend, the AV's own or the native one runs it."""
-        backend = design.backend or av.backend or "native"
+        backend = design.backend or av.backend or world.backend or "native"
         registry.get("backend", backend, world.name)
-        if av.backend and not backend.startswith(av.backend):
-            raise InputError(f"The AV {av.name} runs only in the backend {av.backend}, not in {backend}.")
+        for what, needed in ((f"AV {av.name}", av.backend), (f"scenario {world.scenario.name}", world.backend)):
+            if needed and not backend.startswith(needed):
+                raise InputError(f"The {what} runs only in the backend {needed}, not in {backend}.")
         notes = av.notes(world.scenario)
         return cls(registry, av, Analysis(world, replace(design, backend=backend), registry), notes)
 

@@ -17,7 +17,6 @@ from .schema import BaseScenario, Column, Initial
 from .tables import Table, read_table
 from .text import read_text
 
-FILLED_IN = {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km"}
 _PAPER_NAMES = {"v_bv": "bv_speed", "r1": "lv_gap", "dr1": "lv_relative_speed", "r2": "gap", "dr2": "relative_speed"}
 _MOST_NAMED = 5
 
@@ -105,13 +104,13 @@ def parse_setting(text: str) -> Any:
 
 def _check_keys(where: str, section: dict[str, Any], keys: type[BaseScenario], prefix: str) -> None:
     initial = _initial_of(keys).model_fields.keys()
-    valid = (initial if prefix else {*keys.model_fields, "preset"}) - FILLED_IN
+    valid = (initial if prefix else {*keys.model_fields, "preset"}) - keys.filled_in
     for key in section.keys() - valid:
         if _PAPER_NAMES.get(key.casefold()) in initial:
             raise InputError(f"{where}: the paper's {key} is called {_PAPER_NAMES[key.casefold()]}, under [initial].")
         if prefix and key in keys.model_fields:
             raise InputError(f"{where}: {key} does not belong under [initial]. Move it above the first section.")
-        if key in initial - FILLED_IN or key == "unsafe_factor":
+        if key in initial - keys.filled_in or key == "unsafe_factor":
             home = "lane_change" if key == "unsafe_factor" else "initial"
             raise InputError(f"{where}: {key} belongs under [{home}]. Move it there.")
         raise InputError(f"{where}: {unknown('key', prefix + key, (prefix + name for name in valid))}")
@@ -190,7 +189,7 @@ def _explain(error: ErrorDetails, section: tuple[str, ...], keys: type[BaseScena
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if error["type"] == "extra_forbidden":
         if len(parts) == 1:
-            return str(unknown("key", key, keys.model_fields.keys() - FILLED_IN))
+            return str(unknown("key", key, keys.model_fields.keys() - keys.filled_in))
         valid = ["column", "unit", "distribution", "low", "high"] if len(parts) > 2 else _initial_of(keys).names()
         if parts[-1] in ("loc", "scale", "high"):
             return f'{key.rpartition(".")[0]} needs the name of its distribution, as in distribution = "norm".'

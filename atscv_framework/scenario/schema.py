@@ -1,7 +1,7 @@
 """What the scenarios of every world are made of. Units are m, s, m/s and m/s²."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag, field_validator, model_validator
@@ -152,6 +152,10 @@ class Carriageway(NamedTuple):
 class BaseScenario(Section):
     """The keys that every world has. A world's subclass adds its own."""
 
+    filled_in: ClassVar[frozenset[str]] = frozenset(
+        {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km"}
+    )
+    """The keys that no file may set."""
     name: str
     kind: str
     step: Number = Field(0.1, ge=0.001, le=10)

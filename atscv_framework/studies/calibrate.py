@@ -160,7 +160,8 @@ class LookAhead(InProcess):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment, DEFAULT_TIMEOUT)
         contained = inspect_av(experiment.av).self_contained
-        self._size = experiment.analysis.importance.block if experiment.av.vectorized or contained else 0
+        quick = (experiment.av.vectorized or contained) and not experiment.world.backend
+        self._size = experiment.analysis.importance.block if quick else 0
         self._blocks: dict[int, Records] = {}
 
     def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:

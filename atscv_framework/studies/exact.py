@@ -71,8 +71,9 @@ def integrate(
     tick: Callable[[int], None] | None = None,
 ) -> Exact:
     """`exact` for loaded parts."""
-    if av.backend:
-        raise InputError(f"exact runs on the native backend, but {av.name} needs {av.backend}. Use `atscv run`.")
+    for name, backend in ((av.name, av.backend), (f"the scenario {world.scenario.name}", world.backend)):
+        if backend:
+            raise InputError(f"exact runs on the native backend, but {name} needs {backend}. Use `atscv run`.")
     number("tolerance", tolerance, 0, 1)
     av.notes(world.scenario)  # it may refuse the scenario
     driver = Driver(av, world.scenario, 0)

@@ -51,7 +51,7 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
     if isinstance(source, str) and (source in PRESETS or (not path.is_file() and source in _presets(registry))):
         given, where = {"preset": source}, f"The scenario {source}"
     elif os.path.exists(path) or path.suffix or len(path.parts) > 1:
-        given, where, file = read_toml(path), str(path), str(path.resolve())
+        given, where, file = _read(path, registry), str(path), str(path.resolve())
     else:
         raise InputError(f"{unknown('scenario', str(source), _presets(registry))} Or give the path of a TOML file.")
     head = {**given, **changes}
@@ -68,6 +68,16 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
         return scenario
     scenario = completed(registry().get("scenario kind", scenario.kind), scenario, registry(), where)
     return stored.model_validate(scenario.model_dump(mode="json"))
+
+
+def _read(path: Path, registry: Callable[[], Registry]) -> dict[str, Any]:
+    """A TOML file, or the keys that stand for a file of a kind's own."""
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    for name in registry().names("scenario kind") if suffixes and suffixes[-1] != ".toml" else ():
+        for suffix, key in getattr(registry().get("scenario kind", name), "opens", {}).items():
+            if suffix in suffixes:
+                return {"kind": name, key: str(path.resolve())}
+    return read_toml(path)
 
 
 def _presets(registry: Callable[[], Registry]) -> list[str]:

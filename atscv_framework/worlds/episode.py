@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.columns import Floats, Ints
+from ..scenario.schema import Carriageway
 
 
 class Mover(NamedTuple):
@@ -15,6 +16,17 @@ class Mover(NamedTuple):
     acceleration: float
     until: float
     """The time up to which it holds that acceleration, s."""
+
+
+class Scenery(NamedTuple):
+    """What an episode on a map has besides its straightened paths."""
+
+    lanes: int
+    """That its cars use."""
+    sizes: dict[str, tuple[float, float]]
+    """Each car's length and width."""
+    tracks: Floats
+    """Length, width, number, east, north and heading of whichever vehicle has each car's place; (6, cars, moments)."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,10 @@ class Episode:
     gradual: bool = False
     """Whether cars move sideways over time, rather than jump from lane to lane."""
     mover: Mover | None = None
+    scenery: Scenery | None = None
+
+    def carriageway(self, usual: Carriageway) -> Carriageway:
+        return usual._replace(lanes=self.scenery.lanes) if self.scenery else usual
 
     @property
     def acceleration(self) -> Floats:

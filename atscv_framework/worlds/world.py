@@ -16,6 +16,7 @@ from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario
 from ..statistics.escapes import Blindspot
 from ..statistics.estimate import Estimate
+from .atlas import Atlas
 from .contracts import Sampler
 from .episode import Episode
 
@@ -95,6 +96,14 @@ class Layout(ABC):
         """For each field of a result that splits the rate, the tests whose crash would belong to each part."""
         return {}
 
+    def clusters(self, records: Records) -> Ints | None:
+        """If tests are not independent: each one's cluster, numbered from 0."""
+        return None
+
+    def places(self, records: Records) -> tuple[Ints, Floats] | None:
+        """On a map, where each test ended: an edge of the world's atlas, and east and north; (tests,), (tests, 2)."""
+        return None
+
     def distances(self, records: Records) -> Floats | None:
         """How far the AV drove in each test, m, if a rate per km has a meaning."""
         return None
@@ -139,6 +148,8 @@ class World(ABC):
     """The base class of its importance functions."""
     traffic: Any
     """What its importance functions and backends are given."""
+    backend: str | None = None
+    """The only backend that can run it, if there is but one."""
 
     def __init__(self, scenario: Any, registry: Registry) -> None:
         self.scenario: BaseScenario = scenario
@@ -170,6 +181,13 @@ class World(ABC):
     def natural_traffic(self) -> dict[str, Floats]:
         """Samples that describe natural traffic, by their axis labels, for users to hold against their road."""
         return {}
+
+    def atlas(self) -> Atlas | None:
+        """Its road network, unless the road is straight."""
+        return None
+
+    def refuse_changes(self) -> None:  # noqa: B027
+        """Raise if a file that it reads has changed since its scenario was loaded."""
 
     def per_hour(self) -> float | None:
         """Tests' worth of driving in an hour, if the scenario says."""

@@ -39,7 +39,11 @@ def test_neighbours(scenario, cars, side, behind):
     np.testing.assert_array_equal(neighbours(cars, scenario, side, behind), expected + 18 * np.arange(200)[:, None])
 
 
-def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, cars, monkeypatch):
+@pytest.mark.parametrize("alike", [True, False])
+def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, cars, monkeypatch, alike):
+    if not alike:
+        cars.sizes = np.random.default_rng(0).uniform([[3], [1.5]], [[18], [2.6]], (200, 2, 18))
+
     def judged():
         referee = Referee(scenario, len(cars))
         referee.look(cars, cars.x - 0.1 * cars.speed)
@@ -50,7 +54,7 @@ def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, 
         monkeypatch.setattr(module, "FEW", 100)
     assert 0 < compiled["crashed"].mean() < compiled["others_touched"].mean() < 1
     for name, values in judged().items():
-        np.testing.assert_array_equal(compiled[name], values, name)
+        np.testing.assert_allclose(compiled[name], values, 1e-9 * (not alike), err_msg=name)
 
 
 def test_what_the_av_sees_and_how_the_cars_move_are_as_on_a_road_with_few_cars(scenario, cars, monkeypatch):

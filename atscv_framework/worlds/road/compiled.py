@@ -71,16 +71,25 @@ def others_touch(x: Floats, y: Floats, order: Any, length: float, width: float) 
 
 
 @compiled
+def _excess(sizes: Floats, test: int, car: int, length: float, width: float) -> tuple[float, float]:
+    """By how much a car reaches further from its centre than one of the scenario's size."""
+    if not sizes.shape[1]:
+        return 0.0, 0.0
+    return (sizes[test, 0, car] - length) / 2, (sizes[test, 1, car] - width) / 2
+
+
+@compiled
 def nearest_ahead(
-    x: Floats, y: Floats, speed: Floats, length: float, reach: float, sight: float
+    x: Floats, y: Floats, speed: Floats, sizes: Floats, length: float, width: float, reach: float, sight: float
 ) -> tuple[Floats, Floats]:
     tests, cars = x.shape
     gaps, relatives = np.empty(tests), np.empty(tests)
     for test in range(tests):
         least, slowest, own_x, own_y = sight, np.inf, x[test, 0], y[test, 0]
         for car in range(cars):
-            gap = x[test, car] - own_x - length
-            gap = gap if (gap > 0) & (abs(y[test, car] - own_y) < reach) else np.inf
+            longer, wider = _excess(sizes, test, car, length, width)
+            gap = x[test, car] - own_x - length - longer
+            gap = gap if (gap > 0) & (abs(y[test, car] - own_y) < reach + wider) else np.inf
             other = speed[test, car]
             slowest = other if (gap < least) | ((gap == least) & (other < slowest)) else slowest
             least = min(least, gap)
@@ -89,14 +98,15 @@ def nearest_ahead(
 
 
 @compiled
-def in_line(x: Floats, y: Floats, speed: Floats, length: float, width: float) -> tuple[Floats, Floats]:
+def in_line(x: Floats, y: Floats, speed: Floats, sizes: Floats, length: float, width: float) -> tuple[Floats, Floats]:
     tests, cars = x.shape
     gaps, urgencies = np.empty(tests), np.empty(tests)
     for test in range(tests):
         least, urgency, own_x, own_y, own_speed = np.inf, 0.0, x[test, 0], y[test, 0], speed[test, 0]
         for other in range(cars - 1):
             dx, slower = x[test, other + 1] - own_x, own_speed - speed[test, other + 1]
-            gap = abs(dx) - length + (0.0 if abs(y[test, other + 1] - own_y) <= width else np.inf)
+            longer, wider = _excess(sizes, test, other + 1, length, width)
+            gap = abs(dx) - length - longer + (0.0 if abs(y[test, other + 1] - own_y) <= width + wider else np.inf)
             least, urgency = min(least, gap), max(urgency, slower * np.copysign(dx != 0, dx) / max(gap, 1e-12))
         gaps[test], urgencies[test] = least, urgency
     return gaps, urgencies

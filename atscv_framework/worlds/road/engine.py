@@ -1,21 +1,17 @@
-"""Step many tests on the road at once. All decide from the same state, and then move."""
+"""Run planned tests on the road, as many at once as the AV and the physics allow."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...av.driver import Driver
-from ...base.columns import Bools, Floats, Ints, Ragged, named
+from ...base.columns import Ints
 from ...base.errors import AVError
-from .contact import Referee
-from .guide import Chooser
-from .physics import Physics, advance
-from .records import NONE, RoadOutcomes, RoadPlan, Threats
+from .batch import Batch
+from .hosted import Host, HostedBatch
+from .physics import Physics
+from .records import RoadOutcomes, RoadPlan
 from .road import Road
-from .schema import Manoeuvre
-from .sensing import Sensors
 
 _CARS_AT_ONCE, _MOST_AT_ONCE = 48_000, 4000  # tests times cars, and tests: few enough for the processor's cache
 _TRACED_AT_ONCE = 12_000  # tests times cars, if every step of each is kept
@@ -31,10 +27,11 @@ def drive(
         tests_at_once = min((_TRACED_AT_ONCE if trace else _CARS_AT_ONCE) // len(road.scenario.cars), _MOST_AT_ONCE)
         size = 2 * max(tests_at_once // 2, 1) if driver.together else _SINGLY_AT_ONCE
     physics = physics or Physics(road.scenario)
+    batch = HostedBatch if isinstance(physics, Host) else Batch
     for start in range(0, len(plan), size):
         rows = slice(start, start + size)
         try:
-            outcomes = _Batch(road, plan.take(rows), physics).run(driver, tests[rows], trace)
+            outcomes = batch(road, plan.take(rows), physics).run(driver, tests[rows], trace)
         except AVError:
             # Tests that share nothing go the same way one by one, which keeps those before the one that fails.
             if len(tests[rows]) > 1 and not (driver.together or driver.hung):
@@ -46,122 +43,3 @@ def drive(
 def drive_all(road: Road, driver: Driver, plan: RoadPlan, first_test: int = 0) -> RoadOutcomes:
     """The outcomes of `drive` as one table, for tests numbered from `first_test`."""
     return RoadOutcomes.concat(list(drive(road, driver, plan, first_test + np.arange(len(plan)))))
-
-
-class _Batch:
-    """A test that has ended keeps its place in the arrays, frozen, so that the AV's state stays aligned."""
-
-    def __init__(self, road: Road, plan: RoadPlan, physics: Physics) -> None:
-        self._road, self._scenario, self._physics = road, road.scenario, physics
-        size = len(plan)
-        self._cars = road.scene(plan.initial)
-        self._chooser, self._referee = Chooser(plan), Referee(road.scenario, size)
-        self._last = np.full(size, road.scenario.steps)
-        """The step before which each test ends."""
-        self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
-        self._manoeuvres = np.full((2, 3, size), NONE)
-        """Of the last rare manoeuvre and the one before: which, its step and its car. `_threat` has the same two."""
-        self._start = self._cars.x[:, 0].copy()
-        self._threat = np.full((2, len(fields(Threats)), size), np.nan)
-        self._ignored = np.zeros(size, np.int64)
-
-    def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
-        cars, scenario = self._cars, self._scenario
-        self._physics.place(cars, tests)
-        steer = None if self._physics.drives_av else driver.begin_steering(tests)
-        sensors, command = Sensors(scenario, len(tests)), np.zeros(len(tests))
-        path = [(cars.x, cars.y, cars.speed)]
-        for step in range(scenario.most_steps):
-            accelerations, lane_changes = self._road.drive(cars)
-            limits, decides = self._road.limits(cars), not step % scenario.decision_steps
-            p, everyday = (self._road.chances(cars), self._road.everyday(cars)) if decides else (None, ())
-            if steer is not None:
-                command, wishes = steer(sensors.observe(cars, step, command), cars.running)
-            if p is not None and p.any():
-                self._begin(*self._chooser.choose(cars, p), step)
-            if everyday:
-                self._carry_out(everyday, step)
-            if np.any(lane_changes):
-                self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
-            if steer is not None and wishes.any():
-                self._steer(wishes)
-            np.copyto(accelerations, self._held, where=cars.busy)
-            if limits is not None:
-                accelerations = np.minimum(accelerations, limits)
-            accelerations[:, 0] = command
-            self._move(accelerations, step)
-            if trace:
-                path.append((cars.x, cars.y, cars.speed))
-            if not cars.running.any():
-                break
-        return self._outcomes(path if trace else None)
-
-    def _begin(self, rows: Ints, chosen: Ints, step: int) -> None:
-        if not len(rows):
-            return
-        cars, scenario, each = self._cars.take(rows), self._scenario, np.arange(len(rows))
-        threats = np.broadcast_arrays(*named(self._road.threats(cars)).values())
-        movers = self._road.movers(cars)[each, chosen]
-        last, before = self._manoeuvres
-        before[:, rows], self._threat[1][:, rows] = last[:, rows], self._threat[0][:, rows]
-        last[:, rows], self._threat[0][:, rows] = (chosen, cars.step, movers), np.array(threats)[:, each, chosen]
-        started = ((chosen == index, scenario.manoeuvres[index]) for index in np.unique(chosen).tolist())
-        self._carry_out(((rows[these], movers[these], manoeuvre) for these, manoeuvre in started), step)
-        if scenario.following_steps:
-            self._last[rows] = step + scenario.following_steps
-
-    def _carry_out(self, manoeuvres: Iterable[tuple[Ints, Ints, Manoeuvre]], step: int) -> None:
-        cars = self._cars
-        for rows, movers, manoeuvre in manoeuvres:
-            free = self._held_until[rows, movers] <= step
-            at = rows[free], movers[free]
-            self._held[at] = manoeuvre.acceleration
-            self._held_until[at] = step + (manoeuvre.duration or np.inf) / self._scenario.step - 1e-6
-            if manoeuvre.lane_change:
-                self._turn(at, manoeuvre.lane_change)
-        cars.busy = self._held_until > step
-
-    def _turn(self, at: Any, lane_changes: Any) -> Bools:
-        """Start those of the indexed cars' lane changes that are possible, and tell which."""
-        cars, scenario = self._cars, self._scenario
-        y, goal = cars.y[at], cars.goal[at]
-        lane = np.round(y / scenario.lane_width) + lane_changes
-        possible = (lane_changes != 0) & (goal == y) & (lane >= 0) & (lane < scenario.lanes)
-        cars.goal = cars.goal.copy(order="K")
-        cars.goal[at] = np.where(possible, lane * scenario.lane_width, goal)
-        return np.asarray(possible)
-
-    def _steer(self, wishes: Floats) -> None:
-        rows = np.flatnonzero((wishes != 0) & self._cars.running)
-        self._ignored[rows] += ~self._turn((rows, 0), wishes[rows])
-
-    def _move(self, accelerations: Floats, step: int) -> None:
-        cars, before = self._cars, self._cars.x
-        advance(cars, accelerations, self._physics)
-        if (crashed := self._referee.look(cars, before)) is not None:
-            self._last[crashed] = step + 1
-        cars.step = cars.step + 1
-        cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
-
-    def _outcomes(self, path: list[tuple[Floats, Floats, Floats]] | None) -> RoadOutcomes:
-        verdicts, (last, before) = self._referee.verdicts(), self._manoeuvres
-        earlier = verdicts["crashed"] & (verdicts["partner"] == before[2]) & (verdicts["partner"] != last[2])
-        manoeuvre, step, mover = np.where(earlier, before, last)
-        outcomes = RoadOutcomes(
-            **verdicts,
-            manoeuvre=manoeuvre,
-            manoeuvre_step=step,
-            mover=mover,
-            distance=self._cars.x[:, 0] - self._start,
-            threat=Threats(*np.where(earlier, self._threat[1], self._threat[0])),
-            ignored=self._ignored,
-            drawn=self._chooser.drawn(),
-        )
-        if path is None:
-            return outcomes
-        kept = outcomes.eventful
-        values = np.array([[part[kept] for part in moment] for moment in path]).transpose(2, 0, 3, 1)
-        values = values[np.arange(len(path)) <= self._last[kept, None]]
-        return replace(
-            outcomes, trace=Ragged((self._last + 1) * kept, values.reshape(len(values), 3 * len(self._scenario.cars)))
-        )

@@ -28,6 +28,8 @@ class Kind:
     """For how many seconds the cars can be foreseen to keep their lanes and, roughly, their speeds."""
     collisions: ClassVar[str | None] = None
     """In a sentence, what happens when two other cars touch. None if they drive through each other."""
+    opens: ClassVar[dict[str, str]] = {}
+    """Suffixes of files that serve as a scenario by themselves, each with the key that would name such a file."""
 
     @classmethod
     def derived(cls, scenario: Any, plugins: Registry) -> dict[str, Any]:
@@ -63,6 +65,14 @@ class Kind:
     def movers(self, cars: Cars) -> Ints:
         """The car of each manoeuvre now, or 0 for none; shape (tests, manoeuvres). Only if they name no `car`."""
         raise NotImplementedError
+
+    def clusters(self, initial: dict[str, Floats]) -> Ints | None:
+        """If scenes are not independent: each one's cluster, numbered from 0."""
+        return None
+
+    def last_steps(self, cars: Cars) -> Ints | int:
+        """The step before which manoeuvres can start, if that is not the same in all tests; shape (tests,)."""
+        return int(self.scenario.steps)
 
     def chances(self, cars: Cars) -> Floats:
         """The natural probability that each manoeuvre starts in this step; shape (tests, manoeuvres).

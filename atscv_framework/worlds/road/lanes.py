@@ -14,8 +14,7 @@ FEW = 9
 
 
 def are_many(cars: Cars) -> bool:
-    """Whether the compiled loops are the way. They take all cars to be of one size."""
-    return cars.x.shape[1] - 1 > FEW and cars.alike
+    return bool(cars.x.shape[1] - 1 > FEW)
 
 
 def _loops() -> Any:
@@ -54,7 +53,7 @@ def others_touch(cars: Cars, length: float, width: float) -> Bools:
 def nearest_ahead(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
     """The AV's gap and relative speed, as in `sensing.leader`."""
     gap, relative_speed = _loops().nearest_ahead(
-        *_plain(cars.x, cars.y, cars.speed), scenario.car_length, scenario.reach, RANGE
+        *_plain(cars.x, cars.y, cars.speed, cars.sizes), scenario.car_length, scenario.car_width, scenario.reach, RANGE
     )
     return gap, relative_speed
 
@@ -68,7 +67,7 @@ def nearest(cars: Cars) -> list[Any]:
 
 def in_line(cars: Cars, length: float, width: float) -> tuple[Floats, Floats]:
     """Over the cars that overlap the AV sideways: the least gap, and the highest closing speed over its gap."""
-    gap, urgency = _loops().in_line(*_plain(cars.x, cars.y, cars.speed), length, width)
+    gap, urgency = _loops().in_line(*_plain(cars.x, cars.y, cars.speed, cars.sizes), length, width)
     return gap, urgency
 
 

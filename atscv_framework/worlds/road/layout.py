@@ -8,6 +8,7 @@ from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
 from ..episode import Episode, Mover
 from ..world import Account, Layout, Shown
+from .mapped import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .schema import Manoeuvre, RoadScenario
 
@@ -41,11 +42,13 @@ class RoadLayout(Layout):
         return {"title": "Crash rate on the road", "meaning": self.scenario.meaning, "event": "rare manoeuvre"}
 
     def trace_names(self, width: int) -> list[str]:
-        return [f"{car.lower()}_{name}" for car in self.scenario.cars for name in ("x", "y", "speed")]
+        names = MAPPED if width == len(MAPPED) * len(self.scenario.cars) else MAPPED[:3]
+        return [f"{car.lower()}_{name}" for car in self.scenario.cars for name in names]
 
     def to_columns(self, records: Records) -> dict[str, np.ndarray]:
         plan, outcomes = records.plan, records.outcomes
         columns = {name: getattr(outcomes, name) for name in _OWN} | named(outcomes.threat, "threat_")
+        columns |= {f"tally_{name}": values for name, values in outcomes.tallies.items()}
         return columns | {"luck": plan.luck} | {f"initial_{name}": values for name, values in plan.initial.items()}
 
     def from_columns(
@@ -58,6 +61,7 @@ class RoadLayout(Layout):
         own: dict[str, Any] = {name: columns[name] for name in _OWN} | {
             "threat": from_named(Threats, columns, "threat_")
         }
+        own["tallies"] = {name.removeprefix("tally_"): v for name, v in columns.items() if name.startswith("tally_")}
         return RoadPlan(columns["luck"], initial, **planned), RoadOutcomes(**observed, **own)
 
     def situation(self, records: Records) -> dict[str, np.ndarray]:
@@ -77,6 +81,15 @@ class RoadLayout(Layout):
             del causes["unprovoked"]
         types = {name: outcomes.crash_type == at for at, name in enumerate(CRASH_TYPES) if at}
         return {"crash_types": types, "crash_causes": causes}
+
+    def clusters(self, records: Records) -> Ints | None:
+        tallies = records.outcomes.tallies
+        return np.asarray(tallies["cluster"], np.int64) if tallies else None
+
+    def places(self, records: Records) -> tuple[Ints, Floats] | None:
+        if not (tallies := records.outcomes.tallies):
+            return None
+        return tallies["edge"].astype(np.int64), np.column_stack([tallies["east"], tallies["north"]])
 
     def distances(self, records: Records) -> Floats | None:
         return np.asarray(records.outcomes.distance) if self.scenario.per_km else None
@@ -102,7 +115,11 @@ class RoadLayout(Layout):
 
     def episode(self, record: Records) -> Episode:
         scenario, outcomes = self.scenario, record.outcomes
-        x, y, speed = outcomes.trace.values.reshape(-1, len(scenario.cars), 3).T
+        columns = outcomes.trace.values.reshape(len(outcomes.trace.values), len(scenario.cars), -1).T
+        scenery = None
+        if len(columns) == len(MAPPED):
+            columns, scenery = straightened(columns, scenario, int(outcomes.mover[0]), int(outcomes.manoeuvre_step[0]))
+        x, y, speed = columns
         x, time = x - x[0, 0], np.arange(x.shape[1], dtype=float) * scenario.step
         manoeuvre, event, mover, lasts = self._manoeuvre(outcomes), None, None, scenario.steps
         if manoeuvre:
@@ -114,6 +131,13 @@ class RoadLayout(Layout):
         position, lateral, speeds = (dict(zip(scenario.cars, v, strict=True)) for v in (x, y, speed))
         # Two equal boxes overlap around the point halfway between their centres.
         contact = float(x[[0, other], -1].mean() - scenario.car_length / 2), float(y[[0, other], -1].mean())
+        gap = np.abs(x[other] - x[0]) - scenario.car_length
+        if scenery:
+            longer = {car: (size[0] - scenario.car_length) / 2 for car, size in scenery.sizes.items()}
+            gap, position = gap - longer[scenario.cars[other]], {car: position[car] + longer[car] for car in position}
+            front = float(position[scenario.cars[other]][-1])
+            rear = front - scenery.sizes[scenario.cars[other]][0]
+            contact = float(np.clip(x[0, -1] - scenario.car_length / 2, rear, front)), contact[1]
         return Episode(
             int(record.test[0]),
             bool(record.crashed[0]),
@@ -123,7 +147,7 @@ class RoadLayout(Layout):
             lateral,
             speeds,
             other=scenario.cars[other],
-            gap=np.abs(x[other] - x[0]) - scenario.car_length,
+            gap=gap,
             least_gap=float(outcomes.min_gap[0]),
             closest=closest,
             contact=contact if record.crashed[0] else None,
@@ -136,6 +160,7 @@ class RoadLayout(Layout):
             caution="The other cars follow the paths that they took around the recorded AV, and do not react to Ego.",
             gradual=True,
             mover=mover,
+            scenery=scenery,
         )
 
     def _manoeuvre(self, outcomes: RoadOutcomes) -> Manoeuvre | None:

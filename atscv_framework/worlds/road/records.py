@@ -87,10 +87,16 @@ class RoadOutcomes(Observed):
     trace: Ragged | None = None
     """Each car's x, y and speed at the start and after every step; empty where none was kept."""
     drawn: Drawn | None = None
+    tallies: dict[str, Floats] = field(default_factory=dict)
+    """What a simulator that drives the traffic has noted."""
 
     @property
     def eventful(self) -> Bools:
         return np.asarray(self.crashed | (self.manoeuvre != NONE) | (self.ignored > 0) | self.others_touched)
+
+    @property
+    def foldable(self) -> bool:
+        return not self.tallies
 
     def joined(self, rows: Bools, count: Ints) -> Self:
         return replace(

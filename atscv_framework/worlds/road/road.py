@@ -13,6 +13,7 @@ from ...base.columns import Floats, Ints
 from ...base.errors import RunError, blaming
 from ...host.registry import Registry
 from ...scenario.initial import InitialStates
+from ...statistics.clusters import cluster_variance
 from .cars import Cars
 from .kind import Kind
 from .records import RoadPlan, Threats
@@ -47,6 +48,11 @@ class Road:
         """Independent scenes from natural traffic."""
         initial = self.initial.from_unit(rng.random((size, self.initial.dimension)))
         return RoadPlan(rng.random(size), initial, np.ones(size))
+
+    def cluster_error(self, initial: dict[str, Floats], values: Floats) -> float | None:
+        """The standard error that the kind's clusters, if it has any, give the mean of these natural scenes' values."""
+        clusters = self.kind.clusters(initial)
+        return None if clusters is None else math.sqrt(cluster_variance(values / len(values), clusters))
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
         with blaming(f"scenario kind {self.scenario.kind}"):
@@ -108,7 +114,7 @@ class Road:
 
         They are 0 for a busy car, between two decisions, and after the test's duration.
         """
-        due = cars.running & (cars.step < self.scenario.steps) & (cars.step % self.scenario.decision_steps == 0)
+        due = cars.running & (cars.step < self.kind.last_steps(cars)) & (cars.step % self.scenario.decision_steps == 0)
         if not due.any():
             return np.zeros((len(cars), len(self.scenario.manoeuvres)))
         at = self._of_movers(cars)

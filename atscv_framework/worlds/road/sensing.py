@@ -28,7 +28,7 @@ def leader(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
 
 
 def _others(cars: Cars, scenario: RoadScenario) -> Others:
-    if are_many(cars):
+    if are_many(cars) and cars.alike:
         present, *found = nearest(cars)
         return Others._make([present, *found, present * scenario.car_length, present * scenario.car_width])
     tests, count = len(cars), min(cars.x.shape[1] - 1, SEEN)

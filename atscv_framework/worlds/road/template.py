@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-from ...scenario.files import FILLED_IN
 from .schema import RoadScenario
 
 _SHARED = {
@@ -17,7 +16,7 @@ _SHARED = {
 def template(scenario: RoadScenario) -> str:
     """`scenario` has its kind's own keys."""
     values = scenario.model_dump(
-        mode="json", exclude_none=True, exclude={*FILLED_IN, "name", "kind", "surrogates", "epsilon"}
+        mode="json", exclude_none=True, exclude={*scenario.filled_in, "name", "kind", "surrogates", "epsilon"}
     )
     values["initial"] = {name: values["initial"][name] for name in scenario.initial.variables}
     lines = [f"# The preset {scenario.name}. Delete what you do not change. Run it with: atscv run --scenario FILE"]

@@ -19,10 +19,12 @@ from ...scenario.limits import speeds_above_the_limit
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
+from ..atlas import Atlas
 from ..world import Remarks, Summation, World
 from . import blindspots
 from .contracts import RoadImportanceFunction
 from .courses import courses
+from .hosted import HostedKind
 from .kind import Kind
 from .layout import RoadLayout
 from .pair import facing, pair, roll_out
@@ -61,6 +63,8 @@ class RoadWorld(World):
         if (loaded.cars, loaded.manoeuvres) != (scenario.cars, scenario.manoeuvres):  # changed in Python
             scenario = type(scenario).model_validate(loaded.model_dump(mode="json"))
         super().__init__(scenario, registry)
+        self._hosted = self.traffic.kind if isinstance(self.traffic.kind, HostedKind) else None
+        self.backend = self._hosted.backend if self._hosted else None
 
     @staticmethod
     def _load(scenario: RoadScenario, registry: Registry) -> Road:
@@ -110,7 +114,9 @@ class RoadWorld(World):
         speeds = {name: values for name, values in natural.initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
-        touched = float(natural.others_touched.mean())
+        touched = 0.0 if self._hosted else float(natural.others_touched.mean())
+        if self._hosted and records is not None:
+            self._hosted.remark(found, records)
         if records is not None:
             outcomes = records.outcomes
             touched = max(touched, float(records.weight @ outcomes.others_touched) / records.tests)
@@ -127,7 +133,16 @@ class RoadWorld(World):
         return found
 
     def natural_traffic(self) -> dict[str, Floats]:
+        if self._hosted:
+            return self._hosted.natural_traffic()
         return portrait(self.traffic) if self.traffic.scenario.per_km else {}
+
+    def atlas(self) -> Atlas | None:
+        return self._hosted.atlas() if self._hosted else None
+
+    def refuse_changes(self) -> None:
+        if self._hosted:
+            self._hosted.refuse_changes()
 
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]

@@ -8,9 +8,10 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ...base import processes
-from ...base.errors import InputError
+from ...base.errors import InputError, RunError
 
 MINIMUM = "1.22"
 """The first SUMO with the option insertion-checks."""
@@ -78,6 +79,20 @@ def find_program(name: str) -> str:
         f"SUMO's {name} {problem}. Install the extra [sumo]: {sys.executable} -m pip install eclipse-sumo "
         f"libsumo --upgrade. Or set SUMO_HOME to your own SUMO {MINIMUM} or later."
     )
+
+
+def run_program(program: str, options: list[str], folder: Path) -> None:
+    """Run one of SUMO's programs, given by its name or its path, to its end in `folder`."""
+    path = program if os.path.isabs(program) else find_program(program)
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    process = processes.spawn([path, *options], cwd=folder, **pipes)
+    try:
+        said = process.communicate()[0].decode(errors="replace").strip()
+    finally:
+        processes.end(process)
+    if process.returncode:
+        refuse_missing_library(said)
+        raise RunError(f"{Path(path).stem} {processes.how_it_ended(process)}: {said[-2000:]}")
 
 
 def refuse_missing_library(message: str) -> None:

@@ -1,18 +1,16 @@
 """A straight road, built by netconvert from the sources in `sumo_networks`."""
 
 import math
-import subprocess
 from importlib.resources import files
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from ...base import processes
 from ...base.errors import InputError, RunError
 from ...scenario.limits import MOST_GAP, MOST_SPEED
 from ...scenario.schema import BaseScenario
-from .install import find_program, installed, refuse_missing_library
+from .install import find_program, installed, run_program
 
 NETWORK = "road.net.xml"
 EDGE = "road"
@@ -38,14 +36,7 @@ def road_length(scenario: BaseScenario) -> float:
 
 
 def _convert(program: str, options: list[str], folder: Path) -> None:
-    process = processes.spawn([program, *options], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    try:
-        said = process.communicate()[0].decode(errors="replace").strip()
-    finally:
-        processes.end(process)
-    if process.returncode:
-        refuse_missing_library(said)
-        raise RunError(f"netconvert {processes.how_it_ended(process)}: {said}")
+    run_program(program, options, folder)
     if not (folder / NETWORK).exists():
         raise RunError(f"{program} wrote no road. Try another version of SUMO.")
 

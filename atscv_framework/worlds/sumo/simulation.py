@@ -65,7 +65,7 @@ class Simulation:
     """SUMO on the scenario's road, with a vType for each role in `types`. `api` has TraCI's domains.
 
     `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed. With
-    libsumo, creating one waits until other threads have closed theirs.
+    libsumo, creating one waits until other threads have closed theirs. `options` with a net-file replace the road.
     """
 
     EDGE, AV_LANE, BV_LANE, START = road.EDGE, road.AV_LANE, road.BV_LANE, road.START
@@ -89,16 +89,10 @@ class Simulation:
             parent = None if path else _plain_temporary_folder()
             folder = tempfile.TemporaryDirectory(prefix="atscv-sumo-", dir=parent)
             self.folder = Path(self._cleanup.enter_context(folder))
-            road.build_road(self.folder, scenario)
-            road.write_xml(self.folder / "types.rou.xml", vehicle_types(scenario, types))
-            (self.folder / "view.xml").write_bytes(road.source("view.xml"))
-            files = {"net-file": road.NETWORK, "route-files": "types.rou.xml"}
             settings = {
-                **files,
                 "step-length": scenario.step,
                 "no-warnings": "true",
-                **EXACT_CONTROL,
-                **(options or {}),
+                **self._inputs(scenario, types, options or {}),
             }
             self._options = [f"--{key}={value}" for key, value in settings.items()]
             with self.reporting():
@@ -110,6 +104,28 @@ class Simulation:
         except BaseException:
             self.close()
             raise
+
+    def _inputs(
+        self, scenario: BaseScenario, types: Mapping[str, Mapping[str, object]], options: Mapping[str, object]
+    ) -> dict[str, object]:
+        """Write the files, and give the options with them."""
+        (self.folder / "view.xml").write_bytes(road.source("view.xml"))
+        routes = vehicle_types(scenario, types)
+        if "net-file" in options:
+            own = ElementTree.Element("additional")
+            own.extend(routes.findall("vType"))
+            road.write_xml(self.folder / "types.add.xml", own)
+            return {**options, "additional-files": f"{options.get('additional-files', '')},types.add.xml".lstrip(",")}
+        road.build_road(self.folder, scenario)
+        road.write_xml(self.folder / "types.rou.xml", routes)
+        return {"net-file": road.NETWORK, "route-files": "types.rou.xml", **EXACT_CONTROL, **options}
+
+    @staticmethod
+    def free_program() -> str | None:
+        """The `program` that disturbs no simulation of the user's own in libsumo, nor a test of ours."""
+        libsumo = _libsumo_for(None)
+        foreign = libsumo and libsumo.isLoaded() and not Simulation._libsumo_user
+        return "sumo" if foreign or Simulation._libsumo_busy else None
 
     @staticmethod
     def version(program: str | None = None) -> str:
@@ -142,11 +158,12 @@ class Simulation:
         if self.process is None and not self._is_loaded():
             self.reload(0)
 
-    def reload(self, seed: int) -> None:
+    def reload(self, seed: int, *options: str) -> None:
         """Start afresh. Only this resets the noise of SUMO's random models."""
         if self.process is None:
             self._take_libsumo()
-        self.api.load([*self._options, "--seed", str(seed)])
+            _TURNS.progress += 1
+        self.api.load([*self._options, "--seed", str(seed), *options])
 
     def _take_libsumo(self) -> None:
         user = Simulation._libsumo_user

@@ -32,6 +32,7 @@ def adaptive(records: Records, known: Known, confidence: float) -> Estimate:
     values = mean_interval(
         terms, shares, records.count, surprise, pool_error, confidence, float(squares @ extras["expected_variance"])
     )
+    clustered = extras.get("cluster_error")
     return Estimate(
         *clip_to_rates(values, known),
         adjusted=terms,
@@ -39,4 +40,5 @@ def adaptive(records: Records, known: Known, confidence: float) -> Estimate:
         surprise=surprise,
         known_error=pool_error,
         settled=len(records) >= _FEWEST_TESTS,
+        unforeseen=None if clustered is None else (terms - extras["prediction_mean"], float(shares @ clustered)),
     )

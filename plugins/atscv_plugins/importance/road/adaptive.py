@@ -41,6 +41,7 @@ _EVEN = 0.15  # added to every scene: more guards against a wrong model of the d
 _PASSED = 0.1  # of the interest that a test has met: more guards against a wrong outlook, and provokes less
 _PASSIVE = 0.02  # share of an AV that keeps its speed, so that cells which the model never reaches have some mass
 
+_SPENT = 0.01  # a test that is twisted less than this gets no new outlook, which would take time and change nothing
 _LARGEST_BATCH = 32  # there is more to learn with each sort of manoeuvre, and learning takes longer
 _RENEWAL = 3  # the pool and the model of the driving are renewed when the tests have grown so many times
 _POOL_ERROR, _LARGEST_POOL_SCALE = 0.025, 16  # the relative error aimed at; less narrows the interval, and takes longer
@@ -59,7 +60,7 @@ class _Provoker(Provoking):
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
         self._sample(cars, p)
-        interest, crash = self._outlook.challenges(cars, p)
+        interest, crash = self._outlook.challenges(cars, p * (self._keen > _SPENT))
         wanted = interest[:, :-1] * p
         now = wanted.sum(axis=1)
         self._passed += now
@@ -188,6 +189,8 @@ class RoadAdaptive(RoadImportanceFunction):
                 "expected_variance": (wish.mass * heavy) @ wish.forecast.doubt,
                 "emphasis": emphasis((done + (size - 1) / 2) / _SLOWER_LEARNING),
             }
+            if (clustered := self.traffic.cluster_error(initial, risk)) is not None:
+                constants["cluster_error"] = clustered
             extras = {name: np.full(size, float(value)) for name, value in constants.items()}
             extras["scene_control"] = weight * risk[drawn]
             extras["expected"] = np.column_stack([appeal[drawn], risk[drawn]])

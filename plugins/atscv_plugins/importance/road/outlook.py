@@ -88,8 +88,9 @@ class Outlook:
             mean = (cars.speed - self._speeds[rows]) / ((step - self._made[rows, None]) * dt)
             cars.acceleration = np.where(self._due[rows, None] > 0, mean, cars.acceleration)
         rest, expected = look_ahead(self._road, self._grid, self._tables, cars), self._expected[:, rows, None]
-        if (beyond := 1 - (step * dt + self._road.kind.foreseeable) / self._road.scenario.duration) > -np.inf:
-            far, likely = np.zeros(1), expected * max(beyond, 0.0)
+        if (foreseeable := self._road.kind.foreseeable) < np.inf:
+            beyond = 1 - (step * dt + foreseeable) / (np.reshape(self._road.kind.last_steps(cars), (-1, 1)) * dt)
+            far, likely = np.zeros(1), expected * np.maximum(beyond, 0.0)
         else:
             far = rest[..., round(_TRUSTED / dt) // self._unit :][..., :1].sum(axis=2, keepdims=True)
             likely = np.minimum(far, _BEYOND * expected) if step else np.where(np.isfinite(expected), expected, far)

@@ -16,9 +16,23 @@ class Start(Initial):
     scene: Variable = Field(description="the random number behind the other cars and their everyday events")
 
 
-class TrafficKeys(RoadScenario):
+class BehaviourKeys(RoadScenario):
     duration: float = Field(20.0, gt=0, le=600, strict=True, description="s that a test lasts")
     decision_interval: float = Field(0.5, gt=0, le=60, strict=True, description="s between the other cars' decisions")
+    car_following: Model = Field(
+        {"model": "idm", "max_brake": 9.0}, validate_default=True, description="how each car follows its leader"
+    )
+    lane_change: Model = Field(
+        {"model": "mobil", "unsafe_factor": 0.001}, validate_default=True, description="a behaviour"
+    )
+    hard_braking: Model = Field(
+        {"model": "hard-braking", "rate": 0.0002}, validate_default=True, description="a behaviour; rate is per s"
+    )
+    behaviours: tuple[Model, ...] = Field((), description="further ones, each with its model")
+    per_km: bool = True
+
+
+class TrafficKeys(BehaviourKeys):
     lanes: int = Field(3, ge=1, le=20, description="lane 0 is the rightmost")
     cars_per_lane: int = Field(6, ge=2, strict=True, description="the AV is the middle one in its lane")
     speeds: tuple[Speed, ...] = Field(
@@ -32,18 +46,7 @@ class TrafficKeys(RoadScenario):
         description="s from a car's front to its leader's rear at the start, which sets the density",
     )
     initial: Start = Field(description="av_lane is a share of the road's width, and scene decides all the rest")
-    car_following: Model = Field(
-        {"model": "idm", "max_brake": 9.0}, validate_default=True, description="how each car follows its leader"
-    )
-    lane_change: Model = Field(
-        {"model": "mobil", "unsafe_factor": 0.001}, validate_default=True, description="a behaviour"
-    )
-    hard_braking: Model = Field(
-        {"model": "hard-braking", "rate": 0.0002}, validate_default=True, description="a behaviour; rate is per s"
-    )
-    behaviours: tuple[Model, ...] = Field((), description="further ones, each with its model")
     meaning: str = "An encounter is one drive, of the scenario's duration, among other cars on a straight motorway."
-    per_km: bool = True
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from atscv_framework.plugin import Floats, InputError, Ints, Manoeuvre, RunError
 
 from .behaviours import Behaviour
-from .keys import TrafficKeys
+from .keys import BehaviourKeys
 from .places import PLACES
 from .surroundings import Moment, Surroundings
 
@@ -23,7 +23,7 @@ def _build(key: str, model: Any, plugins: Any) -> Behaviour:
 
 
 class Repertoire:
-    def __init__(self, scenario: TrafficKeys, plugins: Any) -> None:
+    def __init__(self, scenario: BehaviourKeys, plugins: Any) -> None:
         models = {"lane_change": scenario.lane_change, "hard_braking": scenario.hard_braking}
         models |= {f"behaviours[{at}]": model for at, model in enumerate(scenario.behaviours, 1)}
         self._behaviours = [(model.model, _build(key, model, plugins)) for key, model in models.items()]

@@ -1,0 +1,149 @@
+"""The loop of some tests on the road. All decide from the same state, and then move."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...av.observation import RoadObservation
+from ...base.columns import Bools, Floats, Ints, Ragged, named
+from .contact import Referee
+from .guide import Chooser
+from .physics import Physics, advance
+from .records import NONE, RoadOutcomes, RoadPlan, Threats
+from .road import Road
+from .schema import Manoeuvre
+from .sensing import Sensors
+
+
+class Batch:
+    """A test that has ended keeps its place in the arrays, frozen, so that the AV's state stays aligned."""
+
+    def __init__(self, road: Road, plan: RoadPlan, physics: Physics) -> None:
+        self._road, self._scenario, self._physics = road, road.scenario, physics
+        size = len(plan)
+        self._cars = road.scene(plan.initial)
+        self._chooser, self._referee = Chooser(plan), Referee(road.scenario, size)
+        self._last = np.full(size, road.scenario.steps)
+        """The step before which each test ends."""
+        self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
+        self._manoeuvres = np.full((2, 3, size), NONE)
+        """Of the last rare manoeuvre and the one before: which, its step and its car. `_threat` has the same two."""
+        self._start = self._cars.x[:, 0].copy()
+        self._threat = np.full((2, len(fields(Threats)), size), np.nan)
+        self._ignored, self._sensors = np.zeros(size, np.int64), Sensors(road.scenario, size)
+
+    def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
+        cars, scenario = self._cars, self._scenario
+        self._physics.place(cars, tests)
+        steer = None if self._physics.drives_av else driver.begin_steering(tests)
+        command, path = np.zeros(len(tests)), [self._traced()] if trace else None
+        for step in range(scenario.most_steps):
+            decides = not step % scenario.decision_steps
+            accelerations, lane_changes, limits, everyday = self._traffic(decides)
+            p = self._road.chances(cars) if decides else None
+            if steer is not None:
+                command, wishes = steer(self._observe(step, command), cars.running)
+            if p is not None and p.any():
+                self._begin(*self._chooser.choose(cars, p), step)
+            if everyday:
+                self._carry_out(everyday, step)
+            if lane_changes is not None:
+                self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
+            if steer is not None and wishes.any():
+                self._steer(wishes)
+            np.copyto(accelerations, self._held, where=cars.busy)
+            if limits is not None:
+                accelerations = np.minimum(accelerations, limits)
+            accelerations[:, 0] = command
+            self._move(accelerations, step)
+            cars.step = cars.step + 1
+            cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
+            if path is not None:
+                path.append(self._traced())
+            if not cars.running.any():
+                break
+        return self._outcomes(path)
+
+    def _traffic(self, decides: bool) -> tuple[Floats, Any, Floats | None, Sequence[tuple[Ints, Ints, Manoeuvre]]]:
+        """The other cars' accelerations, any lane changes and limits, and their everyday manoeuvres."""
+        (accelerations, lane_changes), limits = self._road.drive(self._cars), self._road.limits(self._cars)
+        everyday = self._road.everyday(self._cars) if decides else ()
+        return accelerations, lane_changes if np.any(lane_changes) else None, limits, everyday
+
+    def _observe(self, step: int, previous: Floats) -> RoadObservation:
+        return self._sensors.observe(self._cars, step, previous)
+
+    def _traced(self) -> Sequence[Floats]:
+        return self._cars.x, self._cars.y, self._cars.speed
+
+    def _begin(self, rows: Ints, chosen: Ints, step: int) -> None:
+        if not len(rows):
+            return
+        cars, scenario, each = self._cars.take(rows), self._scenario, np.arange(len(rows))
+        threats = np.broadcast_arrays(*named(self._road.threats(cars)).values())
+        movers = self._road.movers(cars)[each, chosen]
+        last, before = self._manoeuvres
+        before[:, rows], self._threat[1][:, rows] = last[:, rows], self._threat[0][:, rows]
+        last[:, rows], self._threat[0][:, rows] = (chosen, cars.step, movers), np.array(threats)[:, each, chosen]
+        started = ((chosen == index, scenario.manoeuvres[index]) for index in np.unique(chosen).tolist())
+        self._carry_out(((rows[these], movers[these], manoeuvre) for these, manoeuvre in started), step)
+        if scenario.following_steps:
+            self._last[rows] = step + scenario.following_steps
+
+    def _carry_out(self, manoeuvres: Iterable[tuple[Ints, Ints, Manoeuvre]], step: int) -> None:
+        cars = self._cars
+        for rows, movers, manoeuvre in manoeuvres:
+            free = self._held_until[rows, movers] <= step
+            at = rows[free], movers[free]
+            self._held[at] = manoeuvre.acceleration
+            self._held_until[at] = step + (manoeuvre.duration or np.inf) / self._scenario.step - 1e-6
+            if manoeuvre.lane_change:
+                self._turn(at, manoeuvre.lane_change)
+        cars.busy = self._held_until > step
+
+    def _turn(self, at: Any, lane_changes: Any) -> Bools:
+        """Start those of the indexed cars' lane changes that are possible, and tell which."""
+        cars, scenario = self._cars, self._scenario
+        y, goal = cars.y[at], cars.goal[at]
+        lane = np.round(y / scenario.lane_width) + lane_changes
+        possible = (lane_changes != 0) & (goal == y) & (lane >= 0) & (lane < scenario.lanes)
+        cars.goal = cars.goal.copy(order="K")
+        cars.goal[at] = np.where(possible, lane * scenario.lane_width, goal)
+        return np.asarray(possible)
+
+    def _steer(self, wishes: Floats) -> None:
+        rows = np.flatnonzero((wishes != 0) & self._cars.running)
+        self._ignored[rows] += ~self._turn((rows, 0), wishes[rows])
+
+    def _move(self, accelerations: Floats, step: int) -> None:
+        cars, before = self._cars, self._cars.x
+        advance(cars, accelerations, self._physics)
+        if (crashed := self._referee.look(cars, before)) is not None:
+            self._last[crashed] = step + 1
+
+    def _outcomes(self, path: list[Sequence[Floats]] | None) -> RoadOutcomes:
+        verdicts, (last, before) = self._referee.verdicts(), self._manoeuvres
+        earlier = verdicts["crashed"] & (verdicts["partner"] == before[2]) & (verdicts["partner"] != last[2])
+        manoeuvre, step, mover = np.where(earlier, before, last)
+        outcomes = RoadOutcomes(
+            **verdicts,
+            manoeuvre=manoeuvre,
+            manoeuvre_step=step,
+            mover=mover,
+            distance=self._cars.x[:, 0] - self._start,
+            threat=Threats(*np.where(earlier, self._threat[1], self._threat[0])),
+            ignored=self._ignored,
+            drawn=self._chooser.drawn(),
+        )
+        if path is None:
+            return outcomes
+        kept = outcomes.eventful
+        values = np.array([[part[kept] for part in moment] for moment in path]).transpose(2, 0, 3, 1)
+        values = values[np.arange(len(path)) <= self._last[kept, None]]
+        return replace(
+            outcomes,
+            trace=Ragged((self._last + 1) * kept, values.reshape(len(values), len(path[0]) * len(self._scenario.cars))),
+        )

@@ -1,0 +1,116 @@
+"""Kinds whose traffic a simulator drives on a map of its own. The road is then the AV's surroundings, straightened."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...av.observation import RoadObservation
+from ...base.columns import Floats
+from ...base.records import Records
+from ..atlas import Atlas
+from ..world import Remarks
+from .batch import Batch
+from .cars import Cars
+from .kind import Kind
+from .physics import Physics
+from .records import RoadOutcomes, RoadPlan
+from .road import Road
+
+
+class HostedKind(Kind):
+    """Its own `drive` only stands in for the simulator's traffic where a method plans. No test runs on that."""
+
+    backend: ClassVar[str]
+    """The backend that runs its tests, with a `Host`."""
+
+    def atlas(self) -> Atlas:
+        raise NotImplementedError
+
+    def natural_traffic(self) -> dict[str, Floats]:
+        """Samples of the simulator's traffic, by their axis labels."""
+        raise NotImplementedError
+
+    def remark(self, remarks: Remarks, records: Records) -> None:
+        """Add what a result must say about these tests."""
+
+    def refuse_changes(self) -> None:
+        """Raise if the files that the scenario names have changed since it was loaded."""
+
+
+class Stepped(NamedTuple):
+    partner: int | None
+    """The car with which the simulator saw the AV collide."""
+    counts: bool
+    """Whether the test is still within the time and the place that it stands for."""
+    over: bool
+    """Whether it cannot go on."""
+    ignored: bool
+    """Whether the AV's lane change was not possible."""
+
+
+class Host(Physics):
+    """Runs one test at a time. A place in `Cars` may hold different vehicles in turn, or none, far behind the AV."""
+
+    def advance(self, cars: Cars, accelerations: Floats) -> Stepped:
+        """Make a step in which the AV and the busy cars do as they were told, and replace the arrays of `cars`."""
+        raise NotImplementedError
+
+    def carriageway(self) -> tuple[int, int, float]:
+        """The AV's lane, the number of lanes and the speed limit, where it is now."""
+        raise NotImplementedError
+
+    def on_the_map(self) -> Floats:
+        """The last four of `MAPPED` for each car, NaN for none; shape (4, cars)."""
+        raise NotImplementedError
+
+    def tallies(self) -> dict[str, float]:
+        """Numbers to store with the test that has just ended.
+
+        They include its `cluster`, and the `edge`, `east` and `north` of the AV.
+        """
+        raise NotImplementedError
+
+
+class HostedBatch(Batch):
+    """A test that no longer counts goes on only to see how its last manoeuvre ends."""
+
+    _physics: Host
+
+    def __init__(self, road: Road, plan: RoadPlan, physics: Physics) -> None:
+        super().__init__(road, plan, physics)
+        self._distance, self._counts = 0.0, True
+
+    def _traffic(self, decides: bool) -> tuple[Floats, None, None, tuple[()]]:
+        return np.zeros(self._held.shape), None, None, ()
+
+    def _observe(self, step: int, previous: Floats) -> RoadObservation:
+        obs = super()._observe(step, previous)
+        lane, lanes, limit = (np.array([value]) for value in self._physics.carriageway())
+        return RoadObservation.of((*obs[:4], limit, *obs[5:]), lane, lanes, obs.lateral_speed, lambda: obs.others)
+
+    def _move(self, accelerations: Floats, step: int) -> None:
+        cars, speed = self._cars, float(self._cars.speed[0, 0])
+        stepped = self._physics.advance(cars, accelerations)
+        self._distance += self._counts * (speed + float(cars.speed[0, 0])) / 2 * self._scenario.step
+        self._counts = stepped.counts
+        self._ignored[0] += stepped.ignored
+        self._referee.measure(cars)
+        if stepped.partner is not None:
+            before = cars.x - cars.speed * self._scenario.step
+            self._referee.note(cars, before, np.zeros(1, np.int64), np.array([stepped.partner]))
+        if stepped.partner is not None or stepped.over or not (stepped.counts or self._manoeuvres[0, 0, 0] >= 0):
+            self._last[0] = step + 1
+
+    def _traced(self) -> Sequence[Floats]:
+        cars = self._cars
+        columns = np.concatenate([cars.x, cars.y, cars.speed, cars.sizes[0], self._physics.on_the_map()])
+        return list(np.round(columns[:, None] * 4096) / 4096)  # which takes half the disk space
+
+    def _outcomes(self, path: Any) -> RoadOutcomes:
+        tallies = {name: np.array([float(value)]) for name, value in self._physics.tallies().items()}
+        found = super()._outcomes(path)
+        # Lanes that merge lie on top of each other here, so a gap can be negative without a crash.
+        least = np.where(found.crashed, np.minimum(found.min_gap, 0.0), np.maximum(found.min_gap, 1e-3))
+        return replace(found, distance=np.array([self._distance]), min_gap=least, tallies=tallies)
