@@ -1,1 +1,1 @@
-"""Sources of the two-lane SUMO road and its view settings."""
+"""Sources of the straight SUMO road, of the on-ramp, and the view settings."""

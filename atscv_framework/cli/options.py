@@ -24,7 +24,11 @@ def count(text: str) -> int:
 
 _AV_FORMS = "A registered name, file.py:name, module:name, exec:COMMAND, fmu:FILE, highway-env:FILE or sumo:MODEL."
 _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "scenario": ("NAME|FILE", "A preset (passing, traffic, paper, highway) or a TOML file.", {"default": "paper"}),
+    "scenario": (
+        "NAME|FILE",
+        "A preset, such as passing, traffic or sumo-road; a TOML file; or a .sumocfg.",
+        {"default": "paper"},
+    ),
     "set": ("KEY=VALUE", "Change a scenario key, as in initial.gap=30. Repeatable.", {"multiple": True}),
     "av": ("AV", f"The AV under test. {_AV_FORMS}", {"default": "idm"}),
     "av-param": ("KEY=VALUE", "A parameter of the AV. Repeatable.", {"multiple": True}),

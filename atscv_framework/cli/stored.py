@@ -89,7 +89,8 @@ def replay(
         saved = "".join(f" Wrote {path}." for path in (gif, frames) if path)
         click.echo(f"Episode {chosen[0].test}: {outcome}.{saved}" + " Close the window to end." * watch)
 
-    player.replay(chosen[0], run.scenario, speed, watch, gif, frames, at_the_end)
+    atlas = run.analysis().world.atlas() if chosen[0].scenery else None
+    player.replay(chosen[0], run.scenario, speed, watch, gif, frames, at_the_end, atlas.file if atlas else None)
 
 
 @click.command()

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from atscv_framework.plugin import Driver, Ints, Road, RoadBackend, RoadOutcomes, RoadPlan, Simulation, drive, in_chunks
 
+from ..kinds.network.kind import SumoNetwork
 from .sumo_base import OVERTAKE_RIGHT, InSumo
+from .sumo_host import AV_TYPE, SumoHost
 from .sumo_models import SumoModel
 from .sumo_physics import SumoPhysics, roles
 
@@ -24,6 +26,12 @@ class SumoRoad(InSumo, RoadBackend):
     def __init__(self, traffic: Road, driver: Driver) -> None:
         super().__init__(traffic, driver)
         scenario, model = traffic.scenario, driver.av.model
+        if isinstance(traffic.kind, SumoNetwork):
+            own = model.vehicle_type(scenario) if isinstance(model, SumoModel) else None
+            given = traffic.kind.warm_ups.options
+            self._simulation = Simulation(scenario, {AV_TYPE: own} if own else {}, self.program, given)
+            self._physics: SumoHost | SumoPhysics = SumoHost(traffic.kind, self._simulation, own)
+            return
         av, other = (model.vehicle_type(scenario), model.leader_type()) if isinstance(model, SumoModel) else ({}, {})
         action_steps = model.action_steps(scenario) if isinstance(model, SumoModel) else None
         common = {"width": scenario.car_width, **_SIDEWAYS}
@@ -40,8 +48,11 @@ class SumoRoad(InSumo, RoadBackend):
         for row in range(len(plan)):
             one = slice(row, row + 1)
             with self._simulation.reporting(), self._simulation.one_test():
+                if isinstance(self._physics, SumoHost):
+                    self._physics.load(plan.initial["scene"][one])
                 (outcome,) = drive(self.traffic, self.driver, plan.take(one), tests[one], trace, self._physics)
-                self._physics.confirm(int(outcome.partner[0]) if outcome.crashed[0] else None)
+                if isinstance(self._physics, SumoPhysics):
+                    self._physics.confirm(int(outcome.partner[0]) if outcome.crashed[0] else None)
             yield outcome
 
 

@@ -2,6 +2,7 @@
 
 from atscv_framework.plugin import Register, hookimpl
 
+from .network.kind import SumoNetwork
 from .passing import Passing
 from .traffic.behaviours import AtRandom, Behaviour, HardBraking, LaneChanges
 from .traffic.kind import Motorway
@@ -14,6 +15,7 @@ __all__ = ["Behaviour", "Surroundings"]
 def atscv_register_kinds(register: Register) -> None:
     register("passing", Passing)
     register("traffic", Motorway)
+    register("sumo-road", SumoNetwork)
 
 
 @hookimpl

@@ -1,0 +1,191 @@
+"""A test on the user's network: SUMO drives all but the AV, and any car that makes a rare manoeuvre."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulation, Stepped, derived_uniform
+
+from ..kinds.network.keys import PLACES
+from ..kinds.network.kind import SumoNetwork
+from ..kinds.network.lookout import Lookout, is_gone
+from ..kinds.network.warm_ups import side_counts, steps_for, stopping_margin
+
+AV_TYPE = "atscv-av"
+_ROUNDING = 1e-6
+_MOST_IN_A_STEP = 3.0  # m/s
+
+
+class SumoHost(Host):
+    """With `av_type`, the attributes of one of SUMO's models, SUMO drives the AV too."""
+
+    def __init__(self, kind: SumoNetwork, simulation: Simulation, av_type: dict[str, object] | None) -> None:
+        super().__init__(kind.scenario)
+        self.drives_av = av_type is not None
+        self._kind, self._simulation, self._av_type = kind, simulation, av_type
+
+    def load(self, scene: Floats) -> None:
+        """Start SUMO from the state of a test's scene, and take its car over."""
+        warm_ups, self._api = self._kind.warm_ups, self._simulation.api
+        (self._row,), (self._steps,) = (part.tolist() for part in warm_ups.pick(scene))
+        seed = int(derived_uniform(scene, np.ones(1, np.int64))[0] * 2**31)
+        self._simulation.reload(seed, "--load-state", warm_ups.state_file(self._row))
+        vehicle, av = self._api.vehicle, str(warm_ups.starts.name[self._row])
+        self._av, self._counted = av, side_counts(self._api)
+        self._corridor = self._kind.network.corridor(vehicle.getRoute(av), vehicle.getRouteIndex(av))
+        vehicle.setLaneChangeMode(av, 0)
+        self._api.simulationStep()  # a state forgets the lane changes in progress, and those cars jump in this step
+        self._started = self._api.simulation.getTime()
+        if self._av_type is None:
+            vehicle.setSpeedMode(av, 0)
+            vehicle.setActionStepLength(av, self.scenario.step)
+        else:
+            self._give_to_the_model(self._av_type)
+        vehicle.setLength(av, self.scenario.car_length)
+        vehicle.setWidth(av, self.scenario.car_width)
+
+    def _give_to_the_model(self, attributes: dict[str, object]) -> None:
+        vehicle, av = self._api.vehicle, self._av
+        own_class = vehicle.getVehicleClass(av)
+        vehicle.setType(av, AV_TYPE)
+        vehicle.setVehicleClass(av, own_class)
+        for key in (key for key in attributes if key.startswith("lc")):  # a vehicle keeps those of its first type
+            vehicle.setParameter(av, f"laneChangeModel.{key}", str(attributes[key]))
+
+    def place(self, cars: Cars, tests: Ints) -> None:
+        self._test, self._step, self._lookout = (
+            int(tests[0]),
+            0,
+            Lookout(self._api, self._kind.scenario, self._corridor, self._av),
+        )
+        self._modes: dict[str, tuple[int, int]] = {}
+        """Of each vehicle that is making a manoeuvre, as they were before."""
+        self._movers: list[int] = []
+        self._numbers: dict[str, int] = {}
+        self._lane, self._at_a_line, self._unseen, self._own_collisions = "", False, False, 0
+        planned = float(cars.speed[0, 0])
+        if not self._look(cars) or abs(cars.speed[0, 0] - planned) > _MOST_IN_A_STEP:
+            raise RunError(f"In test {self._test} SUMO did not restore its saved state. Try another version of SUMO.")
+
+    def _look(self, cars: Cars) -> bool:
+        """Read the cars after a step. False if the AV is gone."""
+        lookout, decides = self._lookout, not self._step % self.scenario.decision_steps
+        if decides and self._present():
+            lookout.recast({*self._movers[-2:], *np.flatnonzero(cars.busy[0]).tolist()})
+        if not lookout.read(cars):
+            return False
+        self._goal = cars.goal
+        if (lane := lookout.here.lane.getID()) != self._lane:
+            self._lane, self._limits = lane, self._corridor.limits(lane)
+        if decides:
+            left = steps_for(min(self._limits) - lookout.front, float(cars.speed[0, 0]), self._kind.scenario)
+            lookout.describe(cars, min(self._steps, self._step + left))
+        return True
+
+    def _present(self) -> bool:
+        try:
+            self._place = self._api.vehicle.getPosition(self._av)
+        except Exception as error:
+            if not is_gone(error):
+                raise
+            return False
+        return True
+
+    def _command(self, cars: Cars, accelerations: Floats) -> tuple[float, bool]:
+        """Gives the AV's next speed, and whether it asked for a lane change."""
+        vehicle, names, dt = self._api.vehicle, self._lookout.names, self.scenario.step
+        busy = {name: at for at in np.flatnonzero(cars.busy[0]).tolist() if (name := names[at]) is not None}
+        for name in sorted(self._modes.keys() - busy.keys()):
+            self._release(name)
+        for name, at in busy.items():
+            if name not in self._modes:
+                self._modes[name] = vehicle.getSpeedMode(name), vehicle.getLaneChangeMode(name)
+                self._movers.append(at)
+                vehicle.setSpeedMode(name, 0)
+                vehicle.setLaneChangeMode(name, 0)
+            vehicle.setSpeed(name, max(cars.speed[0, at] + accelerations[0, at] * dt, 0.0))
+        speed = max(float(cars.speed[0, 0] + accelerations[0, 0] * dt), 0.0)
+        if not self.drives_av:
+            vehicle.setSpeed(self._av, speed)
+        turns = np.flatnonzero(cars.goal != self._goal).tolist() if cars.goal is not self._goal else []
+        for at in turns:
+            side = 1 if cars.goal[0, at] > self._goal[0, at] else -1
+            if self._lookout.beside(at, side):
+                vehicle.changeLaneRelative(names[at], side, vehicle.getActionStepLength(names[at]))
+        return speed, 0 in turns
+
+    def _release(self, name: str) -> None:
+        vehicle, (speed_mode, lane_change_mode) = self._api.vehicle, self._modes.pop(name)
+        try:
+            vehicle.setSpeed(name, -1)
+            vehicle.setSpeedMode(name, speed_mode)
+            vehicle.setLaneChangeMode(name, lane_change_mode)
+        except Exception as error:
+            if not is_gone(error):
+                raise
+
+    def advance(self, cars: Cars, accelerations: Floats) -> Stepped:
+        (wanted, steers), before, y = self._command(cars, accelerations), float(cars.speed[0, 0]), cars.y[0, 0]
+        self._api.simulationStep()
+        self._step += 1
+        self._simulation.expect_time(self._started + self._step * self.scenario.step)
+        met, seen = self._met(), list(self._lookout.names)
+        if met:
+            self._movers += [seen.index(name) for name in met if name in seen]  # so that they keep their places
+        if not self._look(cars):
+            self._unseen = bool(met)
+            return Stepped(None, False, True, False)
+        speed, front, (leaves, line) = float(cars.speed[0, 0]), self._lookout.front, self._limits
+        self._check(speed, wanted, before)
+        partner = next((seen.index(name) for name in met if name in seen), None)
+        self._unseen = bool(met) and partner is None
+        swerved = abs(cars.y[0, 0] - y) > self.scenario.lane_width / 2  # onto a lane that branches off
+        over = swerved or line - front < stopping_margin(speed, self._kind.scenario)
+        self._at_a_line = over and not met and not self._corridor.ends_at(line)
+        counts = self._step < self._steps and front < leaves
+        return Stepped(partner, counts, over or self._unseen, steers and cars.y[0, 0] == y)
+
+    def _met(self) -> list[str]:
+        """Those with whom SUMO saw the AV collide in this step."""
+        pairs = ({each.collider, each.victim} for each in self._api.simulation.getCollisions())
+        met = sorted({name for pair in pairs if self._av in pair for name in pair} - {self._av})
+        self._own_collisions += len(met)
+        return met
+
+    def _check(self, speed: float, wanted: float, before: float) -> None:
+        scenario, acceleration = self.scenario, (speed - before) / self.scenario.step
+        within = scenario.min_acceleration - _ROUNDING <= acceleration <= scenario.max_acceleration + _ROUNDING
+        if not within or not (self.drives_av or abs(speed - wanted) < _ROUNDING):
+            raise RunError(
+                f"In test {self._test}, on the lane {self._lane}, SUMO gave the AV {acceleration:.3g} m/s², which it "
+                "did not ask for or the scenario does not allow. Name edges that leave this one out."
+            )
+
+    def carriageway(self) -> tuple[int, int, float]:
+        own = self._lookout.here.lane
+        lanes = [lane for lane in own.getEdge().getLanes() if lane is own or lane.allows("passenger")]
+        return lanes.index(own), len(lanes), self._api.lane.getMaxSpeed(self._lane)
+
+    def on_the_map(self) -> Floats:
+        vehicle, rows = self._api.vehicle, [[math.nan] * 4] * PLACES
+        for at, name in enumerate(self._lookout.names):
+            if name is not None and (at or self._present()):
+                number = self._numbers.setdefault(name, len(self._numbers))
+                rows[at] = [number, *vehicle.getPosition(name), vehicle.getAngle(name)]
+        return np.array(rows).T
+
+    def tallies(self) -> dict[str, Any]:
+        self._present()
+        warm_ups, (teleports, collisions) = self._kind.warm_ups, side_counts(self._api) - self._counted
+        return {
+            "cluster": warm_ups.starts.run[self._row],
+            "edge": self._kind.network.numbers[self._lookout.here.edge.getID()],
+            "east": self._place[0],
+            "north": self._place[1],
+            "teleports": teleports,
+            "other_collisions": max(collisions - self._own_collisions, 0),
+            "unseen_collisions": self._unseen,
+            "at_a_line": self._at_a_line,
+            "to_a_line": math.inf if self._corridor.ends_at(line := self._limits[1]) else line - self._lookout.front,
+        }

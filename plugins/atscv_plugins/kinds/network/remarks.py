@@ -1,0 +1,67 @@
+"""What a result and its report say about SUMO's traffic."""
+
+from typing import Any
+
+import numpy as np
+
+from atscv_framework.plugin import Floats, Records, leader
+
+from .keys import NetworkKeys
+from .warm_ups import WarmUps
+
+_NEAR = 100.0  # m
+_FILLING = 1.25  # times as many vehicles at the end of the period as at its start
+
+
+def natural_traffic(warm_ups: WarmUps, scenario: NetworkKeys) -> dict[str, Floats]:
+    cars = warm_ups.scenes((np.arange(4096) + 0.5) / 4096)
+    speed, gap = cars.speed[:, 0], leader(cars, scenario)[0]
+    following = (gap < 200) & (speed > 1)
+    return {"speed (m/s)": speed, "headway, front to rear (s)": gap[following] / speed[following]}
+
+
+def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkKeys, own: dict[str, str]) -> None:
+    tallies, (start, end) = records.outcomes.tallies, warm_ups.span
+    teleports, collisions = (int(tallies[name].sum()) for name in ("teleports", "other_collisions"))
+    earlier = warm_ups.counts.sum(axis=0).astype(int).tolist()
+    remarks.fields["incidents"] = {
+        name: int(tallies[name].sum()) for name in ("teleports", "other_collisions", "unseen_collisions", "at_a_line")
+    }
+    if not (scenario.config or scenario.network):
+        remarks.notes.append("The on-ramp and its demand are synthetic. Give --scenario your own .sumocfg.")
+    remarks.notes[:] = [
+        *remarks.notes,
+        f"The traffic is SUMO's from {start:g} to {end:g} s, in {scenario.warm_ups} warm-ups, for which the interval "
+        "allows. The frequencies of the rare manoeuvres are the scenario's, and by default synthetic.",
+        f"Teleports: {teleports:,} in the tests and {earlier[0]:,} in the warm-ups. Collisions among other vehicles: "
+        f"{collisions:,} and {earlier[1]:,}; they drive on.",
+        f"{_share(records, tallies['at_a_line']):.0%} of natural drives end early, where the AV's lane ends, leaves "
+        "its route, or meets a traffic light or a junction without right of way. The rate says nothing about those.",
+    ]
+    if replaced := [f"{key} {own[key]}" for key in ("step-length", "lateral-resolution") if key in own]:
+        remarks.notes.append(
+            f"SUMO ran with steps of {scenario.step:g} s and without sublanes. Its configuration has "
+            f"{' and '.join(replaced)}, which may give other traffic."
+        )
+    if (near := records.crashed & (tallies["to_a_line"] < _NEAR)).any():
+        remarks.warnings.append(
+            f"{near.sum():,} crashes, {records.weighted[near].sum() / records.weighted.sum():.0%} of the rate, are "
+            f"within {_NEAR:g} m of a lane end, a light or a junction, of which the AV knows nothing. They count, "
+            "since it could see the other car. To leave them out, name other edges."
+        )
+    if (unseen := tallies["unseen_collisions"]).any():
+        remarks.doubts.append(
+            f"In {int(unseen.sum()):,} tests, which stand for {_share(records, unseen):.2g} of natural ones, the AV "
+            "collided with traffic that it cannot see, as in a junction. They are not in the rate. Name edges that "
+            "leave such places out."
+        )
+    first, last = warm_ups.present.mean(axis=0)[[0, -1]]
+    if max(first, last) > _FILLING * min(first, last):
+        remarks.warnings.append(
+            f"The network holds about {first:,.0f} vehicles at {start:g} s and {last:,.0f} at {end:g} s. The rate is "
+            "for that time alone. If the network is still filling, raise warm_up."
+        )
+
+
+def _share(records: Records, flags: Floats) -> float:
+    return float(records.weight @ flags / records.weight.sum())
