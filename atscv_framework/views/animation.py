@@ -44,6 +44,8 @@ def animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
     fronts = {car: x[moments] - left for car, x in episode.position.items()}
     found = {
         "colours": car_colours(episode),
+        "way": way,
+        "sizes": episode.scenery.sizes if episode.scenery else dict.fromkeys(fronts, (length, way.car_width)),
         "width": frame.width,
         "seconds": f"{seconds:.2f}",
         "times": _values(times, 5),

@@ -16,10 +16,15 @@ from ..base.files import write_atomically
 from ..scenario.schema import BaseScenario
 from ..worlds.episode import Episode
 from ..worlds.sumo.simulation import Simulation
+from .map_stage import PICTURE, MapStage
 from .palette import car_colours, for_sumo
 from .stage import VIEW, Stage, picture_size
 
 _FRAME_SECONDS = 0.1
+_ON_A_MAP: dict[str, dict[str, object]] = {
+    "car": {"vClass": "ignoring", "guiShape": "passenger"},
+    "lorry": {"vClass": "ignoring", "guiShape": "truck"},
+}
 _PAUSE_AT_MARKS, _PAUSE_AT_END = 0.8, 2.5
 
 
@@ -45,17 +50,25 @@ def replay(
     gif: Path | None,
     frames: Path | None,
     at_the_end: Callable[[], None],
+    network: Path | None = None,
 ) -> None:
-    """Play at `speed` times real time. With `watch`, return only when the user closes the window."""
+    """Play at `speed` times real time. With `watch`, return only when the user closes the window.
+
+    `network` is the map of an episode that has one.
+    """
     refuse_without_display()
-    types = {
+    types: dict[str, dict[str, object]] = {
         car: {"color": for_sumo(colour), "width": scenario.carriageway.car_width}
         for car, colour in car_colours(episode).items()
     }
     picture = picture_size(episode, scenario.carriageway)
+    if network:
+        types, picture = _ON_A_MAP, PICTURE
     size = f"{picture[0] + 60},{picture[1] + 280}"
     options = {"start": "true", "quit-on-end": "true", "delay": "0", "gui-settings-file": "view.xml"}
     options |= {"window-size": size, "window-pos": "0,0"}
+    if network:
+        options |= {"net-file": str(network), "collision.action": "none", "xml-validation": "never"}
     moments = _moments(episode, scenario.step)
     seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
     seconds[[0, moments.index(episode.event or 0)]] += _PAUSE_AT_MARKS
@@ -65,7 +78,7 @@ def replay(
     with closing(Simulation(stage_scenario, types, "sumo-gui", options)) as simulation:
         try:
             with simulation.reporting():
-                stage = Stage(simulation, episode, scenario.carriageway)
+                stage = (MapStage if network else Stage)(simulation, episode, scenario.carriageway)
                 connected = True
                 if recording:  # the first picture resizes the view, which moves the camera
                     simulation.api.gui.screenshot(VIEW, "trial.bmp", *picture)
@@ -77,12 +90,14 @@ def replay(
                     simulation.api.simulationStep()
                     if watch and index < len(moments) - 1:
                         time.sleep(seconds[index])
+                stage.hold(moments[-1])
                 simulation.api.simulationStep()
                 if recording:
                     _save(sorted(simulation.folder.glob("*.png")), seconds.tolist(), gif, frames)
                     recording = False
                 at_the_end()
                 while watch:  # SUMO handles its window only while it is being stepped
+                    stage.hold(moments[-1])
                     simulation.api.simulationStep()
                     time.sleep(0.1)
         except RunError:

@@ -11,6 +11,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from ..base.columns import Floats
+from ..base.errors import InputError
 from ..results import wording
 from ..runs.store.run import Run
 from ..worlds.catalogue import origin
@@ -18,6 +20,7 @@ from ..worlds.episode import Episode
 from . import plots
 from .animation import animation
 from .episodes import crash_of_each_sort, most_critical
+from .risk_map import risk_map
 from .text import printable
 
 _EPISODES = 3
@@ -68,15 +71,29 @@ def repeat_command(run: Run, tests: int) -> str:
     )
 
 
+def _surroundings(run: Run) -> tuple[dict[str, Floats], str | None, str | None]:
+    """The natural traffic, the map of a network, and why both are missing if its files are gone."""
+    world = run.analysis().world
+    try:
+        natural, atlas, places = world.natural_traffic(), world.atlas(), run.layout.places(run.records)
+    except InputError as error:
+        return {}, None, str(error)
+    if atlas is None or places is None:
+        return natural, None, None
+    crashed = run.records.crashed
+    return natural, _image(risk_map(atlas, places[0][crashed], places[1][crashed], run.crash_shares[crashed])), None
+
+
 def render(run: Run) -> str:
     result, manifest = run.result, run.manifest
     chosen, way = _episodes(run), run.scenario.carriageway
     episodes = [
-        {"path": e, "title": _title(e), "plot": _image(plots.episode(run, e.test)), **animation(e, way)} for e in chosen
+        {"path": e, "title": _title(e), "plot": _image(plots.episode(run, e.test)), **animation(e, e.carriageway(way))}
+        for e in chosen
     ]
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
-    natural = run.analysis().world.natural_traffic()
+    natural, network, missing = _surroundings(run)
     environment = Environment(loader=PackageLoader("atscv_framework.views"), autoescape=True, undefined=StrictUndefined)
     environment.filters["printable"] = printable
     return environment.get_template("report.html").render(
@@ -88,9 +105,10 @@ def render(run: Run) -> str:
         facts=wording.facts(result),
         figures={plot.__name__: _image(plot(run)) for plot in _PLOTS},
         natural=_image(plots.natural_traffic(natural)) if natural else None,
+        network=network,
+        missing=missing,
         episodes=episodes,
         unshown=0 if any(e.test in unprovoked for e in chosen) else len(unprovoked),
-        way=way,
         words=run.layout.words,
         command=repeat_command(run, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),

@@ -15,7 +15,7 @@ from .text import printable
 VIEW = "View #0"
 _PIXELS, _LEAST_HEIGHT = 960, 300
 _MOST_ROAD_PIXELS, _MARGIN_PIXELS = 320, 160
-_RED, _AMBER, _WHITE = (215, 35, 35, 255), (255, 215, 0, 255), (255, 255, 255, 255)
+RED, AMBER, _WHITE = (215, 35, 35, 255), (255, 215, 0, 255), (255, 255, 255, 255)
 _LEGIBLE = 140
 """In a wider view, m, a name would only hide its car's colour."""
 _SHARP = 90
@@ -33,9 +33,51 @@ def picture_size(episode: Episode, way: Carriageway) -> tuple[int, int]:
     return _PIXELS, max(_LEAST_HEIGHT, 20 * math.ceil((road_pixels + _MARGIN_PIXELS) / 20))
 
 
-class Stage:
+def caption(episode: Episode, moment: int) -> str:
+    other = episode.other
+    gap, outcome = f"gap {episode.gap[moment]:z.1f} m    ", ""
+    if episode.gradual:
+        side = "ahead" if episode.position[other][moment] > episode.position["AV"][moment] else "behind"
+        where = f"{episode.gap[moment]:.1f} m {side}" if episode.gap[moment] > 0 else "alongside"
+        gap = f"{other} {where}    "
+    if moment == len(episode.time) - 1:
+        outcome = f"   CRASH at {episode.impact_speed:.1f} m/s" if episode.crashed else "   no crash"
+        if episode.gradual and episode.crashed:
+            gap, outcome = "", f"{outcome} with {other}"
+    return f"t = {episode.time[moment]:.1f} s    {gap}AV {episode.speed['AV'][moment]:z.1f} m/s{outcome}"
+
+
+class Board:
+    """Labels and marks, each by its name."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._api = simulation.api
+        self._marked: set[str] = set()
+
+    def hold(self, moment: int) -> None:
+        """Keep the cars where they are for another step, and leave the camera to the user."""
+
+    def label(self, name: str, text: str, x: float, y: float) -> None:
+        poi = self._api.poi
+        if name not in self._marked:
+            self._marked.add(name)
+            poi.add(name, x, y, (236, 241, 232, 255), layer=-10, width=0.01, height=0.01)
+        poi.setPosition(name, x, y)
+        poi.setParameter(name, "label", printable(text))
+
+    def mark(self, name: str, xs: Iterable[float], ys: Iterable[float], colour: tuple[int, ...], layer: int) -> None:
+        shape = [(float(x), float(y)) for x, y in zip(xs, ys, strict=True)]
+        if name in self._marked:
+            self._api.polygon.setShape(name, shape)
+        else:
+            self._marked.add(name)
+            self._api.polygon.add(name, shape, colour, fill=True, layer=layer)
+
+
+class Stage(Board):
     def __init__(self, simulation: Simulation, episode: Episode, way: Carriageway) -> None:
-        self._api, self._episode, self._way = simulation.api, episode, way
+        super().__init__(simulation)
+        self._episode, self._way = episode, way
         self._lanes = {car: episode.lane(car, way.lane_width) for car in episode.position}
         self._frame, self._breadth = _frame(episode, way), way.lanes * way.lane_width
         self._height = self._frame.width * picture_size(episode, way)[1] / _PIXELS
@@ -43,7 +85,6 @@ class Stage:
         self._top = -0.5 * self._unit  # SUMO writes a label above its place
         self._origin = max(road.START, self._frame.behind + way.car_length)
         self._end = self._api.lane.getLength(f"{road.EDGE}_0") - 1
-        self._marked: set[str] = set()
         simulation.insert([(car, int(lanes[0]), self._x(car, 0), 0.0) for car, lanes in self._lanes.items()])
         if episode.gradual and self._frame.width <= _LEGIBLE:  # view.xml writes its name on a selected car
             for car in episode.position:
@@ -56,22 +97,6 @@ class Stage:
     def _y(self, lateral: float) -> float:
         return float(lateral + self._way.lane_width / 2 - self._breadth)
 
-    def _label(self, name: str, text: str, x: float, y: float) -> None:
-        poi = self._api.poi
-        if name not in self._marked:
-            self._marked.add(name)
-            poi.add(name, x, y, (236, 241, 232, 255), layer=-10, width=0.01, height=0.01)
-        poi.setPosition(name, x, y)
-        poi.setParameter(name, "label", printable(text))
-
-    def _mark(self, name: str, xs: Iterable[float], ys: Iterable[float], colour: tuple[int, ...], layer: int) -> None:
-        shape = [(float(x), float(y)) for x, y in zip(xs, ys, strict=True)]
-        if name in self._marked:
-            self._api.polygon.setShape(name, shape)
-        else:
-            self._marked.add(name)
-            self._api.polygon.add(name, shape, colour, fill=True, layer=layer)
-
     def show(self, moment: int) -> None:
         episode, width = self._episode, self._frame.width
         left, middle = self._x("AV", moment) - self._frame.behind, -self._breadth / 2 + 0.5 * self._unit
@@ -83,8 +108,8 @@ class Stage:
             self._mark_event(episode.event, moment, left)
         if episode.contact and moment == len(episode.time) - 1:
             x, y = self._origin + episode.contact[0], self._y(episode.contact[1])
-            self._mark("crash", *camera.star(x, y, min(self._unit, 1.2) if episode.gradual else self._unit), _RED, 500)
-        self._label("caption", self._caption(moment), left + width / 2, middle + self._height / 2 - 2.8 * self._unit)
+            self.mark("crash", *camera.star(x, y, min(self._unit, 1.2) if episode.gradual else self._unit), RED, 500)
+        self.label("caption", caption(episode, moment), left + width / 2, middle + self._height / 2 - 2.8 * self._unit)
         self._api.gui.setBoundary(VIEW, left, middle - self._height / 2, left + width, middle + self._height / 2)
 
     def _place(self, car: str, moment: int) -> None:
@@ -95,7 +120,7 @@ class Stage:
             self._api.vehicle.setLateralLanePosition(car, float(offset))
         else:
             y = self._top if lane else -self._breadth - 2.8 * self._unit
-            self._label(car, car, x - self._way.car_length / 2, y)
+            self.label(car, car, x - self._way.car_length / 2, y)
 
     def _mark_lanes(self, left: float) -> None:
         """Dashes on top of SUMO's. Each row is one polygon: a comb whose back is too thin to show."""
@@ -104,33 +129,20 @@ class Stage:
         pixels = np.append(np.tile([-0.5, 0.5, 0.5, -0.5], len(starts)), [-0.501, -0.501])
         for lane in range(1, self._way.lanes):
             ys = pixels * self._frame.width / _PIXELS - lane * self._way.lane_width
-            self._mark(f"dashes-{lane}", xs, ys, _WHITE, 5)
+            self.mark(f"dashes-{lane}", xs, ys, _WHITE, 5)
 
     def _mark_event(self, event: int, moment: int, left: float) -> None:
         """A line across the road where it began, and the mover's track from there."""
         episode, length = self._episode, self._way.car_length
         car = episode.mover.car if episode.mover else episode.other
         x = self._x(car, event) - length
-        self._mark("line", x + np.array([-0.12, 0.12, 0.12, -0.12]), [0, 0, -self._breadth, -self._breadth], _AMBER, 5)
+        self.mark("line", x + np.array([-0.12, 0.12, 0.12, -0.12]), [0, 0, -self._breadth, -self._breadth], AMBER, 5)
         if not episode.mover:
-            self._label("event", episode.event_name, x, self._top)
+            self.label("event", episode.event_name, x, self._top)
             return
         text = f"{car}'s {episode.event_name} from t = {episode.time[event]:.1f} s"
-        self._label("event", text, left + self._frame.width / 2, -self._breadth - 2.8 * self._unit)
+        self.label("event", text, left + self._frame.width / 2, -self._breadth - 2.8 * self._unit)
         if moment > event:
             xs = self._origin + episode.position[car][event : moment + 1] - length
             ys = self._y(0) + episode.lateral[car][event : moment + 1]
-            self._mark("track", [*xs, *xs[::-1]], [*(ys + 0.12), *(ys[::-1] - 0.12)], _AMBER, 5)
-
-    def _caption(self, moment: int) -> str:
-        episode, other = self._episode, self._episode.other
-        gap, outcome = f"gap {episode.gap[moment]:z.1f} m    ", ""
-        if episode.gradual:
-            side = "ahead" if episode.position[other][moment] > episode.position["AV"][moment] else "behind"
-            where = f"{episode.gap[moment]:.1f} m {side}" if episode.gap[moment] > 0 else "alongside"
-            gap = f"{other} {where}    "
-        if moment == len(episode.time) - 1:
-            outcome = f"   CRASH at {episode.impact_speed:.1f} m/s" if episode.crashed else "   no crash"
-            if episode.gradual and episode.crashed:
-                gap, outcome = "", f"{outcome} with {other}"
-        return f"t = {episode.time[moment]:.1f} s    {gap}AV {episode.speed['AV'][moment]:z.1f} m/s{outcome}"
+            self.mark("track", [*xs, *xs[::-1]], [*(ys + 0.12), *(ys[::-1] - 0.12)], AMBER, 5)

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import EXAMPLES, cli, cli_json, descendants, is_gone, need, start, wait_for, write
+from networks import QUICK, RISKY, network
 from PIL import Image
 
-from atscv_framework import evaluate, open_run
+from atscv_framework import evaluate, load_scenario, open_run
 from atscv_framework.views.episodes import load_episode
 
 
@@ -123,3 +124,14 @@ def test_replay_says_what_to_do(stored, monkeypatch):
     evaluate(method="nde", tests=3, seed=1, out="dull")
     assert "no cut-in" in cli("replay", "dull", "--episode", 1, code=2).stderr
     assert "no such episode" in cli("replay", "dull", code=2).stderr
+
+
+def test_an_episode_is_replayed_on_its_own_map(screen):
+    evaluate("idm(max_brake=1)", load_scenario(network(), QUICK | RISKY), method="nde", tests=12, seed=0, out="run")
+    cli("replay", "run", "--frames", "frames")
+    first, *_, last = map(Image.open, sorted(Path("frames").iterdir()))
+    assert len(where(first, AV)[0]) > 100
+    assert not len(where(first, CRASH)[0])
+    own, other, crash = (np.mean(where(last, colour), axis=1) for colour in (AV, BV, CRASH))
+    assert np.linalg.norm(own - crash) < 60
+    assert np.linalg.norm(other - crash) < 150

@@ -24,6 +24,8 @@ def export(run: Run, episodes: Sequence[Episode], formats: Sequence[str], folder
         for kind in formats or _WRITERS:
             (scratch / kind).mkdir(exist_ok=True)
             try:
+                if kind != "csv" and run.layout.places(run.records) is not None:
+                    raise InputError("It describes a straight road, not a network. `atscv replay` shows the episodes.")
                 _WRITERS[kind](run, episodes, scratch / kind)
             except InputError as error:
                 if formats:
