@@ -9,7 +9,7 @@ import click
 from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
-SECTIONS = ("road", "traffic", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+SECTIONS = ("road", "traffic", "network", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
 
 
 def _study(workers: int) -> Iterator[str]:
@@ -24,15 +24,16 @@ def _study(workers: int) -> Iterator[str]:
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--seeds", default=400, show_default=True, help="Seeds a cell.")
 @click.option("--workers", default=os.cpu_count() or 1, help="Processes for the statistical sections.")
-@click.option("--brute-force", "plain", default=20_000_000, show_default=True, help="Tests an AV, in traffic.")
+@click.option("--brute-force", "plain", default=2_000_000, show_default=True, help="Plain tests an AV, in traffic.")
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import brute_force, decisions, intervals, road, speed, sumo, traffic
+    from . import brute_force, decisions, intervals, network, road, speed, sumo, traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
+        "network": lambda: network.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),
@@ -43,7 +44,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     }
     for name in sections or SECTIONS:
         text = "\n".join(reports[name]())
-        text += f"\nMeasured on {machine()}.\n" * (name in ("speed", "sumo"))
+        text += f"\nMeasured on {machine()}.\n" * (name in ("network", "speed", "sumo"))
         click.echo(text)
         page = DOCS / ("paper.md" if name == "study" else "benchmarks.md")
         before, _, after = re.split(f"<!-- /?{name} -->", page.read_text("utf-8"))

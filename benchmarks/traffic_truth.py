@@ -1,0 +1,79 @@
+"""Brute force on `traffic`: natural tests, with nothing twisted and no surrogate."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.host.registry import Registry
+from atscv_framework.plugin import drive, normal_quantile
+from atscv_framework.worlds.catalogue import load_world
+
+from .common import remembered
+
+UNLUCKY = 0.024
+"""A test has a rare manoeuvre only if its random number is below their total chance. In the preset that is at most
+this: in each of 40 decisions, 1e-4 for each of the six places near the AV."""
+CHUNK = 100_000
+_CRASHES = 2500  # among the unlucky tests: ±3.3% at 90%
+
+
+@cache
+def _loaded() -> tuple[Registry, Any]:
+    registry = Registry()
+    return registry, load_world("traffic", registry).traffic
+
+
+def _count(av: str, below: float, chunk: int) -> list[int]:
+    """Provoked and unprovoked crashes in a chunk of the tests whose random number is below a limit."""
+
+    def run() -> list[int]:
+        (registry, road), counts = _loaded(), np.zeros(2, int)
+        plan = road.natural(CHUNK, np.random.default_rng([crc32(f"{av} {below}".encode()), chunk]))
+        plan, done = replace(plan, luck=plan.luck * below), 0
+        for part in drive(road, Driver(load_av(as_spec(av), registry), road.scenario, chunk), plan, np.arange(CHUNK)):
+            assert (plan.luck[done : done + len(part)][part.manoeuvre >= 0] < UNLUCKY).all()
+            counts += np.bincount(part.manoeuvre[part.crashed] < 0, minlength=2)
+            done += len(part)
+        return [int(count) for count in counts]
+
+    return list(remembered(f"traffic brute force {av} {below} {chunk}", run))
+
+
+def unlucky(av: str) -> tuple[int, int]:
+    """Provoked crashes and tests, among the only tests that can have such a crash."""
+    crashes = chunks = 0
+    while crashes < _CRASHES:
+        crashes, chunks = crashes + _count(av, UNLUCKY, chunks)[0], chunks + 1
+    return crashes, chunks * CHUNK
+
+
+@dataclass(frozen=True)
+class Truth:
+    tests: int
+    provoked: int
+    unprovoked: int
+    """Those three of plain tests."""
+    rate: float
+    """The provoked crashes of the unlucky tests, and the unprovoked ones of the plain tests."""
+    half_width: float
+    """At 90%, relative. It allows for one more unprovoked crash than was seen."""
+
+
+def truth(pool: Executor, av: str, tests: int) -> Truth:
+    focused, chunks = pool.submit(unlucky, av), max(tests // CHUNK, 1)
+    counts = [task.result() for task in [pool.submit(_count, av, 1.0, chunk) for chunk in range(chunks)]]
+    (provoked, unprovoked), (crashes, among), tests = (
+        map(sum, zip(*counts, strict=True)),
+        focused.result(),
+        chunks * CHUNK,
+    )
+    rate = UNLUCKY * crashes / among + unprovoked / tests
+    error = math.hypot(UNLUCKY * math.sqrt(crashes) / among, math.sqrt(unprovoked + 1) / tests)
+    return Truth(tests, provoked, unprovoked, rate, normal_quantile(0.9) * error / rate)
