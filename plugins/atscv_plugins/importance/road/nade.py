@@ -127,7 +127,9 @@ class RoadNADE(RoadImportanceFunction):
 
     def _integrate(self) -> dict[str, Floats]:
         initial = self.traffic.initial
-        points = np.split(replicated_points(_SCENES, initial.dimension, np.random.default_rng(0)), REPLICATES)
+        # Among many cars a few scenes carry the risk, and a look ahead is short.
+        size = _SCENES * (1 if self.traffic.kind.foreseeable == np.inf else 8)
+        points = np.split(replicated_points(size, initial.dimension, np.random.default_rng(0)), REPLICATES)
         risks = np.array([self._scene_risks(initial.from_unit(part)).mean(axis=0) for part in points])
         return {"scene_risks": risks, "heavy_weight": self._heavy_weight(), "largest_weight": np.full(1, np.inf)}
 
