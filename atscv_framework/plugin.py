@@ -46,6 +46,7 @@ from .worlds.road.physics import Physics
 from .worlds.road.records import RoadOutcomes, RoadPlan, Threats
 from .worlds.road.road import Road
 from .worlds.road.schema import Manoeuvre, RoadScenario
+from .worlds.road.script import Hazard, Script
 from .worlds.road.sensing import leader
 from .worlds.road.survey import survey
 from .worlds.sumo.install import run_program
@@ -53,13 +54,13 @@ from .worlds.sumo.simulation import Simulation
 
 __all__ = [
     "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars", "Command",
-    "CutIn", "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "Host", "HostedKind",
+    "CutIn", "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "Hazard", "Host", "HostedKind",
     "ImportanceFunction", "Initial", "InputError", "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method",
     "Model", "Observation", "Others", "Outcomes", "Physics", "Plan", "Ragged", "Records", "Register", "Road",
     "RoadBackend", "RoadImportanceFunction", "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError",
-    "Scenario", "Simulation", "State", "Stepped", "Stream", "Threats", "ThreeCars", "Traffic", "Twist", "Variable",
-    "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive", "first_event",
-    "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader", "mean_interval",
-    "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes", "replicate_error",
-    "replicated_points", "roll_out", "run_program", "survey", "unknown",
+    "Scenario", "Script", "Simulation", "State", "Stepped", "Stream", "Threats", "ThreeCars", "Traffic", "Twist",
+    "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",
+    "first_event", "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader",
+    "mean_interval", "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes",
+    "replicate_error", "replicated_points", "roll_out", "run_program", "survey", "unknown",
 ]  # fmt: skip

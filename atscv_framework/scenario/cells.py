@@ -20,12 +20,13 @@ UNITS = {
         0.44704: ("mph", "mi/h"),
         0.3048: ("ft/s", "ft_s"),
     },
+    "acceleration": {1.0: ("m/s2", "m/s^2", "m_s2", "mps2", "ms-2", "ms^-2", "m/s/s"), 9.81: ("g",)},
 }
 FACTORS = {kind: {name: factor for factor, names in units.items() for name in names} for kind, units in UNITS.items()}
 _SUFFIXES = "|".join(sorted((re.escape(name) for units in FACTORS.values() for name in units), key=len)[::-1])
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(rf"(.+?)(?:[\s_]+in[\s_]+|\s*[/,]\s*|[\s_-]+)({_SUFFIXES})")
-_NUMBER = re.compile(r"([+-]?)\s*([\d.,' ]*\d[.,]?)(e[+-]?\d+)?\s*([a-z][a-z/^*_1-]*)?", re.ASCII)
+_NUMBER = re.compile(r"([+-]?)\s*([\d.,' ]*\d[.,]?)(e[+-]?\d+)?\s*([a-z][a-z/^*_12-]*)?", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d*)?")
 

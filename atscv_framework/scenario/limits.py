@@ -14,6 +14,7 @@ MOST_STEPS = 20_000
 MOST_ROWS = 1_000_000
 MOST_TABLE_BYTES = 256_000_000
 MOST_SCENARIO_BYTES = 1_000_000
+_MOST_DECELERATION = 100.0
 _ON_NO_ROAD = 55.0  # m/s
 _FAR_ABOVE = 1.2  # times the speed limit, for more than a tenth of the cars
 
@@ -24,7 +25,7 @@ Range: TypeAlias = tuple[Any, Any]
 def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[str, Any, Any, str]]:
     """For each rule: the variable, where the rule is broken, the offending value and the reason.
 
-    A name that ends in gap or speed says what a variable is. Others may have any value.
+    A name that ends in gap, speed or deceleration says what a variable is. Others may have any value.
     """
     for name, (low, high) in ranges.items():
         if name.endswith("gap"):
@@ -36,6 +37,9 @@ def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[
                 yield name, low < 0, low, "a speed cannot be negative"
             most = np.where(np.abs(low) > np.abs(high), low, high)
             yield name, np.abs(most) > MOST_SPEED, most, f"that is past the limit of {MOST_SPEED:g} m/s (is it km/h?)"
+        elif name.endswith("deceleration"):
+            yield name, low < 0, low, "a deceleration is given as a positive number"
+            yield name, high > _MOST_DECELERATION, high, f"that is past the limit of {_MOST_DECELERATION:g} m/s²"
     slowest = ranges.get("bv_speed", (MOST_SPEED,))[0]
     if "relative_speed" in ranges:
         high = ranges["relative_speed"][1]
@@ -56,6 +60,8 @@ def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
     if name == "bv_speed":
         needed = np.maximum(others.get("relative_speed", 0.0), -others.get("lv_relative_speed", 0.0))
         return np.maximum(needed, 0.0), MOST_SPEED
+    if name.endswith("deceleration"):
+        return 0.0, _MOST_DECELERATION
     return (0.0, MOST_SPEED) if name.endswith("speed") else (-np.inf, np.inf)
 
 

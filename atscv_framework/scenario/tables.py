@@ -36,7 +36,7 @@ class Table:
 
 
 def read_table(path: Path, wanted: Mapping[str, Column], encoding: str | None, decimal: str | None) -> Table:
-    """Read the column of each variable in `wanted`. A variable's name tells whether it is a length or a speed."""
+    """Read the column of each variable in `wanted`. A variable's name tells what it measures."""
     text, guessed = read_text(path, limits.MOST_TABLE_BYTES, encoding)
     if text.count("\n") > 2 * limits.MOST_ROWS + _HEADER_WITHIN:
         raise _too_long(path)
@@ -52,7 +52,9 @@ def read_table(path: Path, wanted: Mapping[str, Column], encoding: str | None, d
     table = Table(header, [line for line, _ in rows])
     _check_shapes(table, rows, separator)
     columns = {name: [cells.tidy(row[at]) if at < len(row) else "" for _, row in rows] for name, at in places.items()}
-    marks = set().union(*(cells.decimal_marks(column, "speed" in name) for name, column in columns.items()))
+    marks = set().union(
+        *(cells.decimal_marks(column, kind_of(name) in ("speed", "acceleration")) for name, column in columns.items())
+    )
     for name, column in columns.items():
         stated = [unit for unit in (wanted[name].unit, units[name], (below or {}).get(name)) if unit]
         table.values[name] = _convert(path, table, name, column, stated, marks, decimal)
@@ -157,7 +159,7 @@ def _data_rows(path: Path, text: str, separator: str, skip: int, header: list[st
 def _units_row(row: list[str], places: Mapping[str, int]) -> dict[str, str] | None:
     """The units, if this row holds them instead of values."""
     units = {name: cells.unit_key(row[at]) for name, at in places.items() if name != "weight" and at < len(row)}
-    return units if units and all(unit in cells.FACTORS[_kind(name)] for name, unit in units.items()) else None
+    return units if units and all(unit in cells.FACTORS[kind_of(name)] for name, unit in units.items()) else None
 
 
 def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:
@@ -175,17 +177,17 @@ def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:
             table.problems[index] = "it looks like a total or an average, not a measurement"
 
 
-def _kind(name: str) -> str:
-    return "speed" if "speed" in name else "length"
+def kind_of(name: str) -> str:
+    return "speed" if "speed" in name else "acceleration" if name.endswith("celeration") else "length"
 
 
 def _factor(path: Path, name: str, units: list[str]) -> float:
     if name == "weight":
         return 1.0
-    factors = cells.FACTORS[_kind(name)]
+    factors = cells.FACTORS[kind_of(name)]
     for unit in units:
         if cells.unit_key(unit) not in factors:
-            usual = [names[0] for names in cells.UNITS[_kind(name)].values()]
+            usual = [names[0] for names in cells.UNITS[kind_of(name)].values()]
             raise InputError(f'{path}: {unknown(f"unit of {name}:", unit, usual)} Set it with unit = "…".')
     found = {factors[cells.unit_key(unit)] for unit in units}
     if len(found) > 1:
@@ -212,5 +214,5 @@ def _convert(
     written = sorted(suffix for suffix in suffixes if suffix)
     if written and name == "weight" and len(suffixes) > 1:
         raise InputError(f"{path}: some weights end in {written[0]!r}. Give all of them as plain numbers.")
-    bare = [] if units or not written or None not in suffixes else [cells.UNITS[_kind(name)][1.0][0]]
+    bare = [] if units or not written or None not in suffixes else [cells.UNITS[kind_of(name)][1.0][0]]
     return np.asarray(values * _factor(path, name, [*units, *written, *bare]), float)

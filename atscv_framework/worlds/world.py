@@ -13,7 +13,7 @@ from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
 from ..scenario.initial import InitialStates
-from ..scenario.schema import BaseScenario
+from ..scenario.schema import BaseScenario, Initial
 from ..statistics.escapes import Blindspot
 from ..statistics.estimate import Estimate
 from .atlas import Atlas
@@ -55,7 +55,7 @@ class Layout(ABC):
 
     unit: ClassVar[str]
     """What a rate is per."""
-    shown: ClassVar[tuple[Shown, ...]]
+    shown: tuple[Shown, ...]
     """The first two span the map of crashes."""
 
     def __init__(self, scenario: Any) -> None:
@@ -181,6 +181,11 @@ class World(ABC):
     def natural_traffic(self) -> dict[str, Floats]:
         """Samples that describe natural traffic, by their axis labels, for users to hold against their road."""
         return {}
+
+    @property
+    def variables(self) -> Initial | None:
+        """The section [initial], if all chance is in its variables."""
+        return None
 
     def atlas(self) -> Atlas | None:
         """Its road network, unless the road is straight."""

@@ -41,7 +41,7 @@ class Batch:
         steer = None if self._physics.drives_av else driver.begin_steering(tests)
         command, path = np.zeros(len(tests)), [self._traced()] if trace else None
         for step in range(scenario.most_steps):
-            decides = not step % scenario.decision_steps
+            decides = self._decides(step)
             accelerations, lane_changes, limits, everyday = self._traffic(decides)
             p = self._road.chances(cars) if decides else None
             if steer is not None:
@@ -66,6 +66,13 @@ class Batch:
             if not cars.running.any():
                 break
         return self._outcomes(path)
+
+    def _decides(self, step: int) -> bool:
+        return not step % self._scenario.decision_steps
+
+    def _sideways(self) -> Floats | None:
+        """The other cars' y after the step, unless their lane changes decide it."""
+        return None
 
     def _traffic(self, decides: bool) -> tuple[Floats, Any, Floats | None, Sequence[tuple[Ints, Ints, Manoeuvre]]]:
         """The other cars' accelerations, any lane changes and limits, and their everyday manoeuvres."""
@@ -120,7 +127,7 @@ class Batch:
 
     def _move(self, accelerations: Floats, step: int) -> None:
         cars, before = self._cars, self._cars.x
-        advance(cars, accelerations, self._physics)
+        advance(cars, accelerations, self._physics, self._sideways())
         if (crashed := self._referee.look(cars, before)) is not None:
             self._last[crashed] = step + 1
 

@@ -12,9 +12,11 @@ from .hosted import Host, HostedBatch
 from .physics import Physics
 from .records import RoadOutcomes, RoadPlan
 from .road import Road
+from .script import Script
+from .scripted_batch import ScriptedBatch
 
 _CARS_AT_ONCE, _MOST_AT_ONCE = 48_000, 4000  # tests times cars, and tests: few enough for the processor's cache
-_TRACED_AT_ONCE = 12_000  # tests times cars, if every step of each is kept
+_TRACED_AT_ONCE = 2_400_000  # tests times cars times steps, if all of those are kept
 _SINGLY_AT_ONCE = 256  # tests of an AV that is asked about each on its own
 
 
@@ -24,10 +26,11 @@ def drive(
     """Run the planned tests, and yield their outcomes in order."""
     size = 1
     if physics is None and driver.side_by_side:
-        tests_at_once = min((_TRACED_AT_ONCE if trace else _CARS_AT_ONCE) // len(road.scenario.cars), _MOST_AT_ONCE)
+        cars_at_once = min(_TRACED_AT_ONCE // road.scenario.most_steps, _CARS_AT_ONCE) if trace else _CARS_AT_ONCE
+        tests_at_once = min(cars_at_once // len(road.scenario.cars), _MOST_AT_ONCE)
         size = 2 * max(tests_at_once // 2, 1) if driver.together else _SINGLY_AT_ONCE
     physics = physics or Physics(road.scenario)
-    batch = HostedBatch if isinstance(physics, Host) else Batch
+    batch = HostedBatch if isinstance(physics, Host) else ScriptedBatch if isinstance(road.kind, Script) else Batch
     for start in range(0, len(plan), size):
         rows = slice(start, start + size)
         try:

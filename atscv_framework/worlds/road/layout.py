@@ -30,12 +30,17 @@ _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
 
 class RoadLayout(Layout):
     unit = "encounter"
-    shown = (
+    shown: tuple[Shown, ...] = (
         Shown("gap", "gap m", "gap when the manoeuvre starts (m)", 2),
         Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
         Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
     )
     scenario: RoadScenario
+
+    def __init__(self, scenario: RoadScenario) -> None:
+        super().__init__(scenario)
+        if scenario.scripted:
+            self.shown = (self.shown[0]._replace(label="gap when the hazard shows (m)"), *self.shown[1:])
 
     @property
     def words(self) -> dict[str, str]:
@@ -126,7 +131,9 @@ class RoadLayout(Layout):
             event = int(outcomes.manoeuvre_step[0])
             lasts = event + scenario.following_steps if scenario.following_steps else lasts
             until = min(float(time[event]) + (manoeuvre.duration or np.inf), lasts * scenario.step)
-            mover = Mover(scenario.cars[outcomes.mover[0]], manoeuvre.acceleration, until)
+            own = speed[outcomes.mover[0]]
+            acceleration = float(own[1] - own[0]) / scenario.step if scenario.scripted else manoeuvre.acceleration
+            mover = Mover(scenario.cars[outcomes.mover[0]], acceleration, until)
         other, closest = self._closest(outcomes, x, y)
         position, lateral, speeds = (dict(zip(scenario.cars, v, strict=True)) for v in (x, y, speed))
         # Two equal boxes overlap around the point halfway between their centres.
@@ -156,7 +163,7 @@ class RoadLayout(Layout):
             start=0,
             steady=len(time) - 1,
             horizon=lasts * scenario.step,
-            story=self._story(outcomes),
+            story=self._story(outcomes, record.plan.initial),
             caution="The other cars follow the paths that they took around the recorded AV, and do not react to Ego.",
             gradual=True,
             mover=mover,
@@ -179,13 +186,15 @@ class RoadLayout(Layout):
         car, moment = divmod(int(apart[1:].argmin()), apart.shape[1])
         return car + 1, moment + 1
 
-    def _story(self, outcomes: RoadOutcomes) -> str:
+    def _story(self, outcomes: RoadOutcomes, initial: dict[str, Floats]) -> str:
         cars, story = self.scenario.cars, "unprovoked" if outcomes.crashed[0] else "without a rare manoeuvre"
         if manoeuvre := self._manoeuvre(outcomes):
             ahead = outcomes.threat.gap[0]
             behind = -ahead - 2 * self.scenario.car_length
             where = f"{ahead:z.1f} m ahead" if ahead >= 0 else f"{behind:.1f} m behind" if behind > 0 else "alongside"
-            story = f"after {cars[outcomes.mover[0]]}'s {manoeuvre.name} from {where}"
+            case = ", ".join(f"{name} {values[0]:.3g}" for name, values in initial.items())
+            how = f"with {case}" if self.scenario.scripted else f"from {where}"
+            story = f"after {cars[outcomes.mover[0]]}'s {manoeuvre.name} {how}"
         if outcomes.crashed[0]:
             crash, changes = _CRASHES[CRASH_TYPES[outcomes.crash_type[0]]], _CHANGES[outcomes.changing[0]]
             partner = cars[outcomes.partner[0]]

@@ -16,7 +16,7 @@ from .records import RoadOutcomes, RoadPlan
 from .road import Road
 from .schema import Manoeuvre, RoadScenario
 
-_OWN = {"initial", "decision_interval", "per_km"}
+_OWN = {"initial", "decision_interval", "per_km", "scripted"}
 
 
 class _Start(Initial):

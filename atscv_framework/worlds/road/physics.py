@@ -26,9 +26,9 @@ class Physics:
         return cars.x + (cars.speed + speed) * (0.5 * self.scenario.step), y, speed
 
 
-def advance(cars: Cars, accelerations: Floats, physics: Physics) -> None:
+def advance(cars: Cars, accelerations: Floats, physics: Physics, others_y: Floats | None = None) -> None:
     """Replace the cars' positions and motion by those after a step. A test that has ended stays as it is."""
-    if type(physics) is Physics and are_many(cars):
+    if type(physics) is Physics and are_many(cars) and others_y is None:
         after, ended = moved(cars, accelerations, physics.scenario), np.flatnonzero(~cars.running)
         after[:3, ended], after[3:, ended] = (cars.x[ended], cars.y[ended], cars.speed[ended]), 0.0
         cars.x, cars.y, cars.speed, cars.acceleration, cars.lateral_speed = after
@@ -37,6 +37,9 @@ def advance(cars: Cars, accelerations: Floats, physics: Physics) -> None:
     ahead, stride = cars.goal - y, physics.scenario.lateral_speed * dt
     if ahead.any():
         y = np.where(np.abs(ahead) < stride + 1e-9, cars.goal, y + np.sign(ahead) * stride)
+    if others_y is not None:
+        y = y.copy(order="K")
+        y[:, 1:] = others_y
     x, y, speed = physics.move(cars, next_speed(cars.speed, accelerations, dt), y)
     if not cars.running.all():
         going = cars.running[:, None]

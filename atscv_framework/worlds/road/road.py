@@ -38,6 +38,12 @@ class Road:
     def surrogates(self) -> list[Driver]:
         return load_surrogates(self.scenario, self.registry)
 
+    @cached_property
+    def coarse(self) -> "Road":
+        """The same with the longest step, for roll-outs that only guide a method."""
+        scenario = type(self.scenario).model_validate(dict(self.scenario) | {"step": min(0.1, self.scenario.duration)})
+        return Road(type(self.kind)(scenario, self.registry), self.registry)
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A value that depends on the scenario alone, computed once for all runs that share this object."""
         if key not in self._memory:

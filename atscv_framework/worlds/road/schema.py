@@ -49,6 +49,8 @@ class RoadScenario(BaseScenario):
     manoeuvres: tuple[Manoeuvre, ...] = ()
     per_km: bool = False
     """Whether a test is a fair sample of driving, so that a rate per km has a meaning."""
+    scripted: bool = False
+    """Whether its kind is a `Script`."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

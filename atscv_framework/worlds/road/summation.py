@@ -22,14 +22,22 @@ _URGENT_SECONDS = 3.0  # to collision
 _TOGETHER, _SIDE_BY_SIDE, _ALONE = 6.0, 0.75, 20.0
 
 
+def step_cost(driver: Driver) -> float:
+    return _TOGETHER if driver.together else _SIDE_BY_SIDE if driver.side_by_side else _ALONE
+
+
+def differs_when_repeated(road: Road, driver: Driver, plan: RoadPlan) -> bool:
+    first, second = (drive_all(road, driver, plan, start) for start in (0, len(plan)))
+    return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))
+
+
 class OverManoeuvres(Summation):
     """The AV cannot be copied in the middle of a test, so each moment takes a test of its own from the start."""
 
     def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
         self._road, self._driver, self._tick = road, driver, tick
         self.initial = road.initial
-        cost = _TOGETHER if driver.together else _SIDE_BY_SIDE if driver.side_by_side else _ALONE
-        self.steps = round(road.scenario.most_steps * cost)
+        self.steps = round(road.scenario.most_steps * step_cost(driver))
         self._sampled = road.initial.enumerate() is None
         self._may_be_random = inspect_av(driver.av).may_be_random
         self._mild = _MILD
@@ -84,5 +92,4 @@ class OverManoeuvres(Summation):
         if not self._probes:
             return False
         probes = self._probes.take(np.arange(repeats or len(self._probes)) % len(self._probes))
-        first, second = (drive_all(self._road, self._driver, probes, start) for start in (0, len(probes)))
-        return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))
+        return differs_when_repeated(self._road, self._driver, probes)

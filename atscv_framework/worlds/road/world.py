@@ -16,14 +16,16 @@ from ...host.registry import Registry
 from ...results.figures import SurrogateFit
 from ...scenario.files import refusal
 from ...scenario.limits import speeds_above_the_limit
+from ...scenario.schema import Initial
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
 from ..atlas import Atlas
 from ..world import Remarks, Summation, World
-from . import blindspots
+from . import blindspots, script_studies
 from .contracts import RoadImportanceFunction
 from .courses import courses
+from .engine import drive_all
 from .hosted import HostedKind
 from .kind import Kind
 from .layout import RoadLayout
@@ -32,6 +34,7 @@ from .portrait import portrait
 from .records import NONE, RoadOutcomes, RoadPlan
 from .road import Road
 from .schema import AnyRoadScenario, Manoeuvre, RoadScenario
+from .script import Script
 from .summation import OverManoeuvres
 
 _MOST_COMPARED = 1000
@@ -64,6 +67,7 @@ class RoadWorld(World):
             scenario = type(scenario).model_validate(loaded.model_dump(mode="json"))
         super().__init__(scenario, registry)
         self._hosted = self.traffic.kind if isinstance(self.traffic.kind, HostedKind) else None
+        self._script = self.traffic.kind if isinstance(self.traffic.kind, Script) else None
         self.backend = self._hosted.backend if self._hosted else None
 
     @staticmethod
@@ -92,14 +96,19 @@ class RoadWorld(World):
     def complete(self, plan: RoadPlan, outcomes: RoadOutcomes) -> tuple[RoadPlan, RoadOutcomes]:
         if (drawn := outcomes.drawn) is None:
             raise RunError("A backend on the road must yield the outcomes of `drive`, which hold the tests' weights.")
-        done = RoadPlan(plan.luck, plan.initial, drawn.weight, drawn.decisions, plan.extras | drawn.extras)
+        done = RoadPlan(
+            plan.luck, plan.initial, drawn.weight, drawn.decisions or plan.decisions, plan.extras | drawn.extras
+        )
         return done, replace(outcomes, drawn=None)
 
     def surrogate_fits(self, records: Records) -> tuple[SurrogateFit, ...]:
         road = self.traffic
         tested = records.outcomes.take(np.flatnonzero(records.outcomes.manoeuvre != NONE)[:_MOST_COMPARED])
         predicted = np.zeros((len(road.surrogates), len(tested)), bool)
-        for index in np.unique(tested.manoeuvre).tolist():
+        if self._script:
+            plan = script_studies.as_plan(records.plan.take(slice(_MOST_COMPARED)).initial)
+            predicted[:] = [drive_all(road.coarse, model, plan).crashed for model in road.coarse.surrogates]
+        for index in () if self._script else np.unique(tested.manoeuvre).tolist():
             rows, manoeuvre = tested.manoeuvre == index, road.scenario.manoeuvres[index]
             threat = tested.threat.take(rows)
             for crashes, model in zip(predicted, road.surrogates, strict=True):
@@ -110,11 +119,12 @@ class RoadWorld(World):
         return tuple(surrogate_fit(model.av.name, crashes, tested.crashed) for model, crashes in pairs)
 
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
-        road, natural = self.traffic, blindspots.census(self.traffic)
-        speeds = {name: values for name, values in natural.initial.items() if name.endswith("speed")}
+        road = self.traffic
+        initial = (script_studies.natural_scenes if self._script else blindspots.census)(road).initial
+        speeds = {name: values for name, values in initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
-        touched = 0.0 if self._hosted else float(natural.others_touched.mean())
+        touched = 0.0 if self._hosted or self._script else float(blindspots.census(road).others_touched.mean())
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
         if records is not None:
@@ -145,13 +155,19 @@ class RoadWorld(World):
             self._hosted.refuse_changes()
 
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
+        if self._script:
+            return [script_studies.lapses(self.traffic, self._script, records, estimate)]
         return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
 
+    @property
+    def variables(self) -> Initial | None:
+        return self.traffic.scenario.initial if self._script else None
+
     def probes(self) -> RoadPlan:
-        return blindspots.probes(self.traffic)
+        return script_studies.probes(self.traffic, self._script) if self._script else blindspots.probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
-        return OverManoeuvres(self.traffic, driver, tick)
+        return (script_studies.OverScenes if self._script else OverManoeuvres)(self.traffic, driver, tick)
 
     def trials(
         self, limits: dict[str, float]

@@ -1,0 +1,84 @@
+"""What the world offers for a scripted kind, whose tests are whole before they run."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...av.driver import Driver
+from ...base.columns import Bools, Floats, Ints
+from ...base.records import Records
+from ...base.sampling import spread_points
+from ...statistics.escapes import Blindspot
+from ...statistics.estimate import Estimate
+from ..world import Summation
+from .engine import drive_all
+from .records import RoadPlan
+from .road import Road
+from .script import Script
+from .summation import differs_when_repeated, step_cost
+
+_SCENES = 8192
+_OWN_CRASHES = 3.0  # times the rate: the urgent scenes, in which a crash is not taken for a lapse
+
+
+def as_plan(initial: dict[str, Floats]) -> RoadPlan:
+    size = len(next(iter(initial.values())))
+    return RoadPlan(np.zeros(size), initial, np.ones(size))
+
+
+def natural_scenes(road: Road) -> RoadPlan:
+    return as_plan(road.initial.from_unit(spread_points(_SCENES, road.initial.dimension, np.random.default_rng(0))))
+
+
+def _threats(road: Road, script: Script, plan: RoadPlan) -> tuple[Bools, Floats]:
+    hazard, scenario = script.hazard(plan.initial), road.scenario
+    return hazard.threatens(scenario.car_length, scenario.duration), hazard.danger(scenario.car_length)
+
+
+def _ranked(road: Road, script: Script) -> tuple[RoadPlan, Ints, Floats]:
+    """Natural scenes; those of them in which an AV must act, the most dangerous first; and each scene's danger."""
+    plan = natural_scenes(road)
+    must_act, danger = _threats(road, script, plan)
+    rows = np.flatnonzero(must_act)
+    return plan, rows[np.argsort(-danger[rows], kind="stable")], danger
+
+
+def lapses(road: Road, script: Script, records: Records, estimate: Estimate) -> Blindspot:
+    """A lapse is a test in which the AV keeps its speed. It shows in a mild scene that needs some braking."""
+    plan, rows, danger = _ranked(road, script)
+    exposed = len(rows) / _SCENES
+    mild = rows[int(min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2) * _SCENES) :]
+    must_act, own = _threats(road, script, records.plan)
+    crashed = records.crashed[must_act & (own <= danger[mild].max(initial=0))]
+    return Blindspot(
+        "lapses",
+        harm=max(exposed - estimate.estimate, 0.0),
+        worst=1.0,
+        mass=len(mild) / _SCENES,
+        tests=len(crashed),
+        crashes=int(crashed.sum()),
+        draw=lambda size, rng: plan.take(rng.choice(mild, size)),
+        needs_chance=True,
+    )
+
+
+def probes(road: Road, script: Script) -> RoadPlan:
+    plan, rows, _ = _ranked(road, script)
+    return plan.take(rows[[0, len(rows) // 2]] if len(rows) else slice(2))
+
+
+class OverScenes(Summation):
+    def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
+        self._road, self._driver, self._tick, self.initial = road, driver, tick, road.initial
+        self.steps = round(road.scenario.most_steps * step_cost(driver))
+
+    def over(self, states: dict[str, Floats]) -> Floats:
+        crashed = drive_all(self._road, self._driver, as_plan(states), self.tests).crashed
+        self.tests += len(crashed)
+        if self._tick:
+            self._tick(self.tests)
+        return np.array([crashed, np.ones(len(crashed))])
+
+    def is_random(self, repeats: int) -> bool:
+        plan = natural_scenes(self._road).take(slice(None, None, _SCENES // (repeats or 32)))
+        return differs_when_repeated(self._road, self._driver, plan)
