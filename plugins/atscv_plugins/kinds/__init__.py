@@ -4,6 +4,9 @@ from atscv_framework.plugin import Register, hookimpl
 
 from .network.kind import SumoNetwork
 from .passing import Passing
+from .r157.braking import Braking
+from .r157.cut_in import CutIn
+from .r157.cut_out import CutOut
 from .traffic.behaviours import AtRandom, Behaviour, HardBraking, LaneChanges
 from .traffic.kind import Motorway
 from .traffic.surroundings import Surroundings
@@ -16,6 +19,9 @@ def atscv_register_kinds(register: Register) -> None:
     register("passing", Passing)
     register("traffic", Motorway)
     register("sumo-road", SumoNetwork)
+    register("r157-cut-in", CutIn)
+    register("r157-cut-out", CutOut)
+    register("r157-braking", Braking)
 
 
 @hookimpl
