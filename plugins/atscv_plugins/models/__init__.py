@@ -6,6 +6,7 @@ from .car_following import FVDM1, FVDM2, IDM
 from .mobil import StochasticMOBIL
 from .neighbourly import MobilIDM, WaryIDM
 from .reference import RSS, CarefulDriver, EmergencyBrake, LinearACC
+from .regulation import FuzzySafetyModel, R157Rule
 
 _FOLLOWERS = {"idm": IDM, "fvdm-1": FVDM1, "fvdm-2": FVDM2}
 _DRIVERS = {
@@ -16,6 +17,8 @@ _DRIVERS = {
     "aeb": EmergencyBrake,
     "rss": RSS,
     "careful-driver": CarefulDriver,
+    "r157": R157Rule,
+    "fsm": FuzzySafetyModel,
 }
 
 

@@ -7,21 +7,12 @@ from pydantic.dataclasses import dataclass
 
 from atscv_framework.plugin import Bools, Command, Floats, Observation, Others, RoadObservation
 
+from .ahead import column, occupied
 from .car_following import IDM
 from .latency import Latency
 from .validation import CHECKED, NonNegative, Positive
 
 _CHANGE_SECONDS = 2.0  # for how long a car in the lane beyond the target must stay clear
-
-
-def _seen(obs: RoadObservation) -> Others:
-    """Without the places that are empty in every test."""
-    count = max(int(obs.others.present.sum(axis=-1).max()), 1)
-    return Others(*(part[..., :count] for part in obs.others))
-
-
-def _column(values: Any) -> Floats:
-    return np.asarray(values)[..., None]
 
 
 @dataclass(config=CHECKED)
@@ -73,13 +64,13 @@ class MobilIDM(IDM):
     def act(self, obs: Observation) -> Any:
         if not isinstance(obs, RoadObservation):
             return super().act(obs)
-        cars, side = _seen(obs), np.sign(obs.lateral_speed)
+        cars, side = occupied(obs), np.sign(obs.lateral_speed)
         ahead, behind = self._pressures(obs, cars)
         acceleration = self._wanted(obs)
         self._moved = np.abs(side) * (self._moved + np.abs(obs.lateral_speed) * obs.step)
         if side.any():
             free = self.max_acceleration * self._urge(obs)
-            target = self._claim(cars, _column(side * np.maximum(self.lane_width - self._moved, 0.0)))
+            target = self._claim(cars, column(side * np.maximum(self.lane_width - self._moved, 0.0)))
             braking = (ahead * target).max(axis=-1) * np.abs(side)
             acceleration = np.minimum(acceleration, np.maximum(free - braking, -self.max_brake))
         staying = self._burden(cars, self._claim(cars, 0.0), ahead, behind, obs)
@@ -95,7 +86,7 @@ class MobilIDM(IDM):
 
     def _pressures(self, obs: RoadObservation, cars: Others) -> tuple[Floats, Floats]:
         """Were they in one lane: how hard each car would make the AV brake, and the AV each car."""
-        speed, gap = _column(obs.speed), np.abs(cars.dx) - self._touching(cars)
+        speed, gap = column(obs.speed), np.abs(cars.dx) - self._touching(cars)
         ahead = self._pressure(speed, gap, cars.relative_speed)
         behind = self._pressure(speed + cars.relative_speed, gap, -cars.relative_speed)
         return ahead * (cars.dx > 0), behind * (cars.dx <= 0)

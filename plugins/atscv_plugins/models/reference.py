@@ -1,15 +1,19 @@
-"""Reference drivers, longitudinal only. The docs give their sources. None claims to comply with a regulation."""
+"""Reference drivers that only brake or follow. The docs give their sources. None claims to comply with a regulation."""
+
+from typing import Any
 
 import numpy as np
 from pydantic.dataclasses import dataclass
 
 from atscv_framework.plugin import Bools, Floats, Observation, RoadObservation
 
+from .ahead import NO_LEADER, Ahead, Patience, column
 from .latency import Latency
 from .validation import CHECKED, NonNegative, Positive
 
 GRAVITY = 9.81
-_NO_LEADER = 200.0  # the gap on the road when no car is in sight
+_STEADY = 0.3  # m/s²: a leader that slows less ends an emergency
+_ROOM = 1.0  # m that the careful driver means to leave
 
 
 def _within(obs: Observation, time_to_collision: float) -> Bools:
@@ -88,11 +92,21 @@ class RSS:
     leader_brake: Positive = 6.0
     response_acceleration: NonNegative = 3.0
     """The acceleration that the safe distance assumes during the response time."""
+    lateral_margin: NonNegative = 0.3
+    lateral_acceleration: Positive = 1.0
+    """On the road: what another car may add to its sideways speed in the response time, and then sheds."""
 
     vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
-        self._reaction = _Reaction()
+        self._reaction, self._patience = _Reaction(), Patience(self.response_time)
+
+    def safe_side_gap(self, inwards: Floats) -> Floats:
+        speed = np.maximum(inwards, 0.0)
+        after = speed + self.lateral_acceleration * self.response_time
+        return (
+            self.lateral_margin + (speed + after) / 2 * self.response_time + after**2 / (2 * self.lateral_acceleration)
+        )
 
     def safe_distance(self, speed: Floats, leader_speed: Floats) -> Floats:
         after = speed + self.response_acceleration * self.response_time
@@ -100,9 +114,12 @@ class RSS:
         return np.maximum(own - leader_speed**2 / (2 * self.leader_brake), 0.0)
 
     def act(self, obs: Observation) -> Floats:
-        unsafe = obs.gap < self.safe_distance(obs.speed, obs.speed + obs.relative_speed)
         if isinstance(obs, RoadObservation):
-            unsafe &= obs.gap < _NO_LEADER
+            cars, speed = Ahead.of(obs), column(obs.speed)
+            close = cars.counts & (cars.gap < self.safe_distance(speed, speed - cars.closing))
+            danger = (close & (cars.side_gap < self.safe_side_gap(cars.inwards))).any(axis=-1)
+            return np.where(self._patience.over(obs, danger), -self.max_brake, 0.0)
+        unsafe = obs.gap < self.safe_distance(obs.speed, obs.speed + obs.relative_speed)
         return np.where(self._reaction.update(obs, unsafe, ~unsafe) >= self.response_time, -self.max_brake, 0.0)
 
 
@@ -117,14 +134,46 @@ class CarefulDriver:
     max_brake: NonNegative = 0.774 * GRAVITY
     coasting_brake: NonNegative = 0.4
     """The deceleration with the foot off the accelerator, during the reaction time."""
+    alarming_brake: NonNegative = 1.0
+    """On the road: a leader that brakes harder is an emergency, as is a revealed car that calls for more."""
+    comfortable_brake: NonNegative = 2.0
+    """On the road: without an emergency, it slows for a car in its way once that takes this much."""
 
     vectorized = takes_floats = True
 
     def __post_init__(self) -> None:
         self._reaction = _Reaction()
+        self._calm: Any = np.False_
+        """Whether it is slowing for a car that left it time."""
+        self._leader: Any = np.nan, np.nan
+        """The gap that it expects, and that car's last speed."""
 
     def act(self, obs: Observation) -> Floats:
-        elapsed = self._reaction.update(obs, _within(obs, self.trigger), obs.relative_speed >= 0)
+        if isinstance(obs, RoadObservation):
+            return self._on_the_road(obs)
+        return self._emergency(obs, self._reaction.update(obs, _within(obs, self.trigger), obs.relative_speed >= 0))
+
+    def _leaders_braking(self, obs: Observation) -> Floats:
+        (expected, before), speed = self._leader, obs.speed + obs.relative_speed
+        self._leader = obs.gap + obs.relative_speed * obs.step, speed
+        same = np.abs(obs.gap - expected) < 0.1 + np.abs(speed - before) * obs.step
+        return np.where(same & (obs.gap < NO_LEADER), (before - speed) / obs.step, 0.0)
+
+    def _on_the_road(self, obs: RoadObservation) -> Floats:
+        cars, slowing = Ahead.of(obs), self._leaders_braking(obs)
+        in_the_way = cars.counts & (cars.side_gap <= 0)
+        closing = cars.closing * in_the_way * (cars.closing > 0)
+        needed = (closing**2 / (2 * np.maximum(cars.gap - _ROOM, 0.01))).max(axis=-1)
+        revealed = (in_the_way & (cars.inwards < 0)).any(axis=-1) & (needed > self.alarming_brake)
+        urgent = ((closing > 0) & (cars.gap <= self.trigger * closing)).any(axis=-1)
+        braking = (slowing > self.alarming_brake) & in_the_way.any(axis=-1)
+        over = (needed == 0) & ~((slowing > _STEADY) & in_the_way.any(axis=-1))
+        elapsed = self._reaction.update(obs, (urgent & ~self._calm) | braking | (revealed & ~self._calm), over)
+        self._calm = (self._calm | ((needed >= self.comfortable_brake) & (elapsed < 0))) & ~over
+        slows = np.minimum(needed + np.clip(slowing, 0.0, self.alarming_brake), self.max_brake) * self._calm
+        return np.asarray(np.minimum(self._emergency(obs, elapsed), -slows))
+
+    def _emergency(self, obs: Observation, elapsed: Floats) -> Floats:
         # The ramp's value in the middle of the step, so that the stopping distance hardly depends on the step.
         ramp = self.jerk * np.maximum(elapsed + obs.step / 2 - self.reaction_time, 0.0)
         return np.where(elapsed >= 0, -np.minimum(self.coasting_brake + ramp, self.max_brake), 0.0)
