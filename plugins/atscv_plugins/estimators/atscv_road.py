@@ -28,7 +28,8 @@ def fit(results: Floats, controls: Floats) -> Floats:
 def atscv_on_the_road(records: Records, known: Known, confidence: float, ratios: Floats) -> Estimate:
     """The controls are `ratios - 1`, each decision's control under each surrogate, and the scene's foreseen risks."""
     extras, means, results = records.plan.extras, known["scene_risks"], records.weighted
-    controls = np.column_stack([extras["scene_risks"] - means.mean(axis=0), extras["controls"], ratios - 1])
+    steered = extras.get("controls", ratios[:, :0])
+    controls = np.column_stack([extras["scene_risks"] - means.mean(axis=0), steered, ratios - 1])
     adjusted, fold, used = results.copy(), np.arange(len(records)) % _FOLDS, np.zeros(controls.shape[1])
     for held_out in (fold == index for index in range(_FOLDS if len(records) >= 3 * controls.shape[1] else 0)):
         beta = fit(results[~held_out], controls[~held_out])

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from atscv_framework.plugin import (
+    Bools,
+    Floats,
     ImportanceFunction,
     InputError,
+    Ints,
     Plan,
     Records,
     Stream,
@@ -15,9 +18,10 @@ from atscv_framework.plugin import (
     replicate_error,
 )
 
-from .belief import Learner
+from .belief import Forecast, Learner
 from .pool import Pool, make_pool
 from .proposal import emphasis, normalised, propose, systematic
+from .tails import Sample
 
 # The pool. A finer one has less error of its own, and takes longer to make.
 _FIRST_POOL_TESTS = 128  # until then it is replaced only if it proves too coarse
@@ -54,6 +58,48 @@ def pool_key(pasts: list[Records]) -> tuple[int, int]:
     return tests, min(scale * (1 if excess < 1 else 2 if excess < 2 else 4), _LARGEST_POOL_SCALE)
 
 
+def draw_from_pool(
+    pool: Sample,
+    unavoidable: Bools,
+    key: tuple[int, int],
+    forecasts: list[Forecast],
+    pasts: list[Records | None],
+    size: int,
+    rng: np.random.Generator,
+    slower: float = 1.0,
+) -> tuple[Ints, Floats, list[dict[str, Floats]]]:
+    """The members for the next batch, their weights, and for each AV what its estimator needs.
+
+    A learner that is `slower` has more first tests that count little.
+    """
+    done, (index, scale) = pasts[0].tests if pasts[0] else 0, key
+    proposals = [propose(pool.mass, unavoidable, forecast) for forecast in forecasts]
+    q = np.mean([proposal.q for proposal in proposals], axis=0)
+    if done >= _TESTS_WITHOUT_A_CRASH and not all(past and past.crashed.any() for past in pasts):
+        q = (q + normalised(pool.mass)) / 2  # the upper bound, which is all there is, depends on the largest weight
+    order = np.lexsort([np.sum([forecast.danger for forecast in forecasts], axis=0), unavoidable])
+    drawn = systematic(q, order, size, rng)
+    weight = pool.mass / q
+    found = []
+    for forecast, proposal in zip(forecasts, proposals, strict=True):
+        means = pool.replicate_sums(forecast.crash)
+        constants = {
+            "prediction_mean": means.mean(),
+            "pool": index,
+            "pool_scale": scale,
+            "pool_error": replicate_error(means),
+            "surprise_down": normalised(proposal.foreseen) @ weight,
+            "surprise_up": normalised(proposal.near) @ weight,
+            "largest_weight": weight.max(),
+            "expected_variance": (pool.mass * weight) @ forecast.doubt,
+            "emphasis": emphasis((done + (size - 1) / 2) / slower),
+        }
+        extras = {name: np.full(size, float(value)) for name, value in constants.items()}
+        extras["prediction"] = forecast.crash[drawn]
+        found.append(extras)
+    return drawn, weight[drawn], found
+
+
 class Adaptive(ImportanceFunction):
     """Learns the AV from the tests so far, and samples the initial state and the cut-in accordingly."""
 
@@ -79,31 +125,7 @@ class Adaptive(ImportanceFunction):
         return self.draw_shared(size, rng, [past])[0]
 
     def draw_shared(self, size: int, rng: np.random.Generator, pasts: list[Records | None]) -> list[Plan]:
-        done = pasts[0].tests if pasts[0] else 0
-        (index, scale), pool = self._pool_for(pasts)
+        key, pool = self._pool_for(pasts)
         forecasts = [self._learner.fit(past).forecast(pool.cut_in) for past in pasts]
-        proposals = [propose(pool.mass, pool.unavoidable, forecast) for forecast in forecasts]
-        q = np.mean([proposal.q for proposal in proposals], axis=0)
-        if done >= _TESTS_WITHOUT_A_CRASH and not all(past and past.crashed.any() for past in pasts):
-            q = (q + normalised(pool.mass)) / 2  # the upper bound, which is all there is, depends on the largest weight
-        order = np.lexsort([np.sum([forecast.danger for forecast in forecasts], axis=0), pool.unavoidable])
-        drawn = systematic(q, order, size, rng)
-        weight = pool.mass / q
-        plans = []
-        for forecast, proposal in zip(forecasts, proposals, strict=True):
-            means = pool.replicate_sums(forecast.crash)
-            constants = {
-                "prediction_mean": means.mean(),
-                "pool": index,
-                "pool_scale": scale,
-                "pool_error": replicate_error(means),
-                "surprise_down": normalised(proposal.foreseen) @ weight,
-                "surprise_up": normalised(proposal.near) @ weight,
-                "largest_weight": weight.max(),
-                "expected_variance": (pool.mass * weight) @ forecast.doubt,
-                "emphasis": emphasis(done + (size - 1) / 2),
-            }
-            extras = {name: np.full(size, float(value)) for name, value in constants.items()}
-            extras["prediction"] = forecast.crash[drawn]
-            plans.append(Plan(pool.initial.take(drawn), pool.step[drawn], weight[drawn], None, extras))
-        return plans
+        drawn, weight, extras = draw_from_pool(pool, pool.unavoidable, key, forecasts, pasts, size, rng)
+        return [Plan(pool.initial.take(drawn), pool.step[drawn], weight, None, each) for each in extras]

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, ImportanceFunction, Plan, Records, RoadImportanceFunction, State, Traffic
+from atscv_framework.plugin import (
+    Floats,
+    ImportanceFunction,
+    Plan,
+    Records,
+    Road,
+    RoadImportanceFunction,
+    State,
+    Traffic,
+)
 
 _AT_ONCE = 8192  # approaches simulated together: few enough to stay in the processor's cache
 
@@ -33,6 +42,11 @@ class NaturalisticRoad(RoadImportanceFunction):
     batch = 200
     block = 2 * _AT_ONCE
     max_tests = 20_000_000  # each test with a rare manoeuvre takes memory
+
+    def __init__(self, traffic: Road, seed: int) -> None:
+        super().__init__(traffic, seed)
+        if traffic.scenario.scripted:  # every test has a manoeuvre, and a long path
+            self.block, self.max_tests = _AT_ONCE // 2, 3_000_000
 
     def known(self) -> dict[str, Floats]:
         return {"largest_weight": np.ones(1)}

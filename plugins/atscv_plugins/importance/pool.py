@@ -5,6 +5,7 @@ independent replicates, so that its own error can be measured.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,70 +13,25 @@ import numpy as np
 from atscv_framework.plugin import REPLICATES, Bools, CutIn, Floats, Ints, State, Traffic, replicated_points
 
 from .braking import danger, unavoidable
+from .tails import Sample, tail_focus, thin, warp
 
 # More of these make the pool's error smaller, and the pool slower to make or to use.
 _CANDIDATES = 130_000  # cut-ins looked at
 _FEWEST_STATES, _MOST_STATES = 256, 65_536
 _KEPT = 512  # in each replicate
-_BY_RARITY, _BY_MASS = 0.85, 0.15  # kept evenly over factors of rarity, for good AVs, and naturally, for poor ones
-
-# The focus on a table's dangerous end. More of each reaches further into the tail, and takes longer.
-_BINS, _ROUNDS, _POINTS = 128, 3, 8192
-_RAREST = 100  # points, beyond which rarity counts no more; fewer chase noise
-_FOCUSED, _EVEN = 0.7, 0.3  # the even share bounds the weights
 
 
 @dataclass(frozen=True)
-class Pool:
+class Pool(Sample):
     initial: State
     step: Ints
     cut_in: CutIn
-    mass: Floats
-    """The natural probability that each member stands for."""
-    replicate: Ints
     unavoidable: Bools
 
-    def replicate_sums(self, values: Floats) -> Floats:
-        """Each replicate's estimate of the natural mean of `values`."""
-        return np.asarray(np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES), float)
 
-
-def _tail_focus(traffic: Traffic, rng: np.random.Generator) -> Floats:
-    """For each axis of the unit cube, bin probabilities that favour the dangerous end of measured cut-ins.
-
-    A dangerous cut-in may be one state in a million. Each round makes the equal shares of the ranking by
-    danger a little more like equal factors of rarity, as far as one histogram for each axis can.
-    """
-    focus = np.full((traffic.initial.dimension, _BINS), 1 / _BINS)
-    for _ in range(_ROUNDS):
-        points, weights = _warp(rng.random((_POINTS, len(focus))), focus)
-        states = traffic.initial.from_unit(points)
-        order = np.argsort(-danger(CutIn(states.gap, states.bv_speed, states.av_speed), traffic.scenario))
-        rarity = np.cumsum(weights[order])
-        interest = weights[order] / np.maximum(rarity, rarity[_RAREST])
-        wanted = np.array([np.bincount((axis * _BINS).astype(int), interest, _BINS) for axis in points[order].T])
-        focus = _EVEN / _BINS + _FOCUSED * wanted / interest.sum()
-    return focus
-
-
-def _warp(points: Floats, focus: Floats) -> tuple[Floats, Floats]:
-    """Uniform points moved to follow `focus`, and the weights that undo it."""
-    moved, weights = np.empty_like(points), np.ones(len(points))
-    for axis, shares in enumerate(focus):
-        edges = np.concatenate([[0.0], np.cumsum(shares)])
-        bins = np.minimum(np.searchsorted(edges, points[:, axis], "right") - 1, _BINS - 1)
-        moved[:, axis] = (bins + (points[:, axis] - edges[bins]) / shares[bins]) / _BINS
-        weights /= shares[bins] * _BINS
-    return np.minimum(moved, 1 - 1e-16), weights
-
-
-def _thin(mass: Floats, sure: Bools, kept: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """A systematic sample of cut-ins that are sorted by falling danger: positions, and their new masses."""
-    rarity = mass / np.maximum(np.cumsum(mass), mass[sure].sum())
-    chance = np.minimum(kept * (_BY_RARITY * rarity / rarity.sum() + _BY_MASS * mass / mass.sum()), 1.0)
-    passed = np.floor(np.cumsum(chance) + rng.random())
-    chosen = np.flatnonzero(np.diff(passed, prepend=0.0))
-    return chosen, mass[chosen] / chance[chosen]
+def _danger_at(traffic: Traffic, points: Floats) -> Floats:
+    states = traffic.initial.from_unit(points)
+    return danger(CutIn(states.gap, states.bv_speed, states.av_speed), traffic.scenario)
 
 
 def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
@@ -90,7 +46,7 @@ def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
         points = replicated_points(size, traffic.initial.dimension, rng)
         weights = np.ones(len(points))
         if not traffic.has_approach:
-            points, weights = _warp(points, _tail_focus(traffic, rng))
+            points, weights = warp(points, tail_focus(traffic.initial.dimension, partial(_danger_at, traffic), rng))
         initial, weights = traffic.initial.from_unit(points), weights / len(points)
     approach = traffic.approach(initial)
     states, steps = np.nonzero(approach.probability > 0)
@@ -102,9 +58,10 @@ def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
         own = first + np.argsort(-threat[first:last])
         kept = mass[own]
         if len(own) > most:
-            chosen, kept = _thin(kept, sure[own], most, rng)
+            chosen, kept = thin(kept, sure[own], most, rng)
             own = own[chosen]
         members.append(own)
         masses.append(kept)
     at = np.concatenate(members)
-    return Pool(initial.take(states[at]), steps[at], cut_ins.take(at), np.concatenate(masses), replicate[at], sure[at])
+    sample = {"mass": np.concatenate(masses), "replicate": replicate[at]}
+    return Pool(initial.take(states[at]), steps[at], cut_ins.take(at), sure[at], **sample)

@@ -1,0 +1,1 @@
+"""The methods for scripted kinds, in which a test is its scene."""

@@ -1,0 +1,65 @@
+"""Samples that reach far into the dangerous end of a distribution, with the weights that keep them fair."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from atscv_framework.plugin import REPLICATES, Bools, Floats, Ints
+
+_BY_RARITY, _BY_MASS = 0.85, 0.15  # kept evenly over factors of rarity, for good AVs, and naturally, for poor ones
+
+# The focus on a table's dangerous end. More of each reaches further into the tail, and takes longer.
+_BINS, _ROUNDS, _POINTS = 128, 3, 8192
+_RAREST = 100  # points, beyond which rarity counts no more; fewer chase noise
+_FOCUSED, _EVEN = 0.7, 0.3  # the even share bounds the weights
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """Of natural traffic, in independent replicates."""
+
+    mass: Floats
+    """The natural probability that each member stands for."""
+    replicate: Ints
+
+    def replicate_sums(self, values: Floats) -> Floats:
+        """Each replicate's estimate of the natural mean of `values`."""
+        return np.asarray(np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES), float)
+
+
+def tail_focus(dimension: int, danger: Callable[[Floats], Floats], rng: np.random.Generator) -> Floats:
+    """For each axis of the unit cube, bin probabilities that favour the dangerous end of the states.
+
+    A dangerous one may be one state in a million. Each round makes the equal shares of the ranking by
+    danger a little more like equal factors of rarity, as far as one histogram for each axis can.
+    """
+    focus = np.full((dimension, _BINS), 1 / _BINS)
+    for _ in range(_ROUNDS):
+        points, weights = warp(rng.random((_POINTS, len(focus))), focus)
+        order = np.argsort(-danger(points))
+        rarity = np.cumsum(weights[order])
+        interest = weights[order] / np.maximum(rarity, rarity[_RAREST])
+        wanted = np.array([np.bincount((axis * _BINS).astype(int), interest, _BINS) for axis in points[order].T])
+        focus = _EVEN / _BINS + _FOCUSED * wanted / interest.sum()
+    return focus
+
+
+def warp(points: Floats, focus: Floats) -> tuple[Floats, Floats]:
+    """Uniform points moved to follow `focus`, and the weights that undo it."""
+    moved, weights = np.empty_like(points), np.ones(len(points))
+    for axis, shares in enumerate(focus):
+        edges = np.concatenate([[0.0], np.cumsum(shares)])
+        bins = np.minimum(np.searchsorted(edges, points[:, axis], "right") - 1, _BINS - 1)
+        moved[:, axis] = (bins + (points[:, axis] - edges[bins]) / shares[bins]) / _BINS
+        weights /= shares[bins] * _BINS
+    return np.minimum(moved, 1 - 1e-16), weights
+
+
+def thin(mass: Floats, sure: Bools, kept: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """A systematic sample of members that are sorted by falling danger: positions, and their new masses."""
+    rarity = mass / np.maximum(np.cumsum(mass), mass[sure].sum())
+    chance = np.minimum(kept * (_BY_RARITY * rarity / rarity.sum() + _BY_MASS * mass / mass.sum()), 1.0)
+    passed = np.floor(np.cumsum(chance) + rng.random())
+    chosen = np.flatnonzero(np.diff(passed, prepend=0.0))
+    return chosen, mass[chosen] / chance[chosen]
