@@ -1,5 +1,6 @@
-"""Plots of a stored run. Each function returns a matplotlib figure and opens no window."""
+"""Plots of a stored run or a sweep. Each function returns a matplotlib figure and opens no window."""
 
+from .views.case_map import case_map
 from .views.plots import adjusted_results, convergence, crash_map, episode, impact_speeds
 
-__all__ = ["adjusted_results", "convergence", "crash_map", "episode", "impact_speeds"]
+__all__ = ["adjusted_results", "case_map", "convergence", "crash_map", "episode", "impact_speeds"]

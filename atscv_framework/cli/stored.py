@@ -21,6 +21,7 @@ _by = click.option(
     type=click.Choice(["share", "impact", "ttc", "gap"]),
     help="Rank crashes by share of the rate or impact speed, or near misses by least time to collision or gap.",
 )
+_av = click.option("--av", metavar="AV", help="A sweep's cases run again: where its AV is now, if it has moved.")
 
 
 def _open(folder: Path, plugins: tuple[str, ...] = ()) -> "Run":
@@ -29,9 +30,13 @@ def _open(folder: Path, plugins: tuple[str, ...] = ()) -> "Run":
     return open_run(folder, plugins=plugins)
 
 
-def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None) -> list["Episode"]:
-    from ..views.episodes import load_episode, most_critical
+def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: str | None) -> list["Episode"]:
+    from ..studies import sweep
+    from ..views.episodes import list_episodes, load_episode, most_critical
 
+    if run.manifest.design.importance == sweep.IMPORTANCE:
+        ranked = ([] if by else sweep.hardest(run)) or [each.episode for each in list_episodes(run, by, top)]
+        return sweep.episodes(run, numbers or ranked[:top], av)
     return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
 
 
@@ -69,8 +74,16 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
 @click.option("--gif", metavar="FILE", type=click.Path(path_type=Path, dir_okay=False), help="Record a GIF.")
 @click.option("--frames", metavar="DIR", type=_PATH, help="Record PNG frames into a new or empty folder.")
 @click.option("--speed", metavar="X", type=float, default=0.5, show_default=True, help="Times real time.")
+@_av
 def replay(
-    folder: Path, episode: int | None, by: str | None, gui: bool, gif: Path | None, frames: Path | None, speed: float
+    folder: Path,
+    episode: int | None,
+    by: str | None,
+    gui: bool,
+    gif: Path | None,
+    frames: Path | None,
+    speed: float,
+    av: str | None,
 ) -> None:
     """Show an episode in sumo-gui, or record it."""
     from ..base.parameters import number
@@ -79,7 +92,7 @@ def replay(
     run, speed = _open(folder), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
         raise InputError(f"{frames} is not empty. Choose a new folder for the frames.")
-    chosen = _chosen(run, () if episode is None else (episode,), 1, by)
+    chosen = _chosen(run, () if episode is None else (episode,), 1, by, av)
     if not chosen:
         raise InputError(f"{folder} has no such episode to show. Run more tests, or choose another ranking.")
     watch = gui or not (gif or frames)
@@ -127,14 +140,21 @@ def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
 @_by
 @click.option("--top", metavar="N", type=click.IntRange(1), default=5, show_default=True, help="How many episodes.")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path, file_okay=False), help="By default DIR/export.")
+@_av
 def export(
-    folder: Path, formats: tuple[str, ...], numbers: tuple[int, ...], by: str | None, top: int, out: Path | None
+    folder: Path,
+    formats: tuple[str, ...],
+    numbers: tuple[int, ...],
+    by: str | None,
+    top: int,
+    out: Path | None,
+    av: str | None,
 ) -> None:
     """Write episodes as OpenSCENARIO, SUMO or CSV files."""
     from ..views import export as exporting
 
     run = _open(folder)
-    written, skipped = exporting.export(run, _chosen(run, numbers, top, by), formats, out or folder / "export")
+    written, skipped = exporting.export(run, _chosen(run, numbers, top, by, av), formats, out or folder / "export")
     emit(False, None, "\n".join(map(str, written)), skipped)
 
 

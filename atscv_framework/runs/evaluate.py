@@ -22,6 +22,7 @@ from .loop import Campaign, Progress
 from .setup import Experiment
 
 if TYPE_CHECKING:
+    from .store.run import Run
     from .store.writer import RunWriter
 
 
@@ -51,7 +52,7 @@ def evaluate(
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
 ) -> Result:
-    """Estimate an AV's crash rate. Prints nothing, and writes nothing unless `out` names a folder.
+    """Estimate an AV's crash rate. Prints nothing, and writes nothing but caches unless `out` names a folder.
 
     The run stops at the relative half-width `rhw` (0.1 by default) or at `max_tests`; with `tests`, after
     exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
@@ -98,7 +99,6 @@ def resume(
 
     `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
     """
-    from ..av.fingerprint import is_same, plugin_fingerprint
     from .store import writer
     from .store.manifest import FORMAT_VERSION, read_manifest
     from .store.run import Run
@@ -108,28 +108,10 @@ def resume(
     with ExitStack() as stack:
         stack.enter_context(writer.locked(path))
         run = Run(path)
-        manifest, stored = run.manifest, run.manifest.av
+        manifest = run.manifest
         goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
         goal = replace(goal, waive=waivers(waive) or goal.waive)
-        if av is None and stored.target is None:
-            raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
-        registry = Registry(list(plugins) or manifest.plugin_files)
-        if plugin_fingerprint(registry.given) != manifest.plugin_fingerprint:
-            raise InputError(
-                f"The plugin files have changed since {path} was started with {manifest.plugin_files or 'none'}. "
-                "Restore them, or start a new run."
-            )
-        _refuse_changed_scenario(run.scenario, registry)
-        given = as_spec(stored.target if av is None else av)
-        spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
-        loaded = stack.enter_context(closing(load_av(spec, registry)))
-        experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
-        experiment.world.refuse_changes()
-        if not is_same(loaded, stored.fingerprint):
-            raise InputError(
-                f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
-                "be mixed. Restore it, or start a new run."
-            )
+        experiment = stored_experiment(run, av, plugins, stack)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
         runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
         store = writer.RunWriter(
@@ -137,6 +119,33 @@ def resume(
         )
         past, run.past = run.past, None
         return _carry_out(experiment, goal, runner, progress, store, past)
+
+
+def stored_experiment(run: "Run", av: Any, plugins: Iterable[object], stack: ExitStack) -> Experiment:
+    """A stored run's parts loaded again, if none has changed. `stack` closes its AV."""
+    from ..av.fingerprint import is_same, plugin_fingerprint
+
+    path, manifest, stored = run.folder, run.manifest, run.manifest.av
+    if av is None and stored.target is None:
+        raise InputError(f"The AV {stored.name} was a Python object. Pass it again, with av= or --av.")
+    registry = Registry(list(plugins) or manifest.plugin_files)
+    if plugin_fingerprint(registry.given) != manifest.plugin_fingerprint:
+        raise InputError(
+            f"The plugin files have changed since {path} was started with {manifest.plugin_files or 'none'}. "
+            "Restore them, or start a new run."
+        )
+    _refuse_changed_scenario(run.scenario, registry)
+    given = as_spec(stored.target if av is None else av)
+    spec = AVSpec(given.target, {**stored.params, **given.params}, {**stored.wrap, **given.wrap})
+    loaded = stack.enter_context(closing(load_av(spec, registry)))
+    experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
+    experiment.world.refuse_changes()
+    if not is_same(loaded, stored.fingerprint):
+        raise InputError(
+            f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
+            "be mixed. Restore it, or start a new run."
+        )
+    return experiment
 
 
 def _upgrades(then: dict[str, str], versions: dict[str, str]) -> list[str]:

@@ -106,8 +106,9 @@ class Campaign:
         """Run the tests up to `stop`, within the current batch. Finished ones are kept if an error ends it."""
         first = self.batch()[0]
         plan = batch_plan and batch_plan.take(slice(self.tests - first, stop - first))
-        block = self.experiment.analysis.importance.block
-        jobs = make_jobs(self.tests, stop, plan, block, self._runner.width, trace=self._sink is not None)
+        importance = self.experiment.analysis.importance
+        trace = self._sink is not None and importance.traced
+        jobs = make_jobs(self.tests, stop, plan, importance.block, self._runner.width, trace)
         for done in self._runner.map(jobs, tick):
             if done.records is not None:
                 if self._sink is not None:

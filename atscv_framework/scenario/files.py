@@ -145,13 +145,11 @@ def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Init
     file = folder / Path(str(initial.table)).expanduser()
     table = read_table(file, wanted, initial.encoding, initial.decimal)
     crash_gap = fields.get("crash_gap", 0.0)
-    _mark_impossible(table, initial, crash_gap if isinstance(crash_gap, int | float) else 0.0)
+    mark_impossible(table, initial.ranges(), crash_gap if isinstance(crash_gap, int | float) else 0.0)
     remarks = []
     if table.problems:
-        named = [f"line {table.lines[row]}: {why}" for row, why in sorted(table.problems.items())]
-        more = f"; and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
-        account = f"{len(named):,} of {len(table.lines):,} rows ({'; '.join(named[:_MOST_NAMED])}{more})"
-        if len(named) == len(table.lines):
+        account = account_of(table)
+        if len(table.problems) == len(table.lines):
             raise InputError(f"{file} has no usable row: {account}. Correct the file.")
         if not initial.skip_impossible:
             raise InputError(
@@ -167,8 +165,15 @@ def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Init
     return initial.model_copy(update={"rows": rows, "remarks": tuple(remarks)})
 
 
-def _mark_impossible(table: Table, initial: Initial, crash_gap: float) -> None:
-    ranges = initial.ranges() | {name: (v, v) for name, v in table.values.items() if name != "weight"}
+def account_of(table: Table) -> str:
+    """Its impossible rows in words."""
+    named = [f"line {table.lines[row]}: {why}" for row, why in sorted(table.problems.items())]
+    more = f"; and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
+    return f"{len(named):,} of {len(table.lines):,} rows ({'; '.join(named[:_MOST_NAMED])}{more})"
+
+
+def mark_impossible(table: Table, others: dict[str, limits.Range], crash_gap: float) -> None:
+    ranges = others | {name: (v, v) for name, v in table.values.items() if name != "weight"}
     rules = list(limits.violations(ranges, crash_gap))
     if (weights := table.values.get("weight")) is not None:
         rules.append(("weight", weights < 0, weights, "a weight cannot be negative"))

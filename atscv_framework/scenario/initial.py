@@ -23,7 +23,7 @@ class InitialStates(Generic[S]):
     def __init__(self, initial: Initial, crash_gap: float, make: Callable[[Values], S]) -> None:
         self._make = make
         variables = initial.variables
-        self.remarks = initial.remarks
+        self.remarks, self._given = initial.remarks, {name: np.array(v) for name, v in (initial.rows or {}).items()}
         self._crash_gap = crash_gap
         self._constants = {name: v for name, v in variables.items() if isinstance(v, float)}
         self._quantiles = {name: v.quantile() for name, v in variables.items() if isinstance(v, Distribution)}
@@ -69,6 +69,12 @@ class InitialStates(Generic[S]):
             for name, column in zip(self._columns, columns, strict=True):
                 values[name] = column
         return self._make(values)
+
+    def listed(self, rows: slice) -> S:
+        """Rows in the table's own order, and beyond its end the last again. No variable may be a distribution."""
+        at = np.minimum(np.arange(rows.start, rows.stop), self.rows - 1)
+        values = {name: np.full(len(at), value) for name, value in self._constants.items()}
+        return self._make(values | {name: self._given[name][at] for name in self._columns})
 
     def enumerate(self) -> tuple[S, Floats] | None:
         """All states with their probabilities, if they are finitely many."""

@@ -41,7 +41,7 @@ class Curve:
         return cls(totals[ends].astype(float), *columns)
 
 
-class _Figure(Figure):
+class NotebookFigure(Figure):
     """Shows itself in a notebook, which knows how to draw a plain figure only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
@@ -51,7 +51,7 @@ class _Figure(Figure):
 
 
 def new_figure(columns: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(5.2 if columns == 1 else 10.4, height), layout="constrained")
+    figure = NotebookFigure(figsize=(5.2 if columns == 1 else 10.4, height), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False)[0])
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

@@ -26,6 +26,8 @@ class Sampler(Generic[T, P]):
     """The most tests that one call of `draw` is asked for."""
     max_tests = 100_000
     """The cap of a run whose user sets none."""
+    traced = True
+    """Whether a stored run keeps the paths of its first and its most critical tests."""
 
     def __init__(self, traffic: T, seed: int) -> None:
         self.traffic = traffic

@@ -12,7 +12,7 @@ from ...worlds.episode import Episode
 _AT_ONCE = 10_000
 
 
-def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+def write_table(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
@@ -27,7 +27,7 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     columns = {"test": records.test, "count": records.count, "weight": records.weight}
     columns |= {"crashed": records.crashed.astype(int)} | run.layout.exported(records)
     columns |= {"impact_speed": outcomes.impact_speed, "min_gap": outcomes.min_gap, "min_ttc": outcomes.min_ttc}
-    _write(folder / "tests.csv", columns)
+    write_table(folder / "tests.csv", columns)
     for episode in episodes:
         path: dict[str, np.ndarray] = {
             "time": episode.time.round(9),
@@ -39,4 +39,4 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
             path |= {f"{role.lower()}_{name}": v for name, v in zip(("position", "speed", "lane"), values, strict=True)}
             if episode.gradual:
                 path[f"{role.lower()}_lateral"] = episode.lateral[role]
-        _write(folder / f"episode-{episode.test}.csv", path)
+        write_table(folder / f"episode-{episode.test}.csv", path)

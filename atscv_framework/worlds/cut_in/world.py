@@ -12,6 +12,7 @@ from ...base.sampling import REPLICATES, replicated_points
 from ...host.registry import Registry
 from ...results.figures import SurrogateFit
 from ...scenario.limits import speeds_above_the_limit
+from ...scenario.schema import Initial
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import CEILING, Estimate
@@ -37,6 +38,10 @@ class CutInWorld(World):
         super().__init__(scenario, registry)
         self.traffic: Traffic = Traffic(scenario, registry)
         self._registry = registry
+
+    @property
+    def variables(self) -> Initial | None:
+        return None if self.traffic.has_approach else self.traffic.scenario.initial
 
     def known(self) -> dict[str, Callable[[], Floats]]:
         return {CEILING: lambda: self.traffic.remember(CEILING, self._cut_in_probability)}

@@ -1,0 +1,62 @@
+"""The command that tests listed cases."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..base.errors import InputError
+from .options import av_spec, given, shared
+from .shell import emit, working
+
+
+def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
+    found = dict(text.partition("=")[::2] for text in texts)
+    if len(found) < len(texts) or not all(found.values()):
+        raise InputError(f"Give --{option} as VARIABLE=…, and once for each variable, not as {' '.join(texts)}.")
+    return {name.strip(): text for name, text in found.items()}
+
+
+@click.command()
+@click.option("--scenario", metavar="NAME|FILE", default="r157-cut-in", show_default=True, help="A scripted kind.")
+@shared("set av av-param wrap")
+@click.option("--cases", metavar="FILE", type=click.Path(path_type=Path), help="A table with one case a row.")
+@click.option("--column", metavar="VARIABLE=NAME", multiple=True, help="A variable's column in that table. Repeatable.")
+@click.option(
+    "--grid", metavar="VARIABLE=VALUES", multiple=True, help="As in gap=1:59:2 or av_speed=30,60km/h. Repeatable."
+)
+@click.option("--against", metavar="DRIVER", help="Find the cases that only the AV crashes in, as with careful-driver.")
+@click.option("--over", metavar="X,Y", help="The map's two variables. By default those with the most values.")
+@click.option("--gate", is_flag=True, help="Exit 1 if there is such a case or, without --against, any crash.")
+@shared("seed backend workers timeout plugin")
+@click.option(
+    "--out", metavar="DIR", type=click.Path(path_type=Path), help="Write cases.csv and map.png to this folder."
+)
+@shared("json")
+def sweep(
+    av: str, column: tuple[str, ...], grid: tuple[str, ...], over: str | None, gate: bool, as_json: bool, **options: Any
+) -> None:
+    """Test an AV once in each case of a table or a grid."""
+    from ..studies import sweep as sweeping
+
+    folder, axes = options["out"], [name.strip() for name in over.split(",")] if over else []
+    with working("cases") as update:
+        found = sweeping.sweep(
+            av_spec(av, options),
+            **given(options),
+            grid=_pairs("grid", grid),
+            columns=_pairs("column", column),
+            over=axes,
+            progress=lambda status: update(status.tests, status.expected),
+        )
+    more = "With --out DIR, it writes every case, draws a map, and can replay a case."
+    if folder is not None:
+        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}. Watch a case: atscv replay {folder} --episode N"
+    emit(as_json, found.to_dict() if as_json else None, f"{found.summary()}\n\n{more}", found.warnings)
+    if gate and len(found.worse):
+        where = f" in which {found.against} does not" if found.against else ""
+        click.echo(f"Gate failed: the AV crashes in {len(found.worse):,} cases{where}.", err=True)
+        click.get_current_context().exit(1)
+
+
+COMMANDS = (sweep,)

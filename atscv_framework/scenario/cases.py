@@ -1,0 +1,90 @@
+"""The cases of a sweep: a table's rows, a grid of values, or every combination of both."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.columns import Floats
+from ..base.errors import InputError, unknown
+from . import cells, limits
+from .files import account_of, mark_impossible
+from .schema import Column, Distribution, Initial
+from .tables import kind_of, read_table
+
+_FORMS = "Give FROM:TO:STEP or a list, with an optional unit, as in 20:60:10km/h or 0.5,1,2."
+
+
+def axis(name: str, given: Any) -> Floats:
+    """The values of one variable in a grid: a number, a sequence, or text. A range includes its end."""
+    try:
+        values = _from_text(name, given) if isinstance(given, str) else np.atleast_1d(np.asarray(given, float))
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise InputError(f"The grid has {name} = {str(given)[:60]}. {_FORMS}")
+    return values
+
+
+def _from_text(name: str, text: str) -> Floats:
+    parts = re.fullmatch(r"((?:[\d\s.,:+-]|(?<=\d)e(?=[+-]?\d))+)(.*)", text.strip())
+    if parts is None:
+        raise ValueError(text)
+    factors, unit = cells.FACTORS[kind_of(name)], cells.unit_key(parts[2])
+    if unit and unit not in factors:
+        usual = [names[0] for names in cells.UNITS[kind_of(name)].values()]
+        raise InputError(f"The grid: {unknown(f'unit of {name}:', unit, usual)}")
+    values: Any = parts[1].split(",")
+    if ":" in parts[1]:
+        first, last, step = map(float, parts[1].split(":"))
+        if not (step > 0 and 0 <= (last - first) / step < limits.MOST_ROWS):
+            raise ValueError(text)
+        values = np.round(first + step * np.arange(math.floor((last - first) / step + 1e-9) + 1), 12)
+    return np.array([float(each) * factors.get(unit, 1.0) for each in values])
+
+
+def _from_table(path: Path, initial: Initial, columns: Mapping[str, str], gridded: set[str]) -> dict[str, Floats]:
+    """A variable that the scenario fixes, or leaves out, is read too if the table has its column."""
+    own = {name: v for name, v in initial.variables.items() if isinstance(v, Column)}
+    wanted = {name: own.get(name, Column(column=name)) for name in initial.names() if name not in gridded}
+    wanted |= {name: Column(column=column) for name, column in columns.items()}
+    fixed = {name for name in wanted.keys() - columns.keys() if isinstance(getattr(initial, name), float | None)}
+    if needed := {name: column for name, column in wanted.items() if name not in fixed}:
+        header = read_table(path, needed, initial.encoding, initial.decimal).header
+        keys = {key for cell in header for key in (cells.name_key(cell), cells.split_header(cell)[0])}
+        wanted = needed | {name: wanted[name] for name in fixed if cells.name_key(name) in keys}
+    table = read_table(path, wanted, initial.encoding, initial.decimal)
+    mark_impossible(table, {}, 0.0)
+    if table.problems:
+        raise InputError(f"{path} is impossible in {account_of(table)}. Correct the file: a sweep skips no case.")
+    return table.values
+
+
+def list_cases(
+    initial: Initial, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
+) -> dict[str, Floats]:
+    """Each variable's value in each case. The grid's last variable changes fastest."""
+    for name in (grid.keys() | columns.keys()) - set(initial.names()):
+        raise unknown("variable", name, initial.names())
+    if columns and (table is None or columns.keys() & grid.keys()):
+        raise InputError("A column belongs to the table of cases, so give one, and leave its variable out of the grid.")
+    rows = {name: np.array(v) for name, v in (initial.rows or {}).items() if name not in ("weight", *grid)}
+    if table is not None:
+        rows = _from_table(table, initial, columns, set(grid))
+    axes = {name: axis(name, given) for name, given in grid.items()}
+    for name, variable in initial.variables.items():
+        if isinstance(variable, Distribution) and name not in rows | axes:
+            raise InputError(f"{name} is a distribution, but a sweep needs its values. Put it in a grid or a table.")
+    shape = [len(next(iter(rows.values()), [0])), *map(len, axes.values())]
+    if math.prod(shape) > limits.MOST_ROWS:
+        raise InputError(f"That makes {math.prod(shape):,} cases, above the limit of {limits.MOST_ROWS:,}. Take fewer.")
+    row, *places = np.indices(shape).reshape(len(shape), -1)
+    found = {name: np.full(len(row), v) for name, v in initial.variables.items() if isinstance(v, float)}
+    found |= {name: values[row] for name, values in rows.items()}
+    found |= {name: values[at] for (name, values), at in zip(axes.items(), places, strict=True)}
+    return {name: found[name] for name in initial.names() if name in found}

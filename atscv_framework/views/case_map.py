@@ -1,0 +1,82 @@
+"""The cases of a sweep over two of their variables."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..base.columns import Floats, Ints
+from ..base.errors import InputError, unknown
+from ..results.swept import Swept
+from ..scenario.tables import kind_of
+from .palette import BLUE, RED
+from .plots import NotebookFigure
+from .text import printable
+
+_MOST_PANELS, _ACROSS = 30, 5
+_UNITS = {"length": "m", "speed": "m/s", "acceleration": "m/s²"}
+_COLOURS = np.array(["#e3e6ea", BLUE, "#5b616b", RED])  # in the order of drawing
+
+
+def chosen_axes(cases: dict[str, np.ndarray], over: Sequence[str]) -> Sequence[str]:
+    """By default, the two variables with the most values."""
+    for name in set(over) - cases.keys():
+        raise unknown("variable", name, cases)
+    if over and (len(over) != 2 or over[0] == over[1]):
+        raise InputError(f"A map is over two different variables, as in {','.join(list(cases)[-2:])}.")
+    return over or sorted(cases, key=lambda name: -len(np.unique(cases[name])))[:2]
+
+
+def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
+    """A panel for each combination of the other variables. If those are many, one panel holds all, the worst on top."""
+    (across, up), theirs = chosen_axes(swept.cases, over), swept.against_crashed
+    sort = 3 * swept.crashed if theirs is None else np.array([0, 1, 3, 2])[2 * swept.crashed + theirs]
+    others = [name for name, values in swept.cases.items() if name not in (across, up) and np.ptp(values)]
+    table = np.array([np.zeros(len(sort)), *(swept.cases[name] for name in others)]).T
+    combinations, panel = np.unique(table, axis=0, return_inverse=True)
+    titles = [
+        "\n".join(f"{n} {v:.3g} {_UNITS[kind_of(n)]}" for n, v in zip(others, each[1:], strict=True))
+        for each in combinations[:99]
+    ]
+    if len(combinations) > _MOST_PANELS:
+        titles, panel = [f"all values of {' and '.join(others)}"], 0 * panel
+    high = math.ceil(len(titles) / _ACROSS)
+    wide = math.ceil(len(titles) / high)
+    side = 2.5 if wide > 2 else 4.5
+    figure = NotebookFigure(figsize=(max(wide * side + 0.6, 7), high * side + 1), layout="constrained")
+    panels = figure.subplots(high, wide, sharex=True, sharey=True, squeeze=False).ravel()
+    x, y = swept.cases[across], swept.cases[up]
+    for at, axes in enumerate(panels):
+        rows = np.flatnonzero(panel == at)
+        rows = rows[np.argsort(sort[rows], kind="stable")]
+        _draw(axes, x, y, rows, sort[rows])
+        axes.tick_params(labelbottom=at + wide >= len(titles))
+        axes.set_title(titles[at], fontsize="small") if at < len(titles) else axes.set_visible(False)
+    figure.supxlabel(f"{across} ({_UNITS[kind_of(across)]})", fontsize="medium")
+    figure.supylabel(f"{up} ({_UNITS[kind_of(up)]})", fontsize="medium")
+    driver = printable(str(swept.against))[:40].replace("$", r"\$")
+    labels = ["no crash", "", "", "crash"] if theirs is None else ["neither", f"only {driver}", "both", "only the AV"]
+    marks = [Patch(color=colour, label=label) for colour, label in zip(_COLOURS, labels, strict=True) if label]
+    figure.legend(
+        handles=marks,
+        loc="outside upper center",
+        ncols=4,
+        frameon=False,
+        title=None if theirs is None else "Who crashes",
+    )
+    return figure
+
+
+def _draw(axes: Axes, x: Floats, y: Floats, rows: Ints, sort: Ints) -> None:
+    """Cells where the cases lie on a grid, and otherwise dots."""
+    (xs, column), (ys, line) = (np.unique(values, return_inverse=True) for values in (x, y))
+    if min(len(xs), len(ys)) < 2 or len(xs) * len(ys) > 2 * len(x):
+        axes.scatter(x[rows], y[rows], 14, _COLOURS[sort], linewidths=0)
+        return
+    worst = np.full((len(ys), len(xs)), np.nan)
+    np.fmax.at(worst, (line[rows], column[rows]), sort)
+    axes.pcolormesh(xs, ys, worst, cmap=ListedColormap(_COLOURS.tolist()), vmin=-0.5, vmax=3.5, shading="nearest")
