@@ -9,7 +9,7 @@ import click
 from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
-SECTIONS = ("road", "traffic", "network", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+SECTIONS = ("road", "traffic", "network", "r157", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
 
 
 def _study(workers: int) -> Iterator[str]:
@@ -28,12 +28,13 @@ def _study(workers: int) -> Iterator[str]:
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import brute_force, decisions, intervals, network, road, speed, sumo, traffic
+    from . import brute_force, decisions, intervals, network, r157, road, speed, sumo, traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
         "network": lambda: network.report(seeds, workers),
+        "r157": lambda: r157.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),

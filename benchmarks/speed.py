@@ -19,6 +19,13 @@ from atscv_framework.worlds.catalogue import load_world
 from .common import table
 
 ATSCV = [str(Path(sys.executable).with_name("atscv"))]
+# As many as the JRC's, whose file is not part of the project.
+_CUT_INS = [
+    "--grid=av_speed=40:60:10km/h",
+    "--grid=bv_speed=10:30:5km/h",
+    "--grid=gap=1:59:1",
+    "--grid=lateral_speed=0:1.7:0.1",
+]
 _BUSY_AV = """
 import time
 
@@ -142,10 +149,11 @@ def _start_up() -> Iterator[list[object]]:
         "`atscv run --scenario highway`": [*ATSCV, "run", "--scenario", "highway"],
         "`atscv run --scenario passing`": [*ATSCV, "run", "--scenario", "passing"],
         "`atscv run --scenario traffic`": [*ATSCV, "run", "--scenario", "traffic"],
+        "`atscv sweep` of 15,930 cut-ins": [*ATSCV, "sweep", "--av", "fsm", *_CUT_INS],
     }
     rounds = [[wall(command) for command in commands.values()] for _ in range(7)]
     base, *others = (statistics.median(times) for times in zip(*rounds, strict=True))
-    targets = ("< 0.5", "≤ 2", "≤ 6", "≤ 10", "≤ 60")
+    targets = ("< 0.5", "≤ 2", "≤ 6", "≤ 10", "≤ 60", "≤ 20")
     for name, time_taken, target in zip(list(commands)[1:], others, targets, strict=True):
         yield [
             f"{name} against importing numpy and scipy.stats",
