@@ -30,8 +30,11 @@ def pictures(tmp_path, monkeypatch):
 
 def test_every_plot_shows_one_picture_with_and_without_pyplot(pictures, stored):
     assert not pictures(f"from atscv_framework import open_run, plots; run = open_run({str(stored)!r})")
+    assert not pictures("from atscv_framework import sweep")
+    arguments = {"episode": "run, 5", "case_map": "sweep('rss', 'r157-braking', grid=grid)"}
+    assert not pictures("grid = {'av_speed': [10, 30], 'gap': [5, 50], 'deceleration': [9]}")
     for name in plots.__all__:
-        (picture,) = pictures(f"plots.{name}(run{', 5' * (name == 'episode')})")
+        (picture,) = pictures(f"plots.{name}({arguments.get(name, 'run')})")
         assert picture.startswith(b"\x89PNG")
     assert not pictures("figure = plots.convergence(run); import sys; assert 'matplotlib.pyplot' not in sys.modules")
     assert len(pictures("%matplotlib inline\nimport matplotlib.pyplot as plt; plt.plot([1, 2]);")) == 1
