@@ -320,6 +320,8 @@ def test_a_run_of_format_2_on_the_road_opens_whole():
     run = open_run(shutil.copytree(ROOT / "tests" / "data" / "run-v2", "run"))
     assert (run.result.tests, run.result.checks, run.result.scenario, run.scenario.lanes) == (18, 2, "passing", 3)
     assert run.records.crashed.sum() == run.result.provoked.crashes > 0
+    assert sum(part.estimate for part in run.result.crash_types.values()) == pytest.approx(run.result.estimate)
+    assert sum(part.crashes for part in run.result.crash_types.values()) == run.result.crashes
     assert run.estimate().estimate == pytest.approx(run.result.estimate)
     episode = load_episode(run, list_episodes(run, "impact", 1)[0].episode)
     assert episode.lateral["BV"][0] == 3.5 > 1.8 > episode.lateral["BV"][-1]

@@ -16,6 +16,7 @@ from ...base.columns import Floats
 from ...base.errors import InputError
 from ...base.records import Records
 from ...host.registry import Registry
+from ...results.figures import PartialRate
 from ...results.result import Result
 from ...statistics.escapes import Audit
 from ...worlds.catalogue import load_world
@@ -74,7 +75,17 @@ class Run:
                 "surrogates": [_with_nan(fit) for fit in stored["diagnostics"]["surrogates"]],
             },
         }
+        if any(isinstance(share, float) for share in stored.get("crash_types", {}).values()):
+            restored["crash_types"] = self._from_shares(stored)
         return TypeAdapter(Result).validate_python(restored)
+
+    def _from_shares(self, stored: dict[str, Any]) -> dict[str, PartialRate]:
+        """Version 2 may hold each type's share of the rate, of which only the whole rate's upper bound is known."""
+        types, crashed = self.layout.splits(self.records)["crash_types"], self.records.crashed
+        return {
+            name: PartialRate(share * stored["estimate"], 0.0, stored["high"], int(crashed[types[name]].sum()))
+            for name, share in stored["crash_types"].items()
+        }
 
     @cached_property
     def crash_shares(self) -> Floats:
