@@ -24,11 +24,13 @@ from .statistics.intervals import (
     no_crash_seen,
     normal_quantile,
     replicate_error,
+    student_quantile,
 )
 from .worlds.atlas import Atlas
 from .worlds.cut_in.contact import judge
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.following import follow
+from .worlds.cut_in.limit import unavoidable
 from .worlds.cut_in.models import Accelerate, LaneChange
 from .worlds.cut_in.motion import CutIn, State
 from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan
@@ -62,5 +64,6 @@ __all__ = [
     "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",
     "first_event", "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader",
     "mean_interval", "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes",
-    "replicate_error", "replicated_points", "roll_out", "run_program", "survey", "unknown",
+    "replicate_error", "replicated_points", "roll_out", "run_program", "student_quantile", "survey", "unavoidable",
+    "unknown",
 ]  # fmt: skip

@@ -88,6 +88,18 @@ class Layout(ABC):
         """Which tests crashed without the event."""
         return np.zeros(len(records), bool)
 
+    @abstractmethod
+    def unavoidable(self, records: Records) -> Bools | None:
+        """The crashes that the hardest braking, from the first sight of the threat, would not have prevented.
+
+        None if the records do not tell.
+        """
+
+    def avoidable(self, records: Records) -> Bools:
+        """The other crashes."""
+        sure = self.unavoidable(records)
+        return records.crashed if sure is None else records.crashed & ~sure
+
     def crash_types(self, records: Records) -> Ints:
         """A number for each way of crashing. The report shows one crash of each."""
         return np.zeros(len(records), np.int64)

@@ -8,7 +8,6 @@ from atscv_plugins.estimators.atscv import sparse_controls
 from atscv_plugins.importance import nade
 from atscv_plugins.importance.belief import Learner
 from atscv_plugins.importance.bounded import Bounded
-from atscv_plugins.importance.braking import unavoidable
 from atscv_plugins.importance.pool import make_pool
 from atscv_plugins.importance.proposal import propose, systematic
 from helpers import seeded, traffic_of, write
@@ -17,7 +16,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from atscv_framework import Scenario, evaluate, open_run
-from atscv_framework.plugin import NO_CUT_IN, Outcomes, Records, first_event
+from atscv_framework.plugin import NO_CUT_IN, Outcomes, Records, first_event, unavoidable
 from atscv_framework.worlds.cut_in.presets import PRESETS
 
 hazards = arrays(float, (2, 6), elements=st.sampled_from([0.0, 1e-9, 0.01, 0.3, 0.9]))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import from_named, named
+from ...base.columns import Bools, from_named, named
 from ...base.records import Records
 from ..episode import Episode
 from ..world import Layout, Shown
+from .limit import unavoidable
 from .motion import CutIn, State
 from .records import TRACE_COLUMNS, Outcomes, Plan
 
@@ -45,6 +46,11 @@ class CutInLayout(Layout):
 
     def situation(self, records: Records) -> dict[str, np.ndarray]:
         return {each.name: getattr(records.outcomes.cut_in, each.name) for each in self.shown}
+
+    def unavoidable(self, records: Records) -> Bools:
+        found = records.crashed.copy()
+        found[found] = unavoidable(records.outcomes.cut_in.take(found), self.scenario)
+        return found
 
     def exported(self, records: Records) -> dict[str, np.ndarray]:
         return {"cut_in_step": records.plan.cut_in_step} | named(records.outcomes.cut_in)

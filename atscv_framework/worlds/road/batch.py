@@ -11,8 +11,9 @@ from ...av.observation import RoadObservation
 from ...base.columns import Bools, Floats, Ints, Ragged, named
 from .contact import Referee
 from .guide import Chooser
+from .hindsight import Hindsight
 from .physics import Physics, advance
-from .records import NONE, RoadOutcomes, RoadPlan, Threats
+from .records import FRONT, NONE, RoadOutcomes, RoadPlan, Threats
 from .road import Road
 from .schema import Manoeuvre
 from .sensing import Sensors
@@ -34,12 +35,16 @@ class Batch:
         self._start = self._cars.x[:, 0].copy()
         self._threat = np.full((2, len(fields(Threats)), size), np.nan)
         self._ignored, self._sensors = np.zeros(size, np.int64), Sensors(road.scenario, size)
+        self._hindsight = Hindsight(road.scenario, size)
+        self._showing: dict[int, Ints] = {}
+        """For a coming step, the tests in which a threat first shows in its observation."""
 
     def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
         cars, scenario = self._cars, self._scenario
         self._physics.place(cars, tests)
         steer = None if self._physics.drives_av else driver.begin_steering(tests)
         command, path = np.zeros(len(tests)), [self._traced()] if trace else None
+        self._show(0)
         for step in range(scenario.most_steps):
             decides = self._decides(step)
             accelerations, lane_changes, limits, everyday = self._traffic(decides)
@@ -59,6 +64,7 @@ class Batch:
                 accelerations = np.minimum(accelerations, limits)
             accelerations[:, 0] = command
             self._move(accelerations, step)
+            self._show(step + 1)
             cars.step = cars.step + 1
             cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
             if path is not None:
@@ -66,6 +72,12 @@ class Batch:
             if not cars.running.any():
                 break
         return self._outcomes(path)
+
+    def _show(self, step: int) -> None:
+        if (rows := self._showing.pop(step, None)) is not None:
+            rows = rows[self._last[rows] >= step]
+            self._hindsight.saw(rows, self._cars, step, self._manoeuvres[0, 2, rows])
+        self._hindsight.watch(self._cars, step)
 
     def _decides(self, step: int) -> bool:
         return not step % self._scenario.decision_steps
@@ -97,6 +109,7 @@ class Batch:
         last[:, rows], self._threat[0][:, rows] = (chosen, cars.step, movers), np.array(threats)[:, each, chosen]
         started = ((chosen == index, scenario.manoeuvres[index]) for index in np.unique(chosen).tolist())
         self._carry_out(((rows[these], movers[these], manoeuvre) for these, manoeuvre in started), step)
+        self._showing[step + 1] = rows
         if scenario.following_steps:
             self._last[rows] = step + scenario.following_steps
 
@@ -129,7 +142,21 @@ class Batch:
         cars, before = self._cars, self._cars.x
         advance(cars, accelerations, self._physics, self._sideways())
         if (crashed := self._referee.look(cars, before)) is not None:
+            self._hindsight.crashed(np.flatnonzero(crashed), cars, accelerations, step + 1, self._last)
             self._last[crashed] = step + 1
+
+    def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Floats]]:
+        """The cars that braking would have had to avoid in these crashes, and the step until which they keep it up."""
+        mover, partner = found.mover[rows], found.partner[rows]
+        shielded = np.array([each.shielded for each in self._scenario.manoeuvres], bool)[found.manoeuvre[rows]]
+        between = shielded & (found.crash_type[rows] == FRONT)
+        return [(car, self._held_until[rows, mover]) for car in (mover, np.where(between, partner, mover))]
+
+    def _unavoidable(self, found: RoadOutcomes, earlier: Bools) -> Ints:
+        rows, sure = np.flatnonzero(found.crashed & (found.seen != NONE)), np.zeros(len(found), np.int64)
+        for other, until in self._suspects(found, rows) if len(rows) else ():
+            sure[rows] |= self._hindsight.still_hits(self._cars, rows, earlier, other, until)
+        return sure
 
     def _outcomes(self, path: list[Sequence[Floats]] | None) -> RoadOutcomes:
         verdicts, (last, before) = self._referee.verdicts(), self._manoeuvres
@@ -143,8 +170,11 @@ class Batch:
             distance=self._cars.x[:, 0] - self._start,
             threat=Threats(*np.where(earlier, self._threat[1], self._threat[0])),
             ignored=self._ignored,
+            seen=self._hindsight.seen(earlier),
+            unavoidable=np.zeros(len(step), np.int64),
             drawn=self._chooser.drawn(),
         )
+        outcomes.unavoidable[:] = self._unavoidable(outcomes, earlier)
         if path is None:
             return outcomes
         kept = outcomes.eventful

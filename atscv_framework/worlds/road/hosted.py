@@ -100,6 +100,7 @@ class HostedBatch(Batch):
         if stepped.partner is not None:
             before = cars.x - cars.speed * self._scenario.step
             self._referee.note(cars, before, np.zeros(1, np.int64), np.array([stepped.partner]))
+            self._hindsight.crashed(np.zeros(1, np.int64), cars, accelerations, step + 1, self._last)
         if stepped.partner is not None or stepped.over or not (stepped.counts or self._manoeuvres[0, 0, 0] >= 0):
             self._last[0] = step + 1
 

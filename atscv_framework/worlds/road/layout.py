@@ -22,6 +22,8 @@ _OWN = (
     "distance",
     "ignored",
     "others_touched",
+    "seen",
+    "unavoidable",
 )
 _CRASHES = {"front": "The AV hits {} ahead", "rear": "The AV is hit from behind by {}", "side": "Side contact with {}"}
 _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
@@ -63,6 +65,7 @@ class RoadLayout(Layout):
         if "mover" not in columns:  # both are optional, the mover where each manoeuvre names its car
             cars = np.array([*(manoeuvre.car or NONE for manoeuvre in self.scenario.manoeuvres), NONE])
             columns = columns | {"mover": cars[columns["manoeuvre"]], "distance": columns["luck"] * np.nan}
+        columns = dict.fromkeys(("seen", "unavoidable"), np.full(len(columns["luck"]), NONE)) | columns  # optional too
         own: dict[str, Any] = {name: columns[name] for name in _OWN} | {
             "threat": from_named(Threats, columns, "threat_")
         }
@@ -74,6 +77,10 @@ class RoadLayout(Layout):
 
     def unprovoked(self, records: Records) -> Bools:
         return np.asarray(records.crashed & (records.outcomes.manoeuvre == NONE))
+
+    def unavoidable(self, records: Records) -> Bools | None:
+        known = records.outcomes.unavoidable
+        return None if (known[records.crashed] == NONE).any() else np.asarray(known == 1)
 
     def crash_types(self, records: Records) -> Ints:
         return np.asarray(records.outcomes.crash_type)

@@ -12,6 +12,7 @@ from ...base.records import Decisions, Observed, Planned
 NONE = -1
 CRASH_TYPES = ("none", "front", "rear", "side")
 """The AV hits a car ahead, is hit from behind, or the cars touch side by side."""
+FRONT = CRASH_TYPES.index("front")
 CHANGING = ("nobody", "the AV", "the other car", "both")
 """Who was changing lanes at a crash."""
 
@@ -84,6 +85,10 @@ class RoadOutcomes(Observed):
     """The AV's requests for a lane change during another, or towards no lane."""
     others_touched: Bools
     """Whether two other cars touched each other."""
+    seen: Ints
+    """The first step whose observation shows that manoeuvre, or `NONE`."""
+    unavoidable: Ints
+    """1 for a crash that the hardest braking from that step on would not have prevented, else 0; `NONE` if unknown."""
     trace: Ragged | None = None
     """Each car's x, y and speed at the start and after every step; empty where none was kept."""
     drawn: Drawn | None = None

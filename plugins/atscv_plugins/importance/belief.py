@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atscv_framework.plugin import CutIn, Floats, Outcomes, Records, Scenario
+from atscv_framework.plugin import CutIn, Floats, Outcomes, Records, Scenario, unavoidable
 
-from .braking import Brakers, danger, library, margin_of, unavoidable
+from .braking import Brakers, danger, library, margin_of
 from .correction import LocalCorrection, corrected_doubt
 from .posterior import REMEMBERED, Posterior
 

@@ -4,7 +4,6 @@ Such a driver keeps its speed until the time to collision falls to its `trigger`
 brakes at a constant rate until the gap stops closing.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -89,12 +88,3 @@ def danger(
     # A driver that waits for its trigger is as endangered by a far cut-in as by a near one, up to the horizon.
     beyond = np.maximum(time_to_collision - scenario.following_time, 0.0)
     return (delay + closing / (2 * brake)) / np.minimum(time_to_collision, trigger + beyond)
-
-
-def unavoidable(cut_ins: CutIn, scenario: Scenario) -> Bools:
-    """Cut-ins in which even the hardest braking that the scenario allows, at once, ends in a crash."""
-    hardest, closing = -scenario.min_acceleration, np.maximum(cut_ins.closing_speed, 0.0)
-    looks = math.ceil(scenario.step / 0.1 - 1e-6)  # a crash counts only where contact is looked for
-    apart = scenario.step / looks
-    braking = np.minimum(np.round(closing / hardest / apart), scenario.following_steps * looks) * apart
-    return cut_ins.gap - scenario.crash_gap <= braking * (closing - hardest * braking / 2)

@@ -10,9 +10,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from atscv_framework.plugin import REPLICATES, Bools, CutIn, Floats, Ints, State, Traffic, replicated_points
+from atscv_framework.plugin import (
+    REPLICATES,
+    Bools,
+    CutIn,
+    Floats,
+    Ints,
+    State,
+    Traffic,
+    replicated_points,
+    unavoidable,
+)
 
-from .braking import danger, unavoidable
+from .braking import danger
 from .tails import Sample, tail_focus, thin, warp
 
 # More of these make the pool's error smaller, and the pool slower to make or to use.
