@@ -41,7 +41,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
 
 @click.command()
 @shared("scenario set av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
-@shared("max-rate waive impact-speed seed batch workers scheduler timeout plugin")
+@shared("max-rate rate waive impact-speed seed batch workers scheduler timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
 @shared("json")
 def run(av: str, as_json: bool, **options: Any) -> None:
@@ -56,7 +56,7 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @run_folder
 @click.option("--av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object.")
-@shared("rhw tests max-tests waive workers scheduler timeout plugin json")
+@shared("rhw tests max-tests rate waive workers scheduler timeout plugin json")
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one."""
     from ..runs import evaluate as evaluation
@@ -68,7 +68,7 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
 
 @click.command()
 @run_folder
-@shared("estimator confidence max-rate waive impact-speed plugin json")
+@shared("estimator confidence max-rate rate waive impact-speed plugin json")
 def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Evaluate a stored run's tests again, without the AV."""
     from ..runs.store.run import open_run

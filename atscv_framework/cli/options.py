@@ -51,6 +51,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "tests": ("N", "Run exactly N tests instead.", {"type": count}),
     "max-tests": ("N", "Stop at N tests at the latest.", {"type": count}),
     "max-rate": ("X", "Safety gate: exit 1 unless the upper bound is below X.", {"type": float}),
+    "rate": ("WHICH", "The rate that --rhw and --max-rate are about: all (the default) or avoidable.", {}),
     "waive": ("KIND", "Let the gate pass without ruling out: lapses, unprovoked. Repeatable.", {"multiple": True}),
     "impact-speed": ("V", "Also give the rate of crashes above V m/s.", {"type": float}),
     "seed": ("N", "The same seed gives the same result. By default a new one.", {"type": count}),

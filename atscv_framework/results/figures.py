@@ -84,6 +84,11 @@ class PartialRate:
     high: float
     crashes: int
 
+    @property
+    def rhw(self) -> float:
+        """Half the interval's length over the estimate. Infinite when no such crash was seen."""
+        return (self.high - self.low) / (2 * self.estimate) if self.estimate > 0 else float("inf")
+
 
 @dataclass(frozen=True)
 class Figures:
@@ -97,12 +102,12 @@ class Figures:
     tests: int
     crashes: int
     converged: bool
-    """Whether the interval is as narrow as the target RHW asks."""
+    """Whether the interval of the `target_rate` is as narrow as the target RHW asks."""
     warnings: list[str]
     confidence: float
     target_rhw: float
     stopped: str
-    """Why the run ended: target, tests, cap, gate, out of reach or unfinished."""
+    """Why the run ended: target, tests, cap, gate, out of reach, negligible or unfinished."""
     guaranteed: bool
     seed: int
     method: str
@@ -138,3 +143,9 @@ class Figures:
     """On a SUMO network, counts over the tests: teleports, collisions that are not in the rate, and early ends."""
     ignored_requests: int = 0
     """The AV's requests for a lane change during another, or towards no lane."""
+    avoidable: PartialRate | None = None
+    """The crashes that are not `unavoidable`. Both are None in a stored result that does not tell them apart."""
+    unavoidable: PartialRate | None = None
+    """Those that the hardest braking allowed, from the first sight of the threat, would not have prevented."""
+    target_rate: str = "all"
+    """The rate that the target RHW and the gate are about: all or avoidable."""

@@ -11,6 +11,7 @@ _STOPPED = {
     "cap": "stopped at the cap",
     "gate": "stopped when the gate was decided",
     "out of reach": "stopped because the target is out of reach",
+    "negligible": "stopped because avoidable crashes are too few to matter",
     "unfinished": "interrupted",
 }
 # For each blind spot: its label, what a gate calls it, and what can have escaped.
@@ -56,25 +57,27 @@ def caveat(result: Figures) -> str:
 
 def gate_sentence(result: Figures) -> str:
     assert result.gate is not None
-    limit, low, high = rate(result.gate.max_rate), rate(result.low), rate(result.high)
-    if result.gate.verdict == "pass":
-        waived = f" Waived: {', '.join(result.gate.waived)}." if result.gate.waived else ""
-        return f"Safety gate passed: the upper bound {high} is below {limit}.{waived}"
-    if result.gate.verdict == "too high":
-        return f"Safety gate failed, rate too high: even the lower bound {low} is above {limit}."
-    if result.high < result.gate.max_rate and (missing := result.gate.missing):
+    judged: Figures | PartialRate = result
+    name, gate = "Safety gate", result.gate
+    if result.target_rate == "avoidable" and result.avoidable:
+        name, judged = "Safety gate on avoidable crashes", result.avoidable
+    limit, low, high = rate(gate.max_rate), rate(judged.low), rate(judged.high)
+    if gate.verdict == "pass":
+        waived = f" Waived: {', '.join(gate.waived)}." if gate.waived else ""
+        return f"{name} passed: the upper bound {high} is below {limit}.{waived}"
+    if gate.verdict == "too high":
+        return f"{name} failed, rate too high: even the lower bound {low} is above {limit}."
+    if judged.high < gate.max_rate and (missing := gate.missing):
         more = sum(missing.values())
         return (
-            f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but "
+            f"{name} failed, undecided: the upper bound {high} is below {limit}, but "
             f"{' and '.join(_BLINDSPOTS[kind][1] for kind in missing)} could break the limit. Ruling that out takes "
             f"about {more:,} more tests: allow them with --max-tests {result.tests + more} (and no --tests), or "
             f"take the risk with {' '.join(f'--waive {kind}' for kind in missing)}."
         )
-    if result.high < result.gate.max_rate:
-        return f"Safety gate failed, undecided: the upper bound {high} is below {limit}, but see the warning."
-    return (
-        f"Safety gate failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
-    )
+    if judged.high < gate.max_rate:
+        return f"{name} failed, undecided: the upper bound {high} is below {limit}, but see the warning."
+    return f"{name} failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
 
 
 def _escape_line(escape: Escape) -> tuple[str, str]:
@@ -113,6 +116,20 @@ def _part_lines(result: Figures) -> list[tuple[str, str]]:
     return [("Provoked", _figures(result.provoked)), ("Unprovoked", _figures(result.unprovoked))]
 
 
+def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
+    if not (result.crashes and result.avoidable and result.unavoidable):
+        return []
+    parts = (
+        ("Avoidable", result.avoidable, "the AV could have done better"),
+        ("Unavoidable", result.unavoidable, "even full braking at first sight of the threat crashes"),
+    )
+    whole = result.estimate or math.inf
+    return [
+        (label, _figures(part) + f", {part.estimate / whole:.0%} of the rate: {meaning}" * bool(part.crashes))
+        for label, part, meaning in parts
+    ]
+
+
 def facts(result: Figures) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     kind = "guaranteed" if result.guaranteed else "confidence"
@@ -133,7 +150,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         if values:
             estimate, low, high = map(rate, values)
             lines.append((label, f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
-    lines += _part_lines(result)
+    lines += _avoidable_lines(result) + _part_lines(result)
     lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     lines.append(

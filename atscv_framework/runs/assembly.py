@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..base.columns import Floats
+from ..base.columns import Bools, Floats
 from ..base.errors import blaming
 from ..base.records import Records
 from ..results.figures import Gate, PartialRate
@@ -68,12 +68,14 @@ def conclude(
     remarks = world.remarks(estimate.estimate, rows, contribution)
     distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
     spots = analysis.blindspots(records, estimate, goal.confidence)
-    missing = _missing(spots, audit, estimate, goal)
+    parts, judged = analysis.split(records, estimate, goal.confidence), analysis.judged(records, estimate, goal)
+    missing = _missing(spots, audit, judged, goal)
     distrust += _unchecked(spots, missing, audit) if goal.max_rate else []
-    shortfall = _shortfall(records, estimate, goal, stopped, records.tests + audit.tests) + _findings(audit)
+    shortfall = _shortfall(records, judged, goal, stopped, records.tests + audit.tests) + _findings(audit)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
     rhw = estimate.rhw if crashes else math.inf
-    converged = estimate.settled and rhw <= goal.rhw
+    judged = with_findings(judged, spots, audit, goal.confidence)
+    converged = judged.settled and crashes and judged.rhw <= goal.rhw
     above = None
     if goal.impact_speed is not None:
         above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
@@ -84,6 +86,8 @@ def conclude(
         field: {name: share_of(contribution, among, own, goal.confidence) for name, among in parts.items()}
         for field, parts in (world.layout.splits(rows) if contribution.any() else {}).items()
     }
+    if parts:
+        splits |= _avoidable(world.layout.avoidable(records), records, parts, spots, audit, goal)
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -104,7 +108,7 @@ def conclude(
         nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
         diagnostics=diagnose(contribution, world.surrogate_fits(rows)),
         severity=severity(rows, contribution, above),
-        gate=_gate(estimate, goal, bool(distrust), missing),
+        gate=_gate(judged, goal, bool(distrust), missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes],
         checks=audit.tests,
@@ -113,8 +117,21 @@ def conclude(
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
         unit=world.layout.unit,
+        target_rate=goal.rate,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
+
+
+def _avoidable(
+    among: Bools, records: Records, parts: tuple[Estimate, Estimate], spots: list[Blindspot], audit: Audit, goal: Goal
+) -> dict[str, Any]:
+    """The crashes that the audit has found are all avoidable."""
+    found = with_findings(parts[0], spots, audit, goal.confidence), parts[1]
+    crashes = int(among.sum()) + audit.crashes, int((records.crashed & ~among).sum())
+    return {
+        name: PartialRate(float(part.estimate), float(part.low), float(part.high), count)
+        for name, part, count in zip(("avoidable", "unavoidable"), found, crashes, strict=True)
+    }
 
 
 def _parts(
@@ -190,9 +207,10 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
         )
     needed = expected_tests(estimate, records.tests, goal.rhw)
     if not converged and (stopped in ("cap", "out of reach") or (estimate.anytime and stopped == "tests")):
+        which = " for the avoidable rate" * (goal.rate == "avoidable")
         cost = f" It would take about {needed:,.0f} tests in all." if math.isfinite(needed) else ""
         found.append(
-            f"The target RHW of {goal.rhw:g} was not reached in {tests:,} tests.{cost} "
+            f"The target RHW of {goal.rhw:g}{which} was not reached in {tests:,} tests.{cost} "
             "Allow more with --max-tests, or accept a wider interval with --rhw."
         )
     return found

@@ -90,6 +90,7 @@ class Auditor:
             self._retry(spot, records.tests, most - records.tests)
         if not goal.max_rate:
             return
+        estimate = analysis.judged(records, estimate, goal)
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
             needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}

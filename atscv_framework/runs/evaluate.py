@@ -42,6 +42,7 @@ def evaluate(
     estimator: str | None = None,
     interval: str = "calibrated",
     max_rate: float | None = None,
+    rate: str = "all",
     waive: str | Iterable[str] = (),
     impact_speed: float | None = None,
     batch: int | None = None,
@@ -58,7 +59,8 @@ def evaluate(
     exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
     with an object that has `tests`, `expected` and `estimate`.
     """
-    goal = Goal(Goal.rhw if rhw is None else rhw, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive))
+    target = Goal.rhw if rhw is None else rhw
+    goal = Goal(target, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive), rate)
     resources = Resources(workers, scheduler, timeout)
     choices = {"method": method, "importance": importance, "estimator": estimator, "interval": interval}
     experiment = Experiment.load(
@@ -88,6 +90,7 @@ def resume(
     rhw: float | None = None,
     tests: int | None = None,
     max_tests: int | None = None,
+    rate: str | None = None,
     waive: str | Iterable[str] = (),
     workers: int = 1,
     scheduler: str | None = None,
@@ -110,6 +113,8 @@ def resume(
         run = Run(path)
         manifest = run.manifest
         goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
+        if rate not in (None, goal.rate):
+            goal = replace(goal, rate=rate, tests=tests)
         goal = replace(goal, waive=waivers(waive) or goal.waive)
         experiment = stored_experiment(run, av, plugins, stack)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))

@@ -9,6 +9,8 @@ from ..base.parameters import number, whole
 
 WAIVERS = ("lapses", "unprovoked")
 """The blind spots that a gate can be told to leave aside."""
+RATES = ("all", "avoidable")
+"""The crashes whose rate the target RHW and a gate can be about."""
 
 
 def waivers(given: Any) -> tuple[str, ...]:
@@ -31,6 +33,7 @@ class Goal:
     max_rate: float | None = None
     impact_speed: float | None = None
     waive: tuple[str, ...] = ()
+    rate: str = "all"
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -45,6 +48,8 @@ class Goal:
         if self.impact_speed is not None:
             checked["impact_speed"] = number("impact_speed", self.impact_speed, 0) if self.impact_speed else 0.0
         checked["waive"] = waivers(self.waive)
+        if self.rate not in RATES:
+            raise unknown("rate", str(self.rate), RATES)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.tests and self.max_tests and self.tests > self.max_tests:

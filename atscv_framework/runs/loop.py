@@ -16,8 +16,9 @@ from .execution.runners import Runner
 from .goal import Goal
 from .setup import Experiment
 
-Stop = Literal["target", "tests", "cap", "gate", "out of reach", "unfinished"]
+Stop = Literal["target", "tests", "cap", "gate", "out of reach", "negligible", "unfinished"]
 _TESTS_BEFORE_GIVING_UP = 200
+_NEGLIGIBLE = 0.25  # times the target RHW: the share of the rate below which a run gives up on an avoidable crash
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,8 @@ def cap(experiment: Experiment, goal: Goal) -> int:
     return goal.tests or goal.max_tests or experiment.analysis.importance.max_tests
 
 
-def reason_to_stop(estimate: Estimate, records: Records, goal: Goal, most: int) -> Stop | None:
-    """The stopping rule, applied at the end of a batch."""
-    tests = records.tests
-    crashed = bool(records.crashed.any())
+def reason_to_stop(estimate: Estimate, crashed: bool, tests: int, goal: Goal, most: int) -> Stop | None:
+    """The stopping rule, applied at the end of a batch. `crashed` says whether the rate has any crash."""
     if estimate.settled and crashed and estimate.rhw <= goal.rhw:
         return "target"
     # Stopping as soon as a gate is decided is a repeated test. Only an anytime interval allows that, and the
@@ -123,9 +122,21 @@ class Campaign:
     def run(self, goal: Goal, progress: Progress | None = None) -> tuple[Estimate, Stop]:
         """Test until the stopping rule ends the run."""
         (estimate,), stopped = run_together(
-            [self], goal, lambda found, most: reason_to_stop(found[0], self.records, goal, most), progress
+            [self], goal, lambda found, most: self._rule(found[0], goal, most), progress
         )
         return estimate, stopped
+
+    def _rule(self, overall: Estimate, goal: Goal, most: int) -> Stop | None:
+        analysis, records = self.experiment.analysis, self.records
+        judged = analysis.judged(records, overall, goal)
+        crashed = bool((records.crashed if goal.rate == "all" else analysis.world.layout.avoidable(records)).any())
+        if (
+            not (crashed or goal.max_rate)
+            and judged.settled
+            and judged.high < goal.rhw * _NEGLIGIBLE * overall.estimate
+        ):
+            return "negligible"
+        return reason_to_stop(judged, crashed, records.tests, goal, most)
 
 
 def run_together(
@@ -135,11 +146,10 @@ def run_together(
     lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
     most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     estimates: list[Estimate] = []
-    looked = 0
+    looked, latest = 0, None
 
     def tick(tests: int) -> None:
         if progress:
-            latest = estimates[0] if len(estimates) == 1 and not goal.tests else None
             progress(Status(tests, goal.tests or _expected(latest, looked, goal, most), latest))
 
     while True:
@@ -149,6 +159,8 @@ def run_together(
         if lead.tests and (due or lead.tests >= most):
             looked = lead.tests
             estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
+            if progress and len(estimates) == 1 and not goal.tests:
+                latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
             if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
                 for campaign, estimate in zip(campaigns, estimates, strict=True):
                     campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)

@@ -12,11 +12,13 @@ from ..base.parameters import check_options, parse_call
 from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
+from ..statistics.avoidable import split
 from ..statistics.clusters import allowing_for
 from ..statistics.escapes import Blindspot, marked
 from ..statistics.estimate import Estimate
 from ..worlds.contracts import Sampler
 from ..worlds.world import World
+from .goal import Goal
 
 _MOST_UNFOLDED = 10_000_000
 
@@ -63,6 +65,21 @@ class Analysis:
 
     def blindspots(self, records: Records, estimate: Estimate, confidence: float) -> list[Blindspot]:
         return marked(self.world.blindspots(records, estimate), estimate, self.design.estimator, confidence)
+
+    def split(self, records: Records, overall: Estimate, confidence: float) -> tuple[Estimate, Estimate] | None:
+        """The avoidable and the unavoidable rate, unless the records do not tell them apart."""
+        rows = self.rows(records)
+        if (unavoidable := self.world.layout.unavoidable(rows)) is None:
+            return None
+        return split(rows, unavoidable, overall, partial(self.estimate, confidence=confidence), confidence)
+
+    def judged(self, records: Records, overall: Estimate, goal: Goal) -> Estimate:
+        """The rate that the goal is about."""
+        if goal.rate == "all":
+            return overall
+        if (parts := self.split(records, overall, goal.confidence)) is None:
+            raise InputError("This run's records do not tell which crashes were avoidable. Start a new run.")
+        return parts[0]
 
     def rows(self, records: Records) -> Records:
         """The records in the form that the estimator takes. An estimate's arrays follow these rows."""

@@ -43,6 +43,8 @@ class Estimate:
     unforeseen: tuple[Floats, float] | None = None
     """Where tests come in clusters: each row's result less its prediction, and the standard error that the clusters
     give the prediction's mean. Without it, their error is taken from the raw results, which scatter more."""
+    parts: "tuple[Estimate, Estimate] | None" = None
+    """The avoidable and the unavoidable rate, if it knows them better than by their shares of the crashes."""
 
     @property
     def rhw(self) -> float:

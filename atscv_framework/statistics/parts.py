@@ -13,11 +13,16 @@ from .estimate import Estimate
 from .intervals import clopper_pearson, mean_interval
 
 
+def only(records: Records, crashes: Bools) -> Records:
+    """As if only these were crashes."""
+    return replace(records, outcomes=replace(records.outcomes, crashed=crashes))
+
+
 def part_of(
     records: Records, crashes: Bools, estimator: Callable[[Records], Estimate], overall: Estimate
 ) -> PartialRate:
     """The run's own estimator, applied as if only these were crashes."""
-    found = estimator(replace(records, outcomes=replace(records.outcomes, crashed=crashes)))
+    found = estimator(only(records, crashes))
     estimate = float(min(found.estimate, overall.estimate))
     return PartialRate(
         estimate, float(min(found.low, estimate)), float(min(found.high, overall.high)), int(crashes.sum())
@@ -34,11 +39,14 @@ def rare_part(rows: Records, crashes: Bools, overall: Estimate, confidence: floa
     return PartialRate(estimate, low, high, int(crashes.sum()))
 
 
-def share_of(contribution: Floats, among: Bools, overall: Estimate, confidence: float) -> PartialRate:
+def share_of(
+    contribution: Floats, among: Bools, overall: Estimate, confidence: float, unseen: bool = False
+) -> PartialRate:
     """The rate times the share that some tests have in the weighted crashes, so that such parts add up to the rate.
 
     The share gets the binomial interval of as many equal crashes as would have its variance (Korn and Graubard), and
-    at most of the effective sample size. That and the rate's own interval combine as independent errors.
+    at most of the effective sample size. That and the rate's own interval combine as independent errors. With
+    `unseen`, all that the rate's upper bound allows for may fall to this part.
     """
     parts = contribution / contribution.sum()
     share, size = min(float(parts[among].sum()), 1.0), 1 / float(parts @ parts)
@@ -47,7 +55,7 @@ def share_of(contribution: Floats, among: Bools, overall: Estimate, confidence: 
     least, most = clopper_pearson(share * size, size, confidence)
     rate = float(overall.estimate)
     down = math.hypot(rate * (share - least), share * (rate - overall.low))
-    up = math.hypot(rate * (most - share), (share or 1.0) * (overall.high - rate))
+    up = math.hypot(rate * (most - share), (1.0 if unseen else share or 1.0) * (overall.high - rate))
     crashes = int(np.count_nonzero(contribution[among]))
     return PartialRate(
         rate * share, max(rate * share - down, 0.0), float(min(rate * share + up, overall.high)), crashes

@@ -64,7 +64,8 @@ def repeat_command(run: Run, tests: int) -> str:
     options += [("wrap", f"{key}={value}") for key, value in av.wrap.items()]
     options += [("importance", design.importance), ("estimator", design.estimator), ("backend", design.backend)]
     options += [("batch", design.batch), ("seed", design.seed)]
-    options += [(name.replace("_", "-"), value) for name, value in vars(goal).items() if name != "waive"]
+    options += [(name.replace("_", "-"), value) for name, value in vars(goal).items() if name not in ("waive", "rate")]
+    options += [("rate", goal.rate)] * (goal.rate != "all")
     options += [("waive", kind) for kind in goal.waive]
     return shlex.join(
         ["atscv", "run", *(w for key, value in options if value is not None for w in (f"--{key}", str(value)))]

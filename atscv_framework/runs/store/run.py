@@ -100,7 +100,9 @@ class Run:
         return parts / parts.sum() if parts.any() else parts
 
     def estimate(self, estimator: str | None = None, **goal: Any) -> Result:
-        """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate`, `waive` and `impact_speed`."""
+        """Evaluate the stored tests again. `goal` may change `confidence`, `max_rate`, `rate`, `waive` and
+        `impact_speed`.
+        """
         manifest = self.manifest
         changed: Goal = replace(manifest.goal, **{key: value for key, value in goal.items() if value not in (None, ())})
         analysis = self.analysis(estimator)

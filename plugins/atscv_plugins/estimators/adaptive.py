@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from atscv_framework.plugin import Estimate, Known, Records, clip_to_rates, mean_interval, no_crash_seen
+from atscv_framework.plugin import (
+    REPLICATES,
+    Estimate,
+    Floats,
+    Known,
+    Records,
+    clip_to_rates,
+    mean_interval,
+    no_crash_seen,
+    student_quantile,
+)
 
 from .plain import nade
 
@@ -25,20 +35,31 @@ def adaptive(records: Records, known: Known, confidence: float) -> Estimate:
     shares = extras["emphasis"] / extras["emphasis"].sum()
     squares = shares**2
     surprise = (float(squares @ extras["surprise_down"]), float(squares @ extras["surprise_up"]))
-    # Tests from one pool share its error; those of different pools are independent.
-    pool_error = math.hypot(
-        *np.bincount(np.unique(extras["pool"], return_inverse=True)[1], shares * extras["pool_error"])
-    )
-    values = mean_interval(
-        terms, shares, records.count, surprise, pool_error, confidence, float(squares @ extras["expected_variance"])
-    )
+    pool, variance = np.unique(extras["pool"], return_inverse=True)[1], float(squares @ extras["expected_variance"])
+    settled = len(records) >= _FEWEST_TESTS
+
+    def of_the_pools(name: str) -> float:
+        """Tests from one pool share its error; those of different pools are independent."""
+        return math.hypot(*np.bincount(pool, shares * extras[name]))
+
+    def interval(terms: Floats, error: str) -> tuple[float, float, float]:
+        found = mean_interval(terms, shares, records.count, surprise, of_the_pools(error), confidence, variance)
+        return clip_to_rates(found, known)
+
+    parts = None
+    if "unavoidable_mean" in extras:  # no AV differs there, so the pool alone gives that rate
+        sure = float(shares @ extras["unavoidable_mean"])
+        half = student_quantile(confidence, REPLICATES - 1) * of_the_pools("unavoidable_error")
+        rest = Estimate(*interval(terms - extras["unavoidable_mean"], "avoidable_error"), settled=settled)
+        parts = rest, Estimate(sure, max(sure - half, 0.0), sure + half)
     clustered = extras.get("cluster_error")
     return Estimate(
-        *clip_to_rates(values, known),
+        *interval(terms, "pool_error"),
         adjusted=terms,
         shares=shares,
         surprise=surprise,
-        known_error=pool_error,
-        settled=len(records) >= _FEWEST_TESTS,
+        known_error=of_the_pools("pool_error"),
+        settled=settled,
+        parts=parts,
         unforeseen=None if clustered is None else (terms - extras["prediction_mean"], float(shares @ clustered)),
     )

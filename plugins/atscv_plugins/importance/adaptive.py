@@ -94,6 +94,11 @@ def draw_from_pool(
             "expected_variance": (pool.mass * weight) @ forecast.doubt,
             "emphasis": emphasis((done + (size - 1) / 2) / slower),
         }
+        # A run that began without these columns goes on without them.
+        if unavoidable.any() if pasts[0] is None else "unavoidable_mean" in pasts[0].plan.extras:
+            sure = pool.replicate_sums(unavoidable.astype(float))
+            constants["unavoidable_mean"], constants["unavoidable_error"] = sure.mean(), replicate_error(sure)
+            constants["avoidable_error"] = replicate_error(means - sure)
         extras = {name: np.full(size, float(value)) for name, value in constants.items()}
         extras["prediction"] = forecast.crash[drawn]
         found.append(extras)
