@@ -21,8 +21,11 @@ def template(scenario: RoadScenario) -> str:
     values["initial"] = {name: values["initial"][name] for name in scenario.initial.variables}
     lines = [f"# The preset {scenario.name}. Delete what you do not change. Run it with: atscv run --scenario FILE"]
     lines.append(f"kind = {json.dumps(scenario.kind)}")
+    fields = type(scenario).model_fields
+    unset = [key for key in fields if getattr(scenario, key) is None and key not in scenario.filled_in]
+    lines += [f"{f'# {key} = ...':<26}  # {fields[key].description}" for key in unset]
     for key, value in sorted(values.items(), key=lambda item: isinstance(item[1], dict)):
-        why = type(scenario).model_fields[key].description or _SHARED.get(key)
+        why = fields[key].description or _SHARED.get(key)
         line = f"[{key}]" if isinstance(value, dict) else f"{key} = {_toml(value)}"
         lines += [""] * isinstance(value, dict) + [f"{line:<26}  # {why}" if why else line]
         lines += [f"{name} = {_toml(item)}" for name, item in value.items()] if isinstance(value, dict) else []
