@@ -1,6 +1,12 @@
-"""Numbers and users' names as a listing, a page or a file shows them."""
+"""Numbers, episodes and users' names as a listing, a page or a file shows them."""
 
 import math
+
+import numpy as np
+
+from ..worlds.episode import Episode, Remedy
+
+_BRAKING = 0.5  # m/s²; less is coasting
 
 
 def figure(value: float, decimals: int) -> str:
@@ -11,3 +17,36 @@ def figure(value: float, decimals: int) -> str:
 def printable(text: str) -> str:
     """On one line, and without the control characters that XML forbids and a terminal obeys."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def outcome(episode: Episode) -> str:
+    if episode.crashed:
+        return f"crash at {episode.impact_speed:.1f} m/s"
+    if math.isinf(episode.least_gap):
+        return "no crash, and no car in line with the AV"
+    return f"no crash, least gap {episode.least_gap:z.2f} m" + f" to {episode.other}" * episode.gradual
+
+
+def advice(remedy: Remedy) -> str:
+    """Short enough for a caption."""
+    if not remedy.suffices:
+        return f"even braking at {remedy.deceleration:g} m/s² would have crashed"
+    what = f"braking at {remedy.deceleration:.1f} m/s²" if remedy.deceleration else "keeping its speed"
+    return f"{what} would have sufficed"
+
+
+def lesson(episode: Episode) -> str:
+    """What the AV did, beside what would have sufficed. Empty if braking was not the point."""
+    if (remedy := episode.remedy) is None:
+        return ""
+    seen, braking = episode.time[remedy.moment], -episode.acceleration[remedy.moment : -1]
+    did = "The AV did not brake." if len(braking) else "The AV had no time to act."
+    if (hard := np.flatnonzero(braking > _BRAKING)).size:
+        when = f"{episode.time[remedy.moment + hard[0]] - seen:.2g} s later" if hard[0] else "at once"
+        most, mean = braking.max(), braking[hard[0] :].mean()
+        did = (
+            f"The AV braked {when}, at up to {most:.1f} m/s²"
+            + f" and {mean:z.1f} on average" * bool(most - mean > 0.1)
+            + "."
+        )
+    return f"The threat showed at {seen:.1f} s. From then on, {advice(remedy)}. {did}"

@@ -18,6 +18,18 @@ class Mover(NamedTuple):
     """The time up to which it holds that acceleration, s."""
 
 
+class Remedy(NamedTuple):
+    """A constant braking from the first sight of the threat: the gentlest that suffices, or else the hardest."""
+
+    moment: int
+    deceleration: float
+    suffices: bool
+    position: Floats
+    """The path that it gives, from that moment to that of the crash."""
+    lateral: Floats
+    speed: Floats
+
+
 class Scenery(NamedTuple):
     """What an episode on a map has besides its straightened paths."""
 
@@ -69,6 +81,7 @@ class Episode:
     """Whether cars move sideways over time, rather than jump from lane to lane."""
     mover: Mover | None = None
     scenery: Scenery | None = None
+    remedy: Remedy | None = None
 
     def carriageway(self, usual: Carriageway) -> Carriageway:
         return usual._replace(lanes=self.scenery.lanes) if self.scenery else usual

@@ -7,6 +7,7 @@ import numpy as np
 from ...base.columns import Bools, from_named, named
 from ...base.records import Records
 from ..episode import Episode
+from ..remedy import with_remedy
 from ..world import Layout, Shown
 from .limit import unavoidable
 from .motion import CutIn, State
@@ -71,7 +72,7 @@ class CutInLayout(Layout):
                 f"{width / scenario.step:.3g} m/s sideways."
             )
         left_until = {"AV": 0, "BV": arrival, "LV": len(time)}
-        return Episode(
+        episode = Episode(
             int(record.test[0]),
             bool(record.crashed[0]),
             float(record.outcomes.impact_speed[0]),
@@ -92,3 +93,6 @@ class CutInLayout(Layout):
             story=f"after a cut-in {gap[arrival]:z.1f} m ahead",
             caution=caution,
         )
+        if not episode.crashed:
+            return episode
+        return with_remedy(episode, arrival, bool(self.unavoidable(record)[0]), scenario, scenario.crash_gap)

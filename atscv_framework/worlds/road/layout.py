@@ -7,6 +7,7 @@ import numpy as np
 from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
 from ..episode import Episode, Mover
+from ..remedy import with_remedy
 from ..world import Account, Layout, Shown
 from .mapped import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
@@ -152,7 +153,7 @@ class RoadLayout(Layout):
             front = float(position[scenario.cars[other]][-1])
             rear = front - scenery.sizes[scenario.cars[other]][0]
             contact = float(np.clip(x[0, -1] - scenario.car_length / 2, rear, front)), contact[1]
-        return Episode(
+        episode = Episode(
             int(record.test[0]),
             bool(record.crashed[0]),
             float(outcomes.impact_speed[0]),
@@ -176,6 +177,9 @@ class RoadLayout(Layout):
             mover=mover,
             scenery=scenery,
         )
+        if not episode.crashed or outcomes.seen[0] == NONE:
+            return episode
+        return with_remedy(episode, int(outcomes.seen[0]), bool(outcomes.unavoidable[0]), scenario)
 
     def _manoeuvre(self, outcomes: RoadOutcomes) -> Manoeuvre | None:
         return self.scenario.manoeuvres[outcomes.manoeuvre[0]] if outcomes.manoeuvre[0] != NONE else None
