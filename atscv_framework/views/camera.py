@@ -24,6 +24,8 @@ class Frame(NamedTuple):
 def frame(episode: Episode, way: Carriageway, behind: float, narrowest: float, widest: float) -> Frame:
     """Within these limits, unless it takes more to show the mover as it starts, or the other car at its closest."""
     length, ahead = way.car_length, {car: x - episode.position["AV"] for car, x in episode.position.items()}
+    if episode.remedy:
+        behind += min(float(episode.position["AV"][-1] - episode.remedy.position[-1]), 2 * length)
     if not episode.gradual:
         reach = max(float(x[: (episode.event or 0) + 1].max()) for x in ahead.values())
         return Frame(behind, float(np.clip(reach + 4 * length, narrowest, widest)))
@@ -37,6 +39,13 @@ def frame(episode: Episode, way: Carriageway, behind: float, narrowest: float, w
         right = max(right, min(front + 1.5 * length, left + most))
     spare = max(narrowest - (right - left), 0.0)
     return Frame(float(spare / 3 - left), float(right - left + spare))
+
+
+def outline(length: float, width: float, line: float) -> tuple[Floats, Floats]:
+    """The corners of a hollow box, from the middle of its front."""
+    along, across = np.array([0, 0, -1, -1, 0]), np.array([-0.5, 0.5, 0.5, -0.5, -0.5])
+    xs = np.append(along * length, (along * (length - 2 * line) - line)[::-1])
+    return xs, np.append(across * width, (across * (width - 2 * line))[::-1])
 
 
 def star(x: float, y: float, size: float) -> tuple[Floats, Floats]:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode
+from ..worlds.episode import Episode, Remedy
 from ..worlds.sumo.simulation import Simulation
 from . import camera
 from .palette import car_colours
-from .stage import AMBER, RED, VIEW, Board, caption
+from .stage import AMBER, GREEN, RED, VIEW, Board, caption, legend
 
 PICTURE = 960, 400
 _LORRY = 7.5  # m; anything longer is drawn as one
@@ -50,6 +50,9 @@ class MapStage(Board):
             path = path[np.isfinite(path).all(axis=1)]
             xs, ys = np.concatenate([path + 0.12 * left, path[::-1] - 0.12 * left]).T
             self.mark("track", xs, ys, AMBER, 5)
+        if (remedy := episode.remedy) and moment >= remedy.moment:
+            self._mark_remedy(remedy, moment)
+            self.label("advice", legend(remedy), *(centre + left * height * 0.28))
         if episode.contact and moment == len(episode.time) - 1:
             offset = np.subtract(episode.contact, (episode.position["AV"][-1], episode.lateral["AV"][-1]))
             east, north = self._tracks[3:5, 0, -1] + offset @ [along, left]
@@ -57,6 +60,18 @@ class MapStage(Board):
         corner = np.array([width, height]) / 2
         self._api.gui.setBoundary(VIEW, *(centre - corner).tolist(), *(centre + corner).tolist())
         self._api.gui.setAngle(VIEW, -math.degrees(angle))
+
+    def _mark_remedy(self, remedy: Remedy, moment: int) -> None:
+        """Where the AV itself was when it had come that far, and sideways from there."""
+        own, since = self._episode.position["AV"], moment - remedy.moment
+        east, north, heading, y = (
+            np.interp(remedy.position[since], own, values)
+            for values in (*self._tracks[3:5, 0], self._headings, self._episode.lateral["AV"])
+        )
+        xs, ys = camera.outline(self._tracks[0, 0, 0], self._tracks[1, 0, 0], 0.3)
+        xs, ys = xs + max(remedy.position[since] - own[-1], 0.0), ys + remedy.lateral[since] - y
+        sine, cosine = math.sin(math.radians(heading)), math.cos(math.radians(heading))
+        self.mark("remedy", east + xs * sine - ys * cosine, north + xs * cosine + ys * sine, GREEN, 400)
 
     def _place(self, car: str, colour: str, track: np.ndarray) -> str:
         """Gives the vehicle's name, which is its car's while it is the one that the episode tells of."""

@@ -6,16 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode
+from ..worlds.episode import Episode, Remedy
 from ..worlds.sumo import road
 from ..worlds.sumo.simulation import Simulation
 from . import camera
-from .text import printable
+from .text import advice, printable
 
 VIEW = "View #0"
 _PIXELS, _LEAST_HEIGHT = 960, 300
 _MOST_ROAD_PIXELS, _MARGIN_PIXELS = 320, 160
 RED, AMBER, _WHITE = (215, 35, 35, 255), (255, 215, 0, 255), (255, 255, 255, 255)
+GREEN = (60, 230, 130, 255)
 _LEGIBLE = 140
 """In a wider view, m, a name would only hide its car's colour."""
 _SHARP = 90
@@ -42,9 +43,13 @@ def caption(episode: Episode, moment: int) -> str:
         gap = f"{other} {where}    "
     if moment == len(episode.time) - 1:
         outcome = f"   CRASH at {episode.impact_speed:.1f} m/s" if episode.crashed else "   no crash"
-        if episode.gradual and episode.crashed:
-            gap, outcome = "", f"{outcome} with {other}"
+        if episode.crashed:
+            gap, outcome = "", outcome + f" with {other}" * episode.gradual
     return f"t = {episode.time[moment]:.1f} s    {gap}AV {episode.speed['AV'][moment]:z.1f} m/s{outcome}"
+
+
+def legend(remedy: Remedy) -> str:
+    return f"green: {advice(remedy)}".replace("²", "^2")  # which SUMO's font lacks
 
 
 class Board:
@@ -106,6 +111,11 @@ class Stage(Board):
             self._mark_lanes(left)
         if episode.event is not None and moment >= episode.event:
             self._mark_event(episode.event, moment, left)
+        if (remedy := episode.remedy) and moment >= remedy.moment:
+            xs, ys = camera.outline(self._way.car_length, self._way.car_width, 0.2 * self._unit)
+            x, y = remedy.position[moment - remedy.moment], remedy.lateral[moment - remedy.moment]
+            self.mark("remedy", self._origin + x + xs, self._y(y) + ys, GREEN, 400)
+            self.label("advice", legend(remedy), left + width / 2, middle + self._height / 2 - 4.6 * self._unit)
         if episode.contact and moment == len(episode.time) - 1:
             x, y = self._origin + episode.contact[0], self._y(episode.contact[1])
             self.mark("crash", *camera.star(x, y, min(self._unit, 1.2) if episode.gradual else self._unit), RED, 500)
