@@ -177,6 +177,11 @@ def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:
             table.problems[index] = "it looks like a total or an average, not a measurement"
 
 
+def unit_of(name: str) -> str:
+    """Of an initial variable."""
+    return {"length": "m", "speed": "m/s", "acceleration": "m/s²"}[kind_of(name)]
+
+
 def kind_of(name: str) -> str:
     return "speed" if "speed" in name else "acceleration" if name.endswith("celeration") else "length"
 

@@ -12,13 +12,12 @@ from matplotlib.patches import Patch
 from ..base.columns import Floats, Ints
 from ..base.errors import InputError, unknown
 from ..results.swept import Swept
-from ..scenario.tables import kind_of
+from ..scenario.tables import unit_of
 from .palette import BLUE, RED
 from .plots import NotebookFigure
 from .text import printable
 
 _MOST_PANELS, _ACROSS = 30, 5
-_UNITS = {"length": "m", "speed": "m/s", "acceleration": "m/s²"}
 _COLOURS = np.array(["#e3e6ea", BLUE, "#5b616b", RED])  # in the order of drawing
 
 
@@ -39,7 +38,7 @@ def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
     table = np.array([np.zeros(len(sort)), *(swept.cases[name] for name in others)]).T
     combinations, panel = np.unique(table, axis=0, return_inverse=True)
     titles = [
-        "\n".join(f"{n} {v:.3g} {_UNITS[kind_of(n)]}" for n, v in zip(others, each[1:], strict=True))
+        "\n".join(f"{n} {v:.3g} {unit_of(n)}" for n, v in zip(others, each[1:], strict=True))
         for each in combinations[:99]
     ]
     if len(combinations) > _MOST_PANELS:
@@ -56,8 +55,8 @@ def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
         _draw(axes, x, y, rows, sort[rows])
         axes.tick_params(labelbottom=at + wide >= len(titles))
         axes.set_title(titles[at], fontsize="small") if at < len(titles) else axes.set_visible(False)
-    figure.supxlabel(f"{across} ({_UNITS[kind_of(across)]})", fontsize="medium")
-    figure.supylabel(f"{up} ({_UNITS[kind_of(up)]})", fontsize="medium")
+    figure.supxlabel(f"{across} ({unit_of(across)})", fontsize="medium")
+    figure.supylabel(f"{up} ({unit_of(up)})", fontsize="medium")
     driver = printable(str(swept.against))[:40].replace("$", r"\$")
     labels = ["no crash", "", "", "crash"] if theirs is None else ["neither", f"only {driver}", "both", "only the AV"]
     marks = [Patch(color=colour, label=label) for colour, label in zip(_COLOURS, labels, strict=True) if label]

@@ -1,7 +1,7 @@
 """What the loop expects of an importance function and of a backend. Each world has its own subclasses."""
 
 from collections.abc import Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class Sampler(Generic[T, P]):
     def known(self) -> dict[str, Floats]:
         """The known means that this function offers to estimators."""
         return {}
+
+    def belief(self, past: Records, situations: Any) -> Floats | None:
+        """If it has learnt one, the crash probability in each of a chart's situations. The report draws it."""
+        return None
 
     def warnings(self, records: Records) -> list[str]:
         """Signs in the finished tests that this function misses crashes of the AV."""

@@ -17,6 +17,7 @@ from ..scenario.schema import BaseScenario, Initial
 from ..statistics.escapes import Blindspot
 from ..statistics.estimate import Estimate
 from .atlas import Atlas
+from .chart import Chart
 from .contracts import Sampler
 from .episode import Episode
 
@@ -83,6 +84,12 @@ class Layout(ABC):
     @abstractmethod
     def situation(self, records: Records) -> dict[str, np.ndarray]:
         """The `shown` columns; NaN for a test without the event."""
+
+    def chart(self, records: Records) -> Chart:
+        """All eventful tests, without any boundary."""
+        (across, up, *_), situation = self.shown, self.situation(records)
+        tests = records.eventful & np.isfinite(situation[across.name])
+        return Chart(tests, (situation[across.name], situation[up.name]), (across.label, up.label))
 
     def unprovoked(self, records: Records) -> Bools:
         """Which tests crashed without the event."""
@@ -189,6 +196,10 @@ class World(ABC):
     @abstractmethod
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
         """On the scenario and, if they are given, on the tests with their parts in the rate."""
+
+    def charts(self, records: Records, shares: Floats) -> list[Chart]:
+        """One or two, for the most of the rate. `shares` are the rows' parts in it."""
+        return [self.layout.chart(records)]
 
     def natural_traffic(self) -> dict[str, Floats]:
         """Samples that describe natural traffic, by their axis labels, for users to hold against their road."""

@@ -1,6 +1,7 @@
 """The cut-in world behind the seam."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from ...scenario.schema import Initial
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import CEILING, Estimate
+from ..chart import Chart, grid_around
 from ..world import Remarks, Summation, World
 from .census import census
 from .contracts import ImportanceFunction
 from .lapses import lapses, probes
 from .layout import CutInLayout
-from .motion import State
+from .limit import unavoidable
+from .motion import CutIn, State
 from .plausibility import step_dependence, through_leader
+from .presets import PRESETS
 from .records import NO_CUT_IN, Plan
 from .schema import Scenario
 from .summation import OverCutIns
@@ -76,6 +80,16 @@ class CutInWorld(World):
         doubts = through_leader(traffic, records, contribution) + absurd
         return Remarks(doubts, fast + coarse, _notes(traffic, beyond) + notes, {"beyond_data": beyond})
 
+    def charts(self, records: Records, shares: Floats) -> list[Chart]:
+        chart = self.layout.chart(records)
+        if not chart.tests.any():
+            return [chart]
+        speed = float(np.median(records.outcomes.cut_in.bv_speed[records.crashed if shares.any() else chart.tests]))
+        gap, closing = grid = grid_around(chart.places[0][chart.tests], chart.places[1][chart.tests], True)
+        cut_ins = CutIn(gap.ravel(), np.full(gap.size, speed), np.maximum(speed + closing.ravel(), 0.0))
+        lost, title = unavoidable(cut_ins, self.traffic.scenario), f"boundaries for BV at {speed:.0f} m/s"
+        return [replace(chart, title=title, grid=grid, situations=cut_ins, unavoidable=lost)]
+
     def per_hour(self) -> float | None:
         return self.traffic.scenario.cut_ins_per_hour
 
@@ -101,7 +115,12 @@ class CutInWorld(World):
 
 
 def _notes(traffic: Traffic, beyond: float | None) -> list[str]:
-    notes = []
+    own = traffic.scenario.initial
+    notes = [
+        f"The preset {name} is synthetic, not measured. It ranks AVs, but its rate is no real road's."
+        for name, preset in PRESETS.items()
+        if type(own).model_validate(preset["initial"]) == own
+    ]
     if rows := traffic.initial.rows:
         notes.append(
             f"The interval covers the simulation's error, not the data's: another sample of {rows:,} cut-ins "

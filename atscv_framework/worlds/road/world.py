@@ -21,8 +21,9 @@ from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
 from ..atlas import Atlas
+from ..chart import Chart
 from ..world import Remarks, Summation, World
-from . import blindspots, script_studies
+from . import blindspots, charts, script_studies
 from .contracts import RoadImportanceFunction
 from .courses import courses
 from .engine import drive_all
@@ -141,6 +142,11 @@ class RoadWorld(World):
                 "happen on a road. Give them more room at the start, or stronger brakes."
             )
         return found
+
+    def charts(self, records: Records, shares: Floats) -> list[Chart]:
+        if self._script:
+            return [charts.by_variables(self.traffic, records)]
+        return charts.by_manoeuvre(self.traffic, records, shares, self.layout.chart(records))
 
     def natural_traffic(self) -> dict[str, Floats]:
         if self._hosted:

@@ -15,11 +15,13 @@ from atscv_framework.plugin import (
     Cars,
     Floats,
     Guide,
+    Ints,
     Records,
     Road,
     RoadImportanceFunction,
     RoadPlan,
     Stream,
+    Threats,
     Twist,
     generator,
     replicate_error,
@@ -159,6 +161,9 @@ class RoadAdaptive(RoadImportanceFunction):
             if past.tests >= _TESTS_WITHOUT_A_CRASH and not past.crashed.any():
                 quiet = _QUIET_WITHOUT_A_CRASH
         return _Wish(forecast, mass, proposal.q / mass, proposal.foreseen, proposal.near, min(quiet, 1e6), unprovoked)
+
+    def belief(self, past: Records, situations: tuple[Threats, Ints]) -> Floats:
+        return self._reactions.forecast(past).crash[self._grid.cells(*situations)]
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:
         return self.draw_shared(size, rng, [past])[0]

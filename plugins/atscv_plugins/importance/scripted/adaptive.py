@@ -43,6 +43,9 @@ class ScriptedAdaptive(RoadImportanceFunction):
         crash = np.maximum(found.crash, often * hazard_of(self.traffic, scenes.initial).threatens(*size))
         return Forecast(crash, crash * (1 - crash), found.danger, True)
 
+    def belief(self, past: Records, situations: dict[str, Floats]) -> Floats:
+        return Belief(self._features(past.plan.initial), past.crashed).forecast(self._features(situations)).crash
+
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:
         return self.draw_shared(size, rng, [past])[0]
 
