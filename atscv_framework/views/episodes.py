@@ -5,12 +5,16 @@ from itertools import islice
 
 import numpy as np
 
-from ..base.columns import Ints
+from ..base.columns import Bools, Ints
 from ..base.errors import InputError, unknown
 from ..runs.store.run import Run
 from ..statistics.ranking import KEPT_FIRST, KEPT_TOP, RANKINGS, rank
 from ..worlds.episode import Episode
 from ..worlds.world import Account
+
+# Two crashes are alike within these differences in the gap's arcsinh, the closing speed, the AV's speed, the impact
+# speed and the sort.
+_ALIKE, _UNLIKE_SORTS = np.array([0.5, 2.0, 8.0, 2.0, 1.0]), 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Listed:
     impact_speed: float
     min_ttc: float
     min_gap: float
+    avoidable: bool
     situation: dict[str, float]
     """The world's own columns."""
     account: Account
@@ -32,19 +37,22 @@ class Listed:
 def _ranked(run: Run, by: str | None, most: int) -> Ints:
     if by not in (None, *RANKINGS):
         raise unknown("ranking", str(by), RANKINGS)
-    return np.concatenate(
-        [rank(run.records, each, run.crash_shares)[:most] for each in ([by] if by else ["share", "ttc"])]
-    )
+    if by:
+        return rank(run.records, by, run.crash_shares)[:most]
+    crashes = rank(run.records, "share", run.crash_shares)
+    crashes = crashes[np.argsort(~run.layout.avoidable(run.records)[crashes], kind="stable")]
+    return np.append(crashes[:most], rank(run.records, "ttc")[:most])
 
 
 def list_episodes(run: Run, by: str | None, most: int) -> list[Listed]:
-    """The most critical episodes by one ranking. Without one: crashes by share, then near misses by TTC."""
+    """The top of one ranking. Without one: avoidable crashes by share, the others, near misses."""
     records, shares = run.records, run.crash_shares
     outcomes, situation = records.outcomes, run.layout.situation(records)
     columns = (records.test, records.crashed, shares, outcomes.impact_speed, outcomes.min_ttc, outcomes.min_gap)
+    avoidable = run.layout.avoidable(records)
     return [
         Listed(  # type: ignore[call-arg]
-            *(column[row].item() for column in columns),
+            *(column[row].item() for column in (*columns, avoidable)),
             {name: values[row].item() for name, values in situation.items()},
             run.layout.account(records.take(slice(row, row + 1))),
         )
@@ -79,17 +87,54 @@ def load_episode(run: Run, test: int) -> Episode:
 
 
 def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
-    """The top of a ranking, among the episodes whose paths were kept."""
-    return _kept(run, _ranked(run, by, most + KEPT_FIRST), most)
+    """The top of a ranking, among the episodes whose paths were kept. Without one, `unlike` avoidable crashes lead."""
+    first = np.zeros(0, np.int64) if by else unlike(run, run.layout.avoidable(run.records), most)
+    ranked = _ranked(run, by, most + KEPT_FIRST)
+    return _kept(run, np.append(first, ranked[~np.isin(ranked, first)]), most)
 
 
-def crash_of_each_sort(run: Run) -> list[Episode]:
-    """Of each type of crash, provoked and unprovoked, the one with the largest share, if the path of any was kept."""
-    ranked = _ranked(run, "share", len(run.records))
-    sorts = (2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records))[ranked]
+def unlike(run: Run, crashes: Bools, most: int) -> Ints:
+    """Some of these crashes: that with the largest share, and then each time the least like those before.
+
+    Only the early ones are looked at, whose paths are kept.
+    """
+    records = run.records
+    early = crashes & ((np.cumsum(crashes) <= KEPT_TOP) | (np.cumsum(records.eventful) <= KEPT_FIRST))
+    rows = rank(records, "share", run.crash_shares)
+    rows = rows[early[rows]]
+    some = records.take(rows)
+    gap, closing, speed = (np.nan_to_num(values) for values in run.layout.situation(some).values())
+    sort = _UNLIKE_SORTS * (2 * run.layout.crash_types(some) + run.layout.unprovoked(some))
+    features = np.column_stack([np.arcsinh(gap / 2), closing, speed, some.outcomes.impact_speed, sort]) / _ALIKE
+    chosen, apart = list[int](), np.full(len(rows), np.inf)
+    while len(chosen) < most and apart.max(initial=0) >= 1:
+        chosen.append(int(apart.argmax()))
+        apart = np.minimum(apart, np.linalg.norm(features - features[chosen[-1]], axis=1))
+    return rows[chosen]
+
+
+def for_a_report(run: Run) -> list[Episode]:
+    """Avoidable crashes that are unlike each other, an unavoidable one, any further sort of crash, and a near miss."""
+    avoidable = run.layout.avoidable(run.records)
+    rows = np.append(
+        unlike(run, avoidable, 3), unlike(run, run.records.crashed & ~avoidable, 1 + (not avoidable.any()))
+    )
+    chosen = _kept(run, rows, len(rows)) or most_critical(run, 1, "share")
+    chosen += _other_sorts(run, np.isin(run.records.test, [each.test for each in chosen]))
+    lost = set(run.records.test[run.records.crashed & ~avoidable].tolist())
+    return sorted(chosen, key=lambda each: each.test in lost) + most_critical(run, 1, "ttc")
+
+
+def _other_sorts(run: Run, shown: Bools) -> list[Episode]:
+    """Of each type of crash that is not yet shown, provoked and unprovoked, one whose path was kept."""
+    ranked, sorts = (
+        _ranked(run, None, len(run.records)),
+        2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records),
+    )
+    ranked = ranked[run.records.crashed[ranked] & ~np.isin(sorts[ranked], sorts[shown])]
     episodes = []
-    for sort in dict.fromkeys(sorts.tolist()):
-        rows = ranked[sorts == sort]
+    for sort in dict.fromkeys(sorts[ranked].tolist()):
+        rows = ranked[sorts[ranked] == sort]
         episodes += _kept(run, np.append(rows[:KEPT_TOP], rows.min()), 1)  # the earliest is the likeliest to be kept
     return episodes
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +13,11 @@ from ..base.records import Records
 from ..runs.method import Analysis
 from ..runs.store.run import Run
 from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode
+from ..worlds.episode import Episode, Remedy
 from .episodes import load_episode
-from .palette import BLUE, GREY, ORANGE, PINK, RED
+from .palette import BLUE, GREEN, GREY, ORANGE, PINK, RED
 
-_MOST_POINTS = 3000
+MOST_POINTS = 3000
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def new_figure(columns: int = 1, height: float = 3.2) -> tuple[Figure, list[Axes
     return figure, axes
 
 
-def _nothing(axes: Axes, text: str) -> None:
+def say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=GREY)
 
 
@@ -80,19 +81,19 @@ def convergence(run: Run) -> Figure:
     right.set_ylim(0, max(6 * goal.rhw, 1.5 * curve.rhw[-1] if np.isfinite(curve.rhw[-1]) else 0))
     right.legend(frameon=False)
     if not run.records.crashed.any():
-        _nothing(right, "no crash, so no RHW")
+        say(right, "no crash, so no RHW")
     return figure
 
 
 def draw_results(axes: Axes, records: Records, adjusted: Floats, labels: tuple[str, str]) -> None:
     """Each test's weighted result before and after the control variates."""
-    shown = slice(0, _MOST_POINTS)
+    shown = slice(0, MOST_POINTS)
     size = 16 if len(records) < 300 else 6
     axes.scatter(records.test[shown], records.weighted[shown], size, BLUE, alpha=0.6, linewidths=0, label=labels[0])
     axes.scatter(
         records.test[shown], adjusted[shown], size, RED, marker="x", alpha=0.8, linewidths=0.9, label=labels[1]
     )
-    axes.set(xlabel="test" + f" (the first {_MOST_POINTS:,})" * (len(records) > _MOST_POINTS), ylabel="weighted result")
+    axes.set(xlabel="test" + f" (the first {MOST_POINTS:,})" * (len(records) > MOST_POINTS), ylabel="weighted result")
     axes.ticklabel_format(axis="y", scilimits=(-2, 3))
     axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.55, 1))
 
@@ -107,27 +108,6 @@ def adjusted_results(run: Run) -> Figure:
     return figure
 
 
-def crash_map(run: Run) -> Figure:
-    """The eventful tests over gap and closing speed. A crash's area shows its share of the rate."""
-    (across, up, *_), situation = run.layout.shown, run.layout.situation(run.records)
-    rows = np.flatnonzero(run.records.eventful & np.isfinite(situation[across.name]))[:_MOST_POINTS]
-    x, y = situation[across.name][rows], situation[up.name][rows]
-    crashed, shares = run.records.crashed[rows], run.crash_shares[rows]
-    figure, (axes,) = new_figure()
-    axes.scatter(x[~crashed], y[~crashed], 18, "none", edgecolors=BLUE, alpha=0.6, label="no crash")
-    areas = 8 + (60 if len(rows) < 300 else 8) * shares[crashed] / (shares.max(initial=0) or 1)
-    axes.scatter(x[crashed], y[crashed], areas, RED, alpha=0.5, linewidths=0, label="crash")
-    axes.set(xlabel=across.label, ylabel=up.label)
-    axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
-    if not len(rows):
-        _nothing(axes, f"no test had a {run.layout.words['event']}")
-        axes.set(xticks=[], yticks=[])
-    if count := int((unprovoked := run.layout.unprovoked(run.records)).sum()):
-        crashes, share = f"{count:,} unprovoked crash{'es' * (count > 1)}", run.crash_shares[unprovoked].sum()
-        figure.supxlabel(f"Not on this map: {crashes}, {share:.1%} of the rate.", color=RED, fontsize="medium")
-    return figure
-
-
 def impact_speeds(run: Run) -> Figure:
     """The distribution of impact speed, weighted as in natural traffic."""
     severity = run.result.severity
@@ -136,7 +116,7 @@ def impact_speeds(run: Run) -> Figure:
         edges = np.array(severity.bin_edges)
         axes.bar(edges[:-1], 100 * np.array(severity.bin_shares), np.diff(edges), align="edge", color=RED, ec="white")
     else:
-        _nothing(axes, "no crash")
+        say(axes, "no crash")
     axes.set(xlabel="impact speed (m/s)", ylabel="share of crashes (%)")
     return figure
 
@@ -147,7 +127,7 @@ def natural_traffic(samples: dict[str, Floats]) -> Figure:
     for axes, (label, values) in zip(panels, samples.items(), strict=True):
         axes.set(xlabel=label, ylabel="share (%)")
         if not len(values):
-            _nothing(axes, "none")
+            say(axes, "none")
             continue
         low, high = np.quantile(values, [0.001, 0.995]).tolist()
         axes.hist(
@@ -159,7 +139,10 @@ def natural_traffic(samples: dict[str, Floats]) -> Figure:
 
 
 def episode(run: Run, test: int) -> Figure:
-    """Gap, speeds, the AV's acceleration and any sideways motion in one test. The dashed line is the manoeuvre."""
+    """Gap, speeds, the AV's acceleration and any sideways motion in one test.
+
+    The grey line is the manoeuvre. Green is the braking that would have sufficed, or else the hardest.
+    """
     path, way = load_episode(run, test), run.scenario.carriageway
     colours = dict(zip(path.cast, (BLUE, ORANGE, PINK), strict=False))
     sideways = path.gradual and any(np.ptp(path.lateral[car]) for car in colours)
@@ -169,6 +152,8 @@ def episode(run: Run, test: int) -> Figure:
     lines = [speed.plot(path.time, path.speed[car], color=colour, label=car)[0] for car, colour in colours.items()]
     speed.legend(lines, colours, frameon=False)  # named outright, or matplotlib would hide a name with a leading _
     acceleration.stairs(path.acceleration[:-1].round(9), path.time, baseline=None, color=BLUE, linewidth=1.5)
+    if remedy := path.remedy:
+        _draw_remedy(panels, path, remedy)
     if sideways:
         _draw_lanes(panels[3], path, way, colours)
     labels = (f"gap to {path.other} (m)" if path.gradual else "gap (m)", "speed (m/s)", "AV acceleration (m/s²)")
@@ -176,7 +161,34 @@ def episode(run: Run, test: int) -> Figure:
         if path.event is not None:
             axes.axvline(path.time[path.event], color=GREY, linestyle="--")
         axes.set(xlabel="time (s)", ylabel=label)
+        if path.remedy and not path.gradual:  # the AV is passive during the long approach
+            _zoom(axes, path.time[path.before(path.remedy.moment, 1.0)], path.time[-1] + 0.1)
     return figure
+
+
+def _zoom(axes: Axes, start: float, end: float) -> None:
+    points = [np.asarray(line.get_xydata()) for line in axes.lines if line.get_transform() == axes.transData]
+    values = np.concatenate([each[each[:, 0] >= start, 1] for each in points])
+    if not axes.patches and np.ptp(values):
+        axes.set_ylim(values.min() - 0.08 * np.ptp(values), values.max() + 0.08 * np.ptp(values))
+    axes.set_xlim(start, end)
+
+
+def _draw_remedy(panels: list[Axes], path: Episode, remedy: Remedy) -> None:
+    time, behind = path.time[remedy.moment :], path.position["AV"][remedy.moment :] - remedy.position
+    length = np.abs(path.position[path.other] - path.position["AV"]) - path.gap
+    gap = np.abs(path.position[path.other] - path.position["AV"] + np.append(np.zeros(remedy.moment), behind)) - length
+    style: dict[str, Any] = {"color": GREEN, "linestyle": "--"}
+    panels[0].plot(time, gap[remedy.moment :], **style)
+    panels[1].plot(time, remedy.speed, **style)
+    (line,) = panels[2].plot(time, -remedy.deceleration * (remedy.speed > 0), marker="." * (len(time) < 2), **style)
+    panels[2].legend(
+        [line],
+        ["would have sufficed" if remedy.suffices else "would not suffice"],
+        frameon=False,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+    )
 
 
 def _draw_gap(axes: Axes, path: Episode, way: Carriageway) -> None:

@@ -88,7 +88,8 @@ class Bench:
         records = Records(
             tests[rows], np.ones(len(outcomes), np.int64), *self.experiment.world.complete(plan.take(rows), outcomes)
         )
-        return Done(without_dull_traces(records.folded() if job.fold else records), error)
+        records = records.folded() if job.fold else records
+        return Done(without_dull_traces(records, self.experiment.world.layout.avoidable), error)
 
     def _drawn(self, job: Job) -> Planned:
         experiment = self.experiment

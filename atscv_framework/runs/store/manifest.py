@@ -44,6 +44,8 @@ class Manifest(BaseModel):
     tests: int = 0
     """The tests stored when the manifest was last written. An interrupted run has more."""
     incidents: list[str] = []
+    compared: bool = False
+    """Whether its tests were chosen together with those of other AVs."""
     audit: Audit | None = None
     result: dict[str, Any] | None = None
     """None while the run is unfinished."""
@@ -59,13 +61,13 @@ class Manifest(BaseModel):
         return world_of(self.scenario.kind).layout_type(self.scenario)
 
 
-def _checksum(fields: dict[str, Any]) -> str:
+def checksum(fields: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     fields = json.loads(json.dumps(manifest.model_dump(), default=repr))
-    write_atomically(folder / NAME, json.dumps({**fields, "checksum": _checksum(fields)}, indent=1).encode())
+    write_atomically(folder / NAME, json.dumps({**fields, "checksum": checksum(fields)}, indent=1).encode())
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -77,6 +79,8 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         fields = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
+        if (folder / "av-1" / NAME).exists():
+            raise InputError(f"{folder} holds a comparison. Name one AV's run, such as {folder / 'av-1'}.") from None
         raise InputError(f"{folder} is no run folder: {path} is missing. `atscv run --out DIR` makes one.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
@@ -90,7 +94,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path} has format version {version}, from a newer release. This one reads up to {FORMAT_VERSION}. "
             "Upgrade atscv."
         )
-    if fields.pop("checksum", None) != _checksum(fields):
+    if fields.pop("checksum", None) != checksum(fields):
         raise damaged(path, "it was changed after it was written")
     try:
         return Manifest.model_validate(fields)

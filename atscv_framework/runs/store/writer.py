@@ -81,7 +81,7 @@ class RunWriter:
         self.folder = folder
         self.manifest = manifest
         self._tests = past.tests if past else 0
-        self._keeper = TraceKeeper()
+        self._keeper = TraceKeeper(manifest.layout.avoidable)
         if past:
             self._keeper.sift(past)
         self.update()
