@@ -57,7 +57,7 @@ def evaluate(
 
     The run stops at the relative half-width `rhw` (0.1 by default) or at `max_tests`; with `tests`, after
     exactly that many. Every argument is the option of `atscv run` with the same name. `progress` is called
-    with an object that has `tests`, `expected` and `estimate`.
+    with an object that has `tests`, `expected`, `estimate` and, for a long run, an `outlook` in words.
     """
     target = Goal.rhw if rhw is None else rhw
     goal = Goal(target, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive), rate)

@@ -1,5 +1,6 @@
 """The campaign loop: draw a batch, test it, look at the result, and stop when the goal is met."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
@@ -7,6 +8,7 @@ from typing import Any, Literal, Protocol
 from ..base.errors import blaming
 from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
+from ..statistics.cost import expected_tests
 from ..statistics.escapes import Audit
 from ..statistics.estimate import Estimate
 from .audit import Auditor
@@ -18,6 +20,7 @@ from .setup import Experiment
 
 Stop = Literal["target", "tests", "cap", "gate", "out of reach", "negligible", "unfinished"]
 _TESTS_BEFORE_GIVING_UP = 200
+_LEARNT, _LONG = 96, 500  # tests after which a learning method can tell its cost, and a cost that is worth telling
 _NEGLIGIBLE = 0.25  # times the target RHW: the share of the rate below which a run gives up on an avoidable crash
 
 
@@ -30,6 +33,8 @@ class Status:
     """The likely number of tests in all, if there is a basis for a guess."""
     estimate: Estimate | None
     """The latest, if the run looks at its result as it goes."""
+    outlook: str = ""
+    """Once, and again if it has tripled: what a run that has turned out to be long will cost."""
 
 
 Progress = Callable[[Status], None]
@@ -146,7 +151,7 @@ def run_together(
     lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
     most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     estimates: list[Estimate] = []
-    looked, latest = 0, None
+    looked, latest, announced = 0, None, 0.0
 
     def tick(tests: int) -> None:
         if progress:
@@ -161,6 +166,18 @@ def run_together(
             estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
             if progress and len(estimates) == 1 and not goal.tests:
                 latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
+                needed = expected_tests(latest, looked, goal.rhw, goal.confidence)
+                learnt = lead.experiment.analysis.importance.learns and looked >= _LEARNT and not latest.anytime
+                if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
+                    announced = needed
+                    progress(
+                        Status(
+                            looked,
+                            _expected(latest, looked, goal, most),
+                            latest,
+                            _outlook(latest, looked, needed, goal),
+                        )
+                    )
             if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
                 for campaign, estimate in zip(campaigns, estimates, strict=True):
                     campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)
@@ -183,12 +200,16 @@ def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
     return [checked_plan(plan, stop - start, experiment) for plan in plans]
 
 
-def expected_tests(estimate: Estimate, tests: int, rhw: float) -> float:
-    """The tests in all that an RHW would take: the estimator's own figure, or by the square-root law."""
-    return estimate.cost(rhw) if estimate.cost else tests * (estimate.rhw / rhw) ** 2
-
-
 def _expected(estimate: Estimate | None, tests: int, goal: Goal, most: int) -> int | None:
     if estimate is None or estimate.estimate <= 0:
         return None
-    return round(min(max(expected_tests(estimate, tests, goal.rhw), tests + 1), most))
+    return round(min(max(expected_tests(estimate, tests, goal.rhw, goal.confidence), tests + 1), most))
+
+
+def _outlook(estimate: Estimate, tests: int, needed: float, goal: Goal) -> str:
+    fewer = max(expected_tests(estimate, tests, 2 * goal.rhw, goal.confidence), tests)
+    return (
+        f"After {tests:,} tests, an RHW of {goal.rhw:g} looks to take about {float(f'{needed:.2g}'):,.0f} in all, and "
+        f"--rhw {2 * goal.rhw:g} about {float(f'{fewer:.2g}'):,.0f}. Crashes that are scattered over common cases, or "
+        "are a small part of all, take many tests."
+    )
