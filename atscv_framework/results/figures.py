@@ -149,3 +149,5 @@ class Figures:
     """Those that the hardest braking allowed, from the first sight of the threat, would not have prevented."""
     target_rate: str = "all"
     """The rate that the target RHW and the gate are about: all or avoidable."""
+    meaning: str = ""
+    """What one `unit` is, in words."""

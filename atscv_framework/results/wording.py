@@ -16,7 +16,11 @@ _STOPPED = {
 }
 # For each blind spot: its label, what a gate calls it, and what can have escaped.
 _BLINDSPOTS = {
-    "lapses": ("Unseen lapses", "the AV may be random, and rare lapses", "a failure to react in {} would add up to {}"),
+    "lapses": (
+        "Unseen lapses",
+        "the AV may be random, and rare lapses",
+        "a failure to react in {} could go unnoticed, and add up to {}",
+    ),
     "unprovoked": ("Unprovoked", "crashes that nobody provoked", ""),
 }
 
@@ -36,10 +40,11 @@ def _sentence(result: Figures) -> str:
     if not result.crashes or result.estimate <= 0:
         seen = "did not crash in" if not result.crashes else "has no clear rate after"
         return f"{result.av} {seen} {result.tests:,} tests of {where}; {sure}, its rate is below {rate(result.high)}."
-    once = 1 / result.estimate
+    once = float(f"{1 / result.estimate:.3g}")
+    often = f"1 of {once:,.0f}" if once >= 10 else f"{result.estimate:.0%} of the"
     return (
-        f"{result.av} crashes in about 1 of {float(f'{once:.3g}'):,.{0 if once >= 10 else 1}f} {result.unit}s "
-        f"of {where}; {sure}, the rate lies between {rate(result.low)} and {rate(result.high)}."
+        f"{result.av} crashes in about {often} {result.unit}s of {where}; {sure}, the rate lies between "
+        f"{rate(result.low)} and {rate(result.high)}."
     )
 
 
@@ -48,10 +53,11 @@ def caveat(result: Figures) -> str:
     if result.guaranteed:
         return "The interval is guaranteed: it holds for any AV, under any stopping rule."
     if result.method == "nde":
-        return "The interval is the exact binomial one."
+        return "The interval is the exact binomial one" + ", widened for the warm-ups" * bool(result.incidents) + "."
+    on_the_road = result.provoked or result.crash_types  # where only nde has a guaranteed interval
     return (
-        f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests. "
-        "See --interval guaranteed."
+        f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests."
+        + " See --interval guaranteed." * (not on_the_road)
     )
 
 
@@ -95,7 +101,7 @@ def _leaves_out_unprovoked(result: Figures) -> bool:
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
 
 
-def _figures(part: PartialRate) -> str:
+def part_figures(part: PartialRate) -> str:
     if not part.crashes:
         return f"none seen; below {rate(part.high)}"
     return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
@@ -105,15 +111,15 @@ def _split_lines(label: str, parts: dict[str, PartialRate]) -> list[tuple[str, s
     seen = sorted((name for name, part in parts.items() if part.crashes), key=lambda name: -parts[name].estimate)
     if len(seen) == 1:
         return [(label, f"{seen[0]} in every crash seen")] * (len(parts) > 1)
-    return [(label * (name == seen[0]), f"{name}: {_figures(parts[name])}") for name in seen]
+    return [(label * (name == seen[0]), f"{name}: {part_figures(parts[name])}") for name in seen]
 
 
 def _part_lines(result: Figures) -> list[tuple[str, str]]:
     if result.provoked is None or result.unprovoked is None:
         return []
     if _leaves_out_unprovoked(result):
-        return [("Unprovoked", f"{_figures(result.unprovoked)}, which the interval leaves out")]
-    return [("Provoked", _figures(result.provoked)), ("Unprovoked", _figures(result.unprovoked))]
+        return [("Unprovoked", f"{part_figures(result.unprovoked)}, which the interval leaves out")]
+    return [("Provoked", part_figures(result.provoked)), ("Unprovoked", part_figures(result.unprovoked))]
 
 
 def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
@@ -125,7 +131,7 @@ def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
     )
     whole = result.estimate or math.inf
     return [
-        (label, _figures(part) + f", {part.estimate / whole:.0%} of the rate: {meaning}" * bool(part.crashes))
+        (label, part_figures(part) + f", {part.estimate / whole:.0%} of the rate: {meaning}" * bool(part.crashes))
         for label, part, meaning in parts
     ]
 
@@ -160,7 +166,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         times = result.nde_tests / result.tests
         factor = f", {times:,.0f} times as many" if times >= 2 else ""
         lines.append(("Plain Monte Carlo", f"would need about {result.nde_tests:,} tests for this precision{factor}"))
-    severity, diagnostics = result.severity, result.diagnostics
+    severity = result.severity
     if result.crashes:
         lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
     lines += _split_lines("By type", result.crash_types) + _split_lines("By cause", result.crash_causes)
@@ -176,16 +182,15 @@ def facts(result: Figures) -> list[tuple[str, str]]:
                 found if above.crashes else f"none seen; below {rate(above.high)}",
             )
         )
-    if result.crashes:
-        size, share = diagnostics.effective_sample_size, diagnostics.largest_share
-        lines.append(("Weights", f"effective sample size {size:,.1f}; largest share of one test {share:.1%}"))
-    if fits := [f"{fit.name} {fit.agreement:.0%}" for fit in diagnostics.surrogates if not math.isnan(fit.agreement)]:
-        lines.append(("Surrogates agree", ", ".join(fits)))
     lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
     return lines
 
 
 def summary(result: Figures) -> str:
     """All but the warnings."""
-    parts = [verdict(result), aligned(facts(result)), "\n".join([caveat(result), *result.notes])]
+    parts = [
+        verdict(result),
+        aligned(facts(result)),
+        "\n".join(filter(None, [result.meaning, caveat(result), *result.notes])),
+    ]
     return "\n\n".join([*parts, gate_sentence(result)] if result.gate else parts)

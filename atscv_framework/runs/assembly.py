@@ -10,6 +10,7 @@ from ..base.errors import blaming
 from ..base.records import Records
 from ..results.figures import Gate, PartialRate
 from ..results.result import Result
+from ..statistics.cost import expected_tests
 from ..statistics.diagnostics import diagnose
 from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
@@ -18,7 +19,7 @@ from ..statistics.intervals import monte_carlo_tests
 from ..statistics.parts import part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .goal import Goal
-from .loop import Stop, expected_tests
+from .loop import Stop
 from .method import Analysis
 
 _LEAK = (
@@ -117,6 +118,7 @@ def conclude(
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
         unit=world.layout.unit,
+        meaning=world.layout.words["meaning"],
         target_rate=goal.rate,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
@@ -205,7 +207,7 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
             f"No crash was seen in {tests:,} tests. That does not make the rate 0: all that is known is "
             f"the upper bound, {estimate.high:.3g}."
         )
-    needed = expected_tests(estimate, records.tests, goal.rhw)
+    needed = expected_tests(estimate, records.tests, goal.rhw, goal.confidence)
     if not converged and (stopped in ("cap", "out of reach") or (estimate.anytime and stopped == "tests")):
         which = " for the avoidable rate" * (goal.rate == "avoidable")
         cost = f" It would take about {needed:,.0f} tests in all." if math.isfinite(needed) else ""

@@ -66,18 +66,10 @@ class Run:
         stored = self.manifest.result
         if stored is None:
             return self.estimate()
-        restored = {
-            **stored,
-            "rhw": stored["rhw"] if stored["rhw"] is not None else math.inf,
-            "severity": _with_nan(stored["severity"], "above"),
-            "diagnostics": {
-                **stored["diagnostics"],
-                "surrogates": [_with_nan(fit) for fit in stored["diagnostics"]["surrogates"]],
-            },
-        }
+        fields = {"meaning": self.layout.words["meaning"], **restored(stored)}
         if any(isinstance(share, float) for share in stored.get("crash_types", {}).values()):
-            restored["crash_types"] = self._from_shares(stored)
-        return TypeAdapter(Result).validate_python(restored)
+            fields["crash_types"] = self._from_shares(stored)
+        return TypeAdapter(Result).validate_python(fields)
 
     def _from_shares(self, stored: dict[str, Any]) -> dict[str, PartialRate]:
         """Version 2 may hold each type's share of the rate, of which only the whole rate's upper bound is known."""
@@ -147,6 +139,17 @@ class Run:
     @cached_property
     def _world(self) -> World:
         return load_world(self.scenario, self.registry)
+
+
+def restored(stored: dict[str, Any]) -> dict[str, Any]:
+    """A result's fields, with the numbers that JSON has no place for."""
+    fits = [_with_nan(fit) for fit in stored["diagnostics"]["surrogates"]]
+    return {
+        **stored,
+        "rhw": stored["rhw"] if stored["rhw"] is not None else math.inf,
+        "severity": _with_nan(stored["severity"], "above"),
+        "diagnostics": {**stored["diagnostics"], "surrogates": fits},
+    }
 
 
 def _with_nan(fields: dict[str, Any], optional: str = "") -> dict[str, Any]:

@@ -21,6 +21,7 @@ from atscv_framework.plugin import (
 )
 
 AV, BV, LV = range(3)
+_SYNTHETIC = "The preset's traffic is synthetic, not measured. It ranks AVs, but its rate is no real road's."
 
 
 def _uniform(low: float, high: float) -> dict[str, Any]:
@@ -42,6 +43,11 @@ class PassingKeys(RoadScenario):
     )
     cars: tuple[str, ...] = ("AV", "BV", "LV")
     manoeuvres: tuple[Manoeuvre, ...] = (Manoeuvre(name="cut-in", car=BV, lane_change=-1),)
+
+    @classmethod
+    def inherit_initial(cls, preset: dict[str, Any], given: dict[str, Any], kind: str | None) -> dict[str, Any]:
+        found = super().inherit_initial(preset, given, kind)
+        return found if found.keys() <= given.keys() else {"remarks": (_SYNTHETIC,), **found}
 
     @classmethod
     def check_variables(cls, initial: Initial, kind: str | None) -> None:
