@@ -1,5 +1,6 @@
 """Commands that give a crash rate."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 def _progress(update: Callable[..., None]) -> "Progress":
     def show(status: "Status") -> None:
+        if status.outlook:
+            print(status.outlook, file=sys.stderr)
         found = status.estimate
         note = "" if found is None else "no crash yet"
         if note and found is not None and found.estimate > 0:
@@ -81,7 +84,9 @@ def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: A
 @click.command()
 @shared("scenario set")
 @click.option("--av", "avs", metavar="AV", multiple=True, help='Two or more. Give parameters as "idm(max_brake=6)".')
-@shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin json")
+@shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin")
+@click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep each AV's run in this new folder.")
+@shared("json")
 def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Run several AVs on the same tests, and give their differences."""
     from ..studies import compare as comparison
@@ -89,7 +94,8 @@ def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **option
     with working("tests each") as update:
         specs = [av_spec(av, {"wrap": wrap}) for av in avs]
         found = comparison.compare(specs, **given(options), progress=_progress(update))
-    emit(as_json, found, found.summary(), found.warnings)
+    kept = f"\n\nThe runs are in {options['out']}. `atscv report` on that folder shows where the AVs differ."
+    emit(as_json, found, found.summary() + kept * bool(options["out"]), found.warnings)
 
 
 COMMANDS = (run, compare, resume, estimate)

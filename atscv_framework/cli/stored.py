@@ -46,17 +46,19 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: 
 @click.option("--top", metavar="N", type=click.IntRange(1), default=10, show_default=True, help="How many to list.")
 @shared("json")
 def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
-    """Rank a stored run's crashes and near misses."""
+    """Rank a stored run's crashes, the avoidable ones first, and its near misses."""
     from ..views.episodes import list_episodes
     from ..views.text import figure, printable
 
     run = _open(folder)
     found, shown = list_episodes(run, by, top), run.layout.shown
     headings = (*(found[0].account.cells if found else ()), *(each.heading for each in shown))
-    rows = [("episode", "outcome", "share", "impact m/s", "min TTC s", "min gap m", *headings)]
+    rows = [("episode", "outcome", "avoidable", "share", "impact m/s", "min TTC s", "min gap m", *headings)]
     for e in found:
         crash, miss = (f"{e.share:.1%}", figure(e.impact_speed, 2)), (figure(e.min_ttc, 2), figure(e.min_gap, 2))
-        outcome = ("crash", *crash, "", "") if e.crashed else ("near miss", "", "", *miss)
+        outcome = (
+            ("crash", "yes" if e.avoidable else "no", *crash, "", "") if e.crashed else ("near miss", "", "", "", *miss)
+        )
         situation = (figure(e.situation[each.name], each.decimals) for each in shown)
         rows.append((str(e.episode), *outcome, *map(printable, e.account.cells.values()), *situation))
     text = f"{aligned(rows)}\n\nThe last three columns hold at the {run.layout.words['event']}."
@@ -68,7 +70,7 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
 
 @click.command()
 @run_folder
-@click.option("--episode", metavar="N", type=int, help="Its number in `atscv episodes`. By default the most critical.")
+@click.option("--episode", metavar="N", type=int, help="Its number in `atscv episodes`. By default its first.")
 @_by
 @click.option("--gui", is_flag=True, help="Watch it. The window stays open. The default unless recording.")
 @click.option("--gif", metavar="FILE", type=click.Path(path_type=Path, dir_okay=False), help="Record a GIF.")
@@ -88,6 +90,7 @@ def replay(
     """Show an episode in sumo-gui, or record it."""
     from ..base.parameters import number
     from ..views import replay as player
+    from ..views.text import lesson
 
     run, speed = _open(folder), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
@@ -101,6 +104,8 @@ def replay(
         outcome = f"a crash at {chosen[0].impact_speed:.1f} m/s" if chosen[0].crashed else "no crash"
         saved = "".join(f" Wrote {path}." for path in (gif, frames) if path)
         click.echo(f"Episode {chosen[0].test}: {outcome}.{saved}" + " Close the window to end." * watch)
+        if told := lesson(chosen[0]):
+            click.echo(told)
 
     atlas = run.analysis().world.atlas() if chosen[0].scenery else None
     player.replay(chosen[0], run.scenario, speed, watch, gif, frames, at_the_end, atlas.file if atlas else None)
@@ -113,15 +118,21 @@ def replay(
 )
 @shared("plugin")
 def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
-    """Write a stored run as one self-contained HTML page."""
+    """Write a stored run or comparison as one self-contained HTML page."""
     from ..base.files import write_atomically
+    from ..runs.store.comparison import is_comparison, read_comparison
+    from ..views import differences
     from ..views.report import render
 
     out = out or folder / "report.html"
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} does not end in .html. Name the report so, and no other file can be overwritten.")
     with working():
-        page = render(_open(folder, plugins))
+        page = (
+            differences.render(*read_comparison(folder, plugins))
+            if is_comparison(folder)
+            else render(_open(folder, plugins))
+        )
     out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(out, page.encode(errors="replace"))
     click.echo(f"Wrote {out}")

@@ -1,20 +1,20 @@
 """Several AVs on the same tests. What a test does to both cancels from their difference."""
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..av.loading import as_spec, load_av
 from ..base.columns import Ints
 from ..base.errors import InputError
-from ..base.formats import aligned, percent, rate, with_warnings
 from ..host.design import choose_design
 from ..host.registry import Registry
-from ..results.result import Result
+from ..results.comparison import Comparison, Difference
 from ..runs.assembly import conclude
 from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
 from ..runs.execution.start import start_runner
@@ -25,59 +25,8 @@ from ..statistics.estimate import Estimate
 from ..statistics.intervals import mean_interval
 from ..worlds.catalogue import ScenarioLike, load_world
 
-
-@dataclass(frozen=True)
-class Difference:
-    """The rate of `first` minus that of `second`."""
-
-    first: str
-    second: str
-    estimate: float
-    low: float
-    high: float
-    rhw: float
-    """Half the interval's length over the larger of the two rates."""
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    results: list[Result]
-    differences: list[Difference]
-    tests: int
-    """For each AV."""
-    converged: bool
-    confidence: float
-    seed: int
-    warnings: list[str]
-
-    def summary(self) -> str:
-        """All but the warnings."""
-        interval = f"{percent(self.confidence)} interval"
-        rates = [
-            (r.av, rate(r.estimate) if r.crashes else "no crash", f"{rate(r.low)} to {rate(r.high)}")
-            for r in self.results
-        ]
-        differences = []
-        for each in self.differences:
-            safer = each.first if each.high < 0 else each.second if each.low > 0 else None
-            said = f"{safer} crashes less" if safer else "no clear difference"
-            differences.append(
-                (
-                    f"{each.first} minus {each.second}",
-                    rate(each.estimate),
-                    f"{rate(each.low)} to {rate(each.high)}",
-                    said,
-                )
-            )
-        parts = [
-            aligned([("AV", "crash rate", interval), *rates]),
-            aligned([("Difference", "estimate", f"paired {interval}", ""), *differences]),
-            f"The same {self.tests:,} tests for each AV. Seed {self.seed}.",
-        ]
-        return "\n\n".join(parts)
-
-    def __repr__(self) -> str:
-        return with_warnings(self.summary(), self.warnings)
+if TYPE_CHECKING:
+    from ..runs.store.writer import RunWriter
 
 
 def paired_difference(first: Estimate, second: Estimate, counts: Ints, confidence: float) -> tuple[float, float, float]:
@@ -111,10 +60,14 @@ def compare(
     batch: int | None = None,
     workers: int = 1,
     timeout: float = DEFAULT_TIMEOUT,
+    out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run two or more AVs on the same tests, until every difference is known to `rhw` times the larger rate."""
+    """Run two or more AVs on the same tests, until every difference is known to `rhw` times the larger rate.
+
+    `out` names a new folder that keeps a run for each AV, and the differences.
+    """
     if not isinstance(avs, list | tuple) or len(avs) < 2:
         raise InputError('A comparison needs two or more AVs, as in --av idm --av "idm(max_brake=6)".')
     goal, resources = Goal(rhw, confidence, tests, max_tests), Resources(workers, None, timeout)
@@ -127,7 +80,8 @@ def compare(
         names = [f"{name} #{at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
         experiments = [Experiment.of(registry, world, av, design) for av in loaded]
         runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
-        campaigns = [Campaign(each, runner) for each, runner in zip(experiments, runners, strict=True)]
+        stores = [None] * len(avs) if out is None else _stores(Path(out), experiments, names, goal, stack)
+        campaigns = [Campaign(*each) for each in zip(experiments, runners, stores, strict=True)]
 
         def rule(estimates: list[Estimate], most: int) -> Stop | None:
             widest = max(each.rhw for each in _differences(campaigns, names, estimates, goal))
@@ -151,11 +105,42 @@ def compare(
             )
             for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
         ]
+        for store, result, runner in zip(stores, results, runners, strict=True):
+            if store:
+                store.update(result=result.to_dict(), incidents=runner.incidents)
     warnings = [f"{result.av}: {warning}" for result in results for warning in result.warnings] + registry.broken
     if stopped == "cap":
         warnings.append(f"The differences did not reach an RHW of {goal.rhw:g}. Allow more tests with --max-tests.")
     converged = all(difference.rhw <= goal.rhw for difference in differences)
-    return Comparison(results, differences, results[0].tests, converged, goal.confidence, design.seed, warnings)
+    found = Comparison(results, differences, results[0].tests, converged, goal.confidence, design.seed, warnings)
+    if out is not None:
+        from ..runs.store.comparison import write_comparison
+
+        write_comparison(Path(out), found, campaigns[0].tests)
+    return found
+
+
+def _stores(
+    folder: Path, experiments: list[Experiment], names: list[str], goal: Goal, stack: ExitStack
+) -> "Sequence[RunWriter]":
+    from ..runs.store import comparison, writer
+
+    writer.refuse_occupied(folder)
+    stack.enter_context(writer.locked(folder))
+    writer.refuse_occupied(folder)  # another process may have been quicker
+    stores = []
+    for index, (experiment, name) in enumerate(zip(experiments, names, strict=True)):
+        own, manifest = comparison.run_folder(folder, index), writer.new_manifest(experiment, goal)
+        stack.enter_context(writer.locked(own))
+        av = manifest.av.model_copy(update={"name": name})
+        stores.append(writer.RunWriter(own, manifest.model_copy(update={"av": av, "compared": True})))
+
+    def tell(_kind: object, error: BaseException | None, _traceback: object) -> None:
+        if error is not None:
+            error.add_note(f"The finished tests are kept in {folder}, as a run for each AV.")
+
+    stack.push(tell)
+    return stores
 
 
 def _differences(
