@@ -6,6 +6,7 @@ import numpy as np
 
 from atscv_framework.plugin import (
     Bools,
+    CutIn,
     Floats,
     ImportanceFunction,
     InputError,
@@ -73,9 +74,10 @@ def draw_from_pool(
     A learner that is `slower` has more first tests that count little.
     """
     done, (index, scale) = pasts[0].tests if pasts[0] else 0, key
-    proposals = [propose(pool.mass, unavoidable, forecast) for forecast in forecasts]
+    crashed = all(past and past.crashed.any() for past in pasts)
+    proposals = [propose(pool.mass, unavoidable, forecast, crashed) for forecast in forecasts]
     q = np.mean([proposal.q for proposal in proposals], axis=0)
-    if done >= _TESTS_WITHOUT_A_CRASH and not all(past and past.crashed.any() for past in pasts):
+    if done >= _TESTS_WITHOUT_A_CRASH and not crashed:
         q = (q + normalised(pool.mass)) / 2  # the upper bound, which is all there is, depends on the largest weight
     order = np.lexsort([np.sum([forecast.danger for forecast in forecasts], axis=0), unavoidable])
     drawn = systematic(q, order, size, rng)
@@ -125,6 +127,9 @@ class Adaptive(ImportanceFunction):
         if not len(self._pool[1].mass):
             raise InputError("BV never cuts in in this scenario, so there is nothing to test. Check its lane_change.")
         return self._pool
+
+    def belief(self, past: Records, situations: CutIn) -> Floats:
+        return self._learner.fit(past).forecast(situations).crash
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
         return self.draw_shared(size, rng, [past])[0]

@@ -8,16 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atscv_framework.plugin import CutIn, Floats, Outcomes, Records, Scenario, unavoidable
+from atscv_framework.plugin import Bools, CutIn, Floats, Outcomes, Records, Scenario, unavoidable
 
-from .braking import Brakers, danger, library, margin_of
+from .braking import Brakers, danger, margin_of
 from .correction import LocalCorrection, corrected_doubt
 from .posterior import REMEMBERED, Posterior
+from .stepwise import stepwise_library
 
 _LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
 
 
+# Mild cut-ins can be ten thousand times as common as crashes, so that a faint suspicion there would swamp the estimate.
 _PRIOR_IGNORED = 0.3  # crash probability that is taken for none before any test; less sends tests to mild cut-ins
+_MILD, _MILD_IGNORED = 0.1, 0.5  # later, the same where this share of the hardest braking would do and nothing crashed
+_SLOWER, _LONGER, _LONGER_BY = 0.7, 1.3, 0.5  # m/s, times and m: a cut-in so much milder is still like a crash
 _SURPRISE = 0.5  # an error above this brings in the local correction, which is flexible but noisy
 
 # The ranking by danger. A slower, weaker driver ranks a short gap above a fast approach.
@@ -53,11 +57,13 @@ class Learner:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._posterior = Posterior(*library(-scenario.min_acceleration), scenario.following_time)
+        self._posterior = Posterior(
+            *stepwise_library(-scenario.min_acceleration, scenario.step), scenario.following_time
+        )
 
     def fit(self, past: Records | None) -> "Belief":
         tested = past.outcomes.take(np.flatnonzero(past.eventful)[-REMEMBERED:]) if past else None
-        tests = np.transpose(_observed(tested, self._scenario)).tolist() if tested else []
+        tests = np.transpose([*_observed(tested, self._scenario), tested.min_ttc]).tolist() if tested else []
         return Belief(self._scenario, *self._posterior.given(tests), tested)
 
 
@@ -71,10 +77,9 @@ class Belief:
         self._trigger = float(
             np.quantile(drivers.trigger.ravel(), _EARLY_TRIGGER, weights=shares, method="inverted_cdf")
         )
-        # Before any test, the prior's few hopeless drivers would pull all tests to the common, mild cut-ins.
-        self._ignored = 0.0 if tested else _PRIOR_IGNORED
         self._erratic = False
         self._correction: LocalCorrection | None = None
+        self._crashes = tested.cut_in.take(tested.crashed) if tested else None
         if tested:
             room, closing, margins = _observed(tested, scenario)
             shortfall = shares @ drivers.margin(room, closing, scenario.following_time) - margins
@@ -86,7 +91,11 @@ class Belief:
     def _by_drivers(self, cut_ins: CutIn) -> Floats:
         room = cut_ins.gap - self._scenario.crash_gap
         closed, _ = self._drivers.closes(room, cut_ins.closing_speed, self._scenario.following_time)
-        crash = np.clip((self._shares @ (closed >= room) - self._ignored) / (1 - self._ignored), 0.0, 1.0)
+        ignored = np.full(len(cut_ins), _PRIOR_IGNORED)
+        if self._crashes is not None:
+            mild = cut_ins.closing_speed**2 < -2 * _MILD * self._scenario.min_acceleration * room
+            ignored = np.where(mild & ~self._like_a_crash(cut_ins), _MILD_IGNORED, 0.0)
+        crash = np.clip((self._shares @ (closed >= room) - ignored) / (1 - ignored), 0.0, 1.0)
         return np.where(unavoidable(cut_ins, self._scenario), 1.0, crash)
 
     def _danger(self, cut_ins: CutIn, extra_delay: float = 0.0) -> Floats:
@@ -97,11 +106,20 @@ class Belief:
         room = np.log(np.maximum(cut_ins.gap - self._scenario.crash_gap, 0.0) + 1)
         return np.column_stack([threat, room, cut_ins.closing_speed / _CLOSING_SCALE, cut_ins.av_speed / _SPEED_SCALE])
 
+    def _like_a_crash(self, cut_ins: CutIn) -> Bools:
+        """Whether the AV has crashed in a cut-in that was hardly worse, in both its gap and its closing speed."""
+        assert self._crashes is not None
+        order = np.argsort(self._crashes.closing_speed)
+        longest = np.maximum.accumulate(np.append(-np.inf, self._crashes.gap[order]))
+        slower = np.searchsorted(self._crashes.closing_speed[order], cut_ins.closing_speed + _SLOWER)
+        return np.asarray(cut_ins.gap <= _LONGER * longest[slower] + _LONGER_BY)
+
     def forecast(self, cut_ins: CutIn) -> Forecast:
         crash = self._by_drivers(cut_ins)
         doubt = crash * (1 - crash)
         if self._correction is not None:
             shift, spread = self._correction.at(self._features(cut_ins))
+            shift, spread = np.where(self._like_a_crash(cut_ins) | (crash > 0), [shift, spread], 0.0)
             sure = unavoidable(cut_ins, self._scenario)
             crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
             doubt = np.where(sure, 0.0, corrected_doubt(crash, shift, spread))

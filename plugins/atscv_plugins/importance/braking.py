@@ -4,6 +4,7 @@ Such a driver keeps its speed until the time to collision falls to its `trigger`
 brakes at a constant rate until the gap stops closing.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,8 +13,8 @@ import numpy as np
 from atscv_framework.plugin import Bools, CutIn, Floats, Ints, Scenario
 
 # The grid of drivers. A finer one fits an AV more closely, and takes longer for each test.
-_NO_TRIGGER = 1e6
-_TRIGGERS = (_NO_TRIGGER, 3.0, 2.0, 1.5, 1.0, 0.7, 0.45)  # s to collision
+NO_TRIGGER = 1e6
+_TRIGGERS = (3.0, 2.0, 1.5, 1.0, 0.7, 0.45)  # s to collision
 _DELAYS = (*np.arange(0, 1.01, 0.1), 1.2, 1.5, 2.0, 3.0)  # s
 _FEEBLE_BRAKES, _BRAKES = (1e-4, 0.03, 0.06), 48  # shares of the hardest, and how many from a tenth of it up
 
@@ -37,13 +38,20 @@ class Brakers:
     def take(self, rows: Ints) -> Self:
         return type(self)(self.trigger[rows], self.delay[rows], self.brake[rows])
 
+    def _until_the_trigger(self, seconds: Floats) -> Floats:
+        return np.maximum(seconds - self.trigger, 0.0)
+
     def closes(self, room: Floats, closing: Floats, horizon: float) -> tuple[Floats, Floats]:
         """The distance by which the gap would shrink were BV not in the way, and the part before braking."""
         closing = np.maximum(closing, 1e-9)
-        coasting = np.minimum(np.maximum(room / closing - self.trigger, 0.0) + self.delay, horizon)
+        coasting = np.minimum(self._until_the_trigger(room / closing) + self.delay, horizon)
         braking = np.minimum(closing / self.brake, horizon - coasting)
         before = closing * coasting
         return before + braking * (closing - self.brake * braking / 2), before
+
+    def likeness(self, room: Floats, closing: Floats, horizon: float, *more: float) -> Floats | float:
+        """From 0 to 1, how well anything but the margin fits a test without a crash."""
+        return 0.0
 
     def margin(self, room: Floats, closing: Floats, horizon: float, *more: float) -> Floats:
         """What `margin_of` would give for these drivers' tests."""
@@ -59,17 +67,17 @@ def margin_of(crashed: Bools, room_left: Floats, impact_squared: Floats, room: F
     return np.clip(np.where(crashed, -impact_squared / closing**2, room_left / ample), -1.0, 1.0)
 
 
-def library(hardest: float) -> tuple[Brakers, Floats]:
+def library(hardest: float, triggers: Sequence[float] = _TRIGGERS) -> tuple[Brakers, Floats]:
     """A grid of drivers, from one that brakes `hardest` at once to one that hardly reacts, and a log prior."""
     trigger, delay, brake = (
         axis.reshape(-1, 1)
         for axis in np.meshgrid(
-            _TRIGGERS,
+            (NO_TRIGGER, *triggers),
             _DELAYS,
             np.concatenate([hardest * np.array(_FEEBLE_BRAKES), np.geomspace(hardest / 10, hardest, _BRAKES)]),
         )
     )
-    log_prior = _FOR_NO_TRIGGER * (trigger == _NO_TRIGGER) - _PER_SECOND_OF_DELAY * delay + _FOR_NO_DELAY * (delay == 0)
+    log_prior = _FOR_NO_TRIGGER * (trigger == NO_TRIGGER) - _PER_SECOND_OF_DELAY * delay + _FOR_NO_DELAY * (delay == 0)
     log_prior -= 0.5 * np.minimum(np.log(brake / (_USUAL_BRAKE * hardest)) ** 2 / _BRAKE_SPREAD**2, _MOST_BRAKE_PENALTY)
     return Brakers(trigger, delay, brake), log_prior.ravel()
 
@@ -79,7 +87,7 @@ def danger(
     scenario: Scenario,
     delay: float = _TYPICAL_DELAY,
     brake: float = _TYPICAL_BRAKE,
-    trigger: float = _NO_TRIGGER,
+    trigger: float = NO_TRIGGER,
 ) -> Floats:
     """The fraction of the gap that a driver needs. It stays positive for an opening gap, which an AV may close."""
     closing = cut_ins.closing_speed

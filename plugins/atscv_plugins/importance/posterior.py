@@ -30,6 +30,10 @@ class Posterior:
         """Heavy-tailed: a matching margin counts much, a matching verdict some, and no test rules a driver out."""
         own = self._library.margin(np.array(room), np.array(closing), self._horizon, *more).ravel()
         match = 1 / (1 + ((own - margin) / _MARGIN_WIDTH) ** 2)
+        if margin > 0:
+            match = np.maximum(
+                match, np.ravel(self._library.likeness(np.array(room), np.array(closing), self._horizon, *more))
+            )
         # The room that an AV leaves says less than its impact speed: it may brake no harder than it has to.
         matching = _MATCHING_CRASH if margin <= 0 else _MATCHING_MISS
         likelihood = _WRONG_VERDICT + ((own <= 0) == (margin <= 0)) * (_RIGHT_VERDICT + matching * match)

@@ -16,7 +16,7 @@ _STAND_INS = 8  # the most dangerous cut-ins, whose mass stands for the rate whi
 _NEAR, _NEAR_IF_ERRATIC = 1.25, 4.0
 # Shares of the proposal, beside 1 for the doubtful, the foreseen and the near cut-ins together. Each guards
 # against faults in its region, and takes its share of the tests from the rest.
-_MIDDLE, _FAR, _UNAVOIDABLE, _EVERYWHERE = 0.1, 0.2, 0.2, 0.01
+_MIDDLE, _FAR, _UNAVOIDABLE, _UNAVOIDABLE_LATER, _EVERYWHERE = 0.1, 0.2, 0.2, 0.06, 0.01
 _DOUBT = 3.0  # more learns the boundary sooner, and leaves fewer tests to confirm it
 
 _TEACHING_TESTS = 6  # about this many count little: less noise from poor predictions, but wasted tests
@@ -39,11 +39,12 @@ def normalised(density: Floats) -> Floats:
     return density / total if total > 0 else density
 
 
-def propose(mass: Floats, unavoidable: Bools, forecast: Forecast) -> Proposal:
+def propose(mass: Floats, unavoidable: Bools, forecast: Forecast, crashed: bool = False) -> Proposal:
     """Spend tests where a surprise would matter, and some everywhere else.
 
     The foreseen and the near region get tests by the square root of their mass, which makes the sum of their
     weights, and so the interval, smallest. Beyond them, each factor of rarity gets about as many as the next.
+    Unavoidable crashes teach little, and get few tests once the AV has `crashed`.
     """
     crash = forecast.crash
     order = np.argsort(-forecast.danger)
@@ -60,7 +61,7 @@ def propose(mass: Floats, unavoidable: Bools, forecast: Forecast) -> Proposal:
             + math.sqrt(rate * near.sum()) * normalised(near)
         )
         + min(1.0, far.sum() / 2) * (_FAR * normalised(far) + _MIDDLE * normalised(far / rarity))
-        + _UNAVOIDABLE * mass * unavoidable / rate
+        + (_UNAVOIDABLE_LATER if crashed else _UNAVOIDABLE) * mass * unavoidable / rate
         + _EVERYWHERE * normalised(mass)
     )
     return Proposal(q / q.sum(), foreseen, near)

@@ -1,0 +1,35 @@
+import statistics
+
+import pytest
+from helpers import cli, write
+
+from atscv_framework import calibrate, evaluate, exact
+from benchmarks.avs import LateTrigger
+from benchmarks.ordinary_avs import TUNED
+
+
+@pytest.mark.parametrize("name", ["4 m/s² below 1.2 s to collision", "6 m/s² below 1.0 s"])
+def test_an_emergency_brake_that_lets_go_costs_little_more_than_idm(name):
+    truth = exact(TUNED[name], "highway", tolerance=0.02).estimate
+    found = calibrate(TUNED[name], "highway", repeats=10, seed=0, max_tests=500, truth=truth)
+    assert found.tests_median <= 150
+    assert found.tests_p90 <= 3 * found.tests_median
+    assert found.coverage >= 0.8
+
+
+def test_a_long_run_says_early_what_it_will_cost():
+    ratios = []
+    for seed in range(3):
+        seen = []
+        result = evaluate(LateTrigger, "highway", rhw=0.07, seed=seed, progress=seen.append)
+        first = next(status for status in seen if status.outlook)
+        assert first.tests < result.tests / 3
+        ratios.append(first.expected / result.tests)
+    assert 0.33 < statistics.median(ratios) < 3
+
+
+def test_the_command_prints_that_and_a_short_run_does_not():
+    write("late.py", "def av(obs):\n    return -7.0 * (obs.gap < -0.5 * obs.relative_speed)")
+    run = ["run", "--scenario", "highway", "--seed", 0]
+    assert "looks to take about" in cli(*run, "--av", "late.py:av", "--rhw", 0.05, "--max-tests", 130).stderr
+    assert "looks to take" not in cli(*run, "--rhw", 0.05).stderr
