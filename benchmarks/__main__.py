@@ -9,7 +9,20 @@ import click
 from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
-SECTIONS = ("road", "traffic", "network", "r157", "intervals", "decisions", "highway", "real", "study", "speed", "sumo")
+SECTIONS = (
+    "road",
+    "traffic",
+    "network",
+    "r157",
+    "adaptive",
+    "intervals",
+    "decisions",
+    "highway",
+    "real",
+    "study",
+    "speed",
+    "sumo",
+)
 
 
 def _study(workers: int) -> Iterator[str]:
@@ -24,17 +37,18 @@ def _study(workers: int) -> Iterator[str]:
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--seeds", default=400, show_default=True, help="Seeds a cell.")
 @click.option("--workers", default=os.cpu_count() or 1, help="Processes for the statistical sections.")
-@click.option("--brute-force", "plain", default=2_000_000, show_default=True, help="Plain tests an AV, in traffic.")
+@click.option("--brute-force", "plain", default=500_000, show_default=True, help="Plain tests an AV, in traffic.")
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import brute_force, decisions, intervals, network, r157, road, speed, sumo, traffic
+    from . import adaptive, brute_force, decisions, intervals, network, r157, road, speed, sumo, traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
         "network": lambda: network.report(seeds, workers),
         "r157": lambda: r157.report(seeds, workers),
+        "adaptive": lambda: adaptive.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),

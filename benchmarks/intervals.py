@@ -1,4 +1,4 @@
-"""Coverage, bias and cost of every method, over many seeds, against the exact rate."""
+"""Coverage, bias and cost of `nade` and `atscv`, over many seeds, against the exact rate."""
 
 import math
 import statistics
@@ -25,8 +25,10 @@ from atscv_framework.worlds.world import World
 
 from .avs import PANEL, UNLIKE
 from .common import remembered, table
+from .ordinary_avs import HELD_OUT, TUNED
 
 AVS = {**PANEL, **UNLIKE}
+ALL_AVS = {**AVS, **TUNED, **HELD_OUT}
 PRESETS = ("paper", "highway")
 _SEEDS_A_TASK = 20
 
@@ -55,90 +57,69 @@ class Variant:
     label: str
     method: str
     goal: Goal
-    interval: str = "calibrated"
     panel_only: bool = False
-    batch: int | None = None
-
-    @property
-    def family(self) -> str:
-        """The variants of one family run together."""
-        return "guaranteed" if self.interval == "guaranteed" else self.method.replace("atscv", "nade")
 
 
 def variants(preset: str) -> list[Variant]:
     """On highway the caps end runs that would take up to millions of tests. A capped run still counts."""
     capped = Goal(max_tests=512 + REPEATS) if preset == "highway" else Goal()
     return [
-        Variant("adaptive", "adaptive", Goal()),
         Variant("nade", "nade", capped),
         Variant("atscv", "atscv", capped),
-        Variant("guaranteed", "adaptive", Goal(max_tests=48 + REPEATS), "guaranteed", batch=24)
-        if preset == "highway"
-        else Variant("guaranteed", "adaptive", Goal(), "guaranteed"),
         Variant("nade, 200 tests", "nade", Goal(tests=200), panel_only=True),
         Variant("atscv, 200 tests", "atscv", Goal(tests=200), panel_only=True),
-        *([Variant("adaptive, 12 tests", "adaptive", Goal(tests=12), panel_only=True)] if preset == "paper" else []),
     ]
 
 
 @cache
-def _loaded(preset: str) -> tuple[Registry, World]:
+def loaded(preset: str) -> tuple[Registry, World]:
     registry = Registry([_Plugin()])
     return registry, load_world(preset, registry)
 
 
 def _experiment(preset: str, variant: Variant, av: str, seed: int) -> Experiment:
-    registry, world = _loaded(preset)
-    importance = "shared-nade" if variant.family == "nade" else None
-    design = choose_design(
-        registry,
-        method=variant.method,
-        importance=importance,
-        interval=variant.interval,
-        seed=seed,
-        batch=variant.batch,
-    )
+    registry, world = loaded(preset)
+    design = choose_design(registry, method=variant.method, importance="shared-nade", seed=seed)
     return Experiment.of(registry, world, load_av(as_spec(AVS[av]), registry), design)
 
 
-def _cells(preset: str, family: str) -> list[tuple[Variant, str]]:
-    chosen = [variant for variant in variants(preset) if variant.family == family]
-    return [(variant, av) for variant in chosen for av in (PANEL if variant.panel_only else AVS)]
+def _cells(preset: str) -> list[tuple[Variant, str]]:
+    return [(variant, av) for variant in variants(preset) for av in (PANEL if variant.panel_only else AVS)]
 
 
-def _runs(preset: str, family: str, first: int, last: int) -> list[list[dict[str, Any]]]:
+def _runs(preset: str, first: int, last: int) -> list[list[dict[str, Any]]]:
     """For each seed, one run of every cell."""
 
     def compute() -> list[list[dict[str, Any]]]:
-        cells = _cells(preset, family)
+        cells = _cells(preset)
         return [
             [asdict(run_once(_experiment(preset, variant, av, seed), variant.goal)) for variant, av in cells]
             for seed in range(first, last)
         ]
 
-    return list(remembered(f"runs {preset} {family} {first} {last}", compute))
+    return list(remembered(f"runs {preset} nade {first} {last}", compute))
 
 
 def truth(preset: str, av: str) -> dict[str, Any]:
     # The two AVs whose rate converges slowly, or that run one test at a time, need more than the default.
     most = {"late trigger": 20_000_000, "random reaction": 600_000}.get(av)
-    return dict(remembered(f"exact {preset} {av}", lambda: asdict(exact(AVS[av], preset, max_tests=most))))
+    options: dict[str, Any] = {"max_tests": most, "tolerance": 0.005}
+    return dict(remembered(f"exact {preset} {av}", lambda: asdict(exact(ALL_AVS[av], preset, **options))))
 
 
 def measure(seeds: int, workers: int) -> dict[tuple[str, str, str], Any]:
     """A `Calibration` for each preset, variant and AV."""
-    groups = [(preset, family) for preset in PRESETS for family in ("adaptive", "nade", "guaranteed")]
     with ProcessPoolExecutor(workers) as pool:
         truths = {(preset, av): pool.submit(truth, preset, av) for preset in PRESETS for av in AVS}
         tasks = [
-            (group, pool.submit(_runs, *group, first, min(first + _SEEDS_A_TASK, seeds)))
+            (preset, pool.submit(_runs, preset, first, min(first + _SEEDS_A_TASK, seeds)))
             for first in range(0, seeds, _SEEDS_A_TASK)
-            for group in groups
+            for preset in PRESETS
         ]
     found = {}
-    for preset, family in groups:
-        by_seed = [runs for group, task in tasks if group == (preset, family) for runs in task.result()]
-        for at, (variant, av) in enumerate(_cells(preset, family)):
+    for preset in PRESETS:
+        by_seed = [runs for own, task in tasks if own == preset for runs in task.result()]
+        for at, (variant, av) in enumerate(_cells(preset)):
             rate, runs = truths[preset, av].result(), [Repeat(**runs[at]) for runs in by_seed]
             experiment = _experiment(preset, variant, av, 0)
             found[preset, variant.label, av] = summarise(
@@ -158,17 +139,11 @@ def report(seeds: int, workers: int) -> Iterator[str]:
         warned = f", {found.warned:.0%} warn, {found.covered_or_warned:.2f} either" if found.warned >= 0.005 else ""
         return f"{found.tests_median - REPEATS:.0f} ({found.coverage:.2f}{warned})"
 
-    labels = ["adaptive", "nade", "atscv", "guaranteed"]
-    for preset in PRESETS:
-        rows: list[list[object]] = []
-        for av in AVS:
-            own = cells[preset, "adaptive", av]
-            rate = f"{own.truth:.3e} ± {own.truth_error / own.truth:.1%}"
-            bias = f"{own.bias:+.1%} ± {own.bias_error:.1%}"
-            rows.append([av, rate, bias, *(cell(preset, label, av) for label in labels)])
-        rows.append(["**panel, geometric mean**", "", "", *(over_panel(preset, label) for label in labels)])
-        yield f"`{preset}`: median tests (coverage), seeds 0 to {seeds - 1}.\n"
-        yield table(["AV", "exact rate", "bias of adaptive", *labels], rows)
+    columns = [(preset, label) for preset in PRESETS for label in ("nade", "atscv")]
+    rows = [[av, *(cell(*column, av) for column in columns)] for av in AVS]
+    rows.append(["**panel, geometric mean**", *(over_panel(*column) for column in columns)])
+    yield f"Median tests (coverage), seeds 0 to {seeds - 1}.\n"
+    yield table(["AV", *(f"{label}, `{preset}`" for preset, label in columns)], rows)
 
     def gain(preset: str, av: str) -> float:
         return float(cells[preset, "nade, 200 tests", av].rmse / cells[preset, "atscv, 200 tests", av].rmse) ** 2
@@ -179,19 +154,9 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     rows = []
     for av in PANEL:
         biases = [f"{cells[p, f'{m}, 200 tests', av].bias:+.1%}" for p in PRESETS for m in ("nade", "atscv")]
-        within = cells["paper", "adaptive, 12 tests", av].within_rhw
-        rows.append(
-            [
-                av,
-                *(shown(gain(p, av)) for p in PRESETS),
-                " / ".join(biases[:2]),
-                " / ".join(biases[2:]),
-                f"{within:.1%}",
-            ]
-        )
-    pooled = statistics.mean(cells["paper", "adaptive, 12 tests", av].within_rhw for av in PANEL)
+        rows.append([av, *(shown(gain(p, av)) for p in PRESETS), " / ".join(biases[:2]), " / ".join(biases[2:])])
     means = [shown(statistics.geometric_mean(gain(p, av) for av in PANEL)) for p in PRESETS]
-    rows.append(["**panel**", *means, "", "", f"{pooled:.1%}"])
+    rows.append(["**panel**", *means, "", ""])
     yield "With a fixed number of tests. The gain is nade's mean squared error over atscv's, at 200 tests.\n"
     header = ["AV", "gain, `paper`", "gain, `highway`", "bias nade / atscv, `paper`", "on `highway`"]
-    yield table([*header, "adaptive within 10% after 12 tests, `paper`"], rows)
+    yield table(header, rows)

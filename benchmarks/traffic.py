@@ -35,7 +35,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "capped": {"max_tests": 1000},
     "plain": {"method": "nde", "tests": 50_000},
 }
-_SEEDS_A_SIDE_RUN = 10  # all but the panel with `adaptive` get one seed for so many
+_SEEDS_A_SIDE_RUN = 20  # all but the panel with `adaptive` get one seed for so many
 Runs = list[dict[str, Any]]
 
 
