@@ -16,7 +16,7 @@ ROUTES = """<routes>
 </routes>"""
 
 
-def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options="", crossing=False):
+def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options="", crossing=False, links=()):
     """Two edges of 400 m, a and b, with a bend between them. Gives the configuration."""
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
@@ -30,7 +30,9 @@ def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options=
         edges += '<edge id="c" from="s" to="1" priority="1"/><edge id="d" from="1" to="n" priority="1"/>'
     write(folder / "n.xml", f"<nodes>{nodes}</nodes>")
     write(folder / "e.xml", f"<edges>{edges}</edges>")
-    run_program("netconvert", ["-n", "n.xml", "-e", "e.xml", "-o", "x.net.xml", "-X", "never"], folder)
+    joins = "".join(f'<connection from="a" to="b" fromLane="{first}" toLane="{second}"/>' for first, second in links)
+    write(folder / "c.xml", f"<connections>{joins}</connections>")
+    run_program("netconvert", ["-n", "n.xml", "-e", "e.xml", "-x", "c.xml", "-o", "x.net.xml", "-X", "never"], folder)
     write(folder / "x.rou.xml", routes)
     files = '<net-file value="x.net.xml"/><route-files value="x.rou.xml"/>'
     return str(write(folder / "x.sumocfg", f"<configuration><input>{files}</input>{options}</configuration>"))

@@ -77,6 +77,20 @@ def test_a_collision_with_crossing_traffic_is_shown_and_is_not_in_the_rate():
     assert any("cannot see" in warning for warning in result.warnings)
 
 
+def test_a_car_that_stands_in_a_fork_is_seen_in_the_lane_that_it_blocks():
+    routes = """<routes><vType id="long" length="18" vClass="truck"/>
+        <vType id="car" lcStrategic="-1" lcSpeedGain="0" maxSpeed="6"/>
+        <trip id="stands" type="long" depart="0" from="a" to="b" departLane="0" departPos="380">
+        <stop lane="b_0" startPos="0" endPos="2" duration="999"/></trip>
+        <trip id="car" type="car" from="a" to="b" depart="25" departLane="0" departPos="280"/>
+        </routes>"""
+    config = network(lanes=(2, 3), routes=routes, links=[(0, 0), (0, 1), (1, 2)])
+    scenario = load_scenario(config, QUICK | {"warm_up": 28, "period": 10, "duration": 20})
+    result = evaluate("idm", scenario, method="nde", tests=10, seed=0, out="run")
+    assert (result.crashes, result.incidents["unseen_collisions"]) == (0, 0)
+    assert open_run("run").records.outcomes.min_gap.min() < 5
+
+
 def test_teleports_are_counted():
     config = network(middle="traffic_light", crossing=True, options='<time-to-teleport value="2"/>')
     result = evaluate("idm", load_scenario(config, QUICK | {"period": 90}), method="nde", tests=10, seed=0)

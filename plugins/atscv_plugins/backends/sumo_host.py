@@ -139,12 +139,19 @@ class SumoHost(Host):
         speed, front, (leaves, line) = float(cars.speed[0, 0]), self._lookout.front, self._limits
         self._check(speed, wanted, before)
         partner = next((seen.index(name) for name in met if name in seen), None)
+        if partner is not None and self._lanes_apart(cars, partner):
+            partner = None
         self._unseen = bool(met) and partner is None
         swerved = abs(cars.y[0, 0] - y) > self.scenario.lane_width / 2  # onto a lane that branches off
         over = swerved or line - front < stopping_margin(speed, self._kind.scenario)
         self._at_a_line = over and not met and not self._corridor.ends_at(line)
         counts = self._step < self._steps and front < leaves
         return Stepped(partner, counts, over or self._unseen, steers and cars.y[0, 0] == y)
+
+    def _lanes_apart(self, cars: Cars, other: int) -> bool:
+        """Whether the AV saw that car keep to another lane. On the map, lanes can overlap all the same."""
+        apart = abs(cars.y[0, other] - cars.y[0, 0]) > self.scenario.lane_width - _ROUNDING
+        return bool(apart and not cars.lateral_speed[0, [0, other]].any())
 
     def _met(self) -> list[str]:
         """Those with whom SUMO saw the AV collide in this step."""

@@ -98,6 +98,8 @@ class Corridor:
         self.lanes: dict[str, Stretch] = {}
         self._next: dict[str, str] = {}
         """The lane that follows straight on, where a car may pass without looking."""
+        self.forks: dict[str, tuple[int, float]] = {}
+        """For a lane that splits off another: that one's `across`, and the place up to which a rear is still on it."""
         self._counted, self.limits = network.counted, cache(self._limits)
         start, shift = 0.0, 0
         for edge, following in zip_longest(edges, edges[1:]):
@@ -132,11 +134,14 @@ class Corridor:
         votes = Counter(moves)
         usual = max(votes, key=lambda move: (votes[move], _is_free(links[moves.index(move)])))
         start = end + sum(lane.getLength() for lane in network.passage(links[moves.index(usual)]))
+        fed = [link.getToLane() for link, move in zip(links, moves, strict=True) if move == usual]
         for link, move in zip(links, moves, strict=True):
             inside, first = network.passage(link), link.getFromLane()
             self._add(inside, end, start, link.getToLane().getIndex() + shift + usual, link.getFrom())
             if move == usual and _is_free(link):
                 self._next |= pairwise(lane.getID() for lane in (first, *inside, link.getToLane()))
+            if move != usual and link.getToLane() not in fed:
+                self.forks |= {lane.getID(): (first.getIndex() + shift, start) for lane in (*inside, link.getToLane())}
         return start, shift + usual
 
     def leads_on(self, lane: str, beside: str, front: float) -> bool:

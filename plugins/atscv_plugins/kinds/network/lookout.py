@@ -88,7 +88,7 @@ class Lookout:
         """x, y, speed and goal, and the lateral speed if it is between two lanes."""
         vehicle, width = self._api.vehicle, self._scenario.lane_width
         try:
-            stretch = self._lanes.get(vehicle.getLaneID(name))
+            stretch = self._lanes.get(lane_id := vehicle.getLaneID(name))
         except Exception as error:
             if not is_gone(error):
                 raise
@@ -97,6 +97,8 @@ class Lookout:
             return None
         self.stretches[at] = stretch
         x = stretch.start + vehicle.getLanePosition(name) * stretch.scale - self._sizes[at][0] / 2
+        if at and (fork := self._corridor.forks.get(lane_id)) and max(x - self._sizes[at][0] / 2, self.front) < fork[1]:
+            lane = min(max(fork[0] + self._shift, 0), LANES - 1)  # it still blocks the lane that it came from
         if abs(aside := vehicle.getLateralLanePosition(name) / stretch.width) < 1e-6:
             return x, lane * width, vehicle.getSpeed(name), lane * width, 0.0
         sideways = vehicle.getLateralSpeed(name) / stretch.width
