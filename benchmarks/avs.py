@@ -58,6 +58,15 @@ class NoReaction:
         return np.zeros(len(obs.gap))
 
 
+class FullBrake:
+    """Its crashes are the unavoidable ones."""
+
+    vectorized = True
+
+    def act(self, obs: Observation) -> Floats:
+        return np.full(len(obs.gap), -100.0)
+
+
 class Erratic:
     """Draws its reaction time and its braking anew for each test. In `lapses` of them it does not react."""
 
