@@ -13,7 +13,15 @@ from atscv_framework import calibrate, compare, evaluate
 
 def test_the_summary_has_what_a_newcomer_needs():
     said = cli("run").stdout
-    for part in ("Crash rate", "90% confidence", "Tests", "Plain Monte Carlo", "effective sample size", "adaptive"):
+    for part in (
+        "Crash rate",
+        "90% confidence",
+        "Tests",
+        "Plain Monte Carlo",
+        "Avoidable",
+        "An encounter is",
+        "adaptive",
+    ):
         assert part in said
     seed = said.partition("Seed")[2].split()[0]
     assert cli("run", "--seed", seed).stdout == said

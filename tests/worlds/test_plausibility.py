@@ -29,7 +29,7 @@ def test_bv_through_lv_in_a_few_approaches_is_noticed():
 @pytest.mark.parametrize(("step", "where"), [(0.5, "warnings"), (0.1, "notes")])
 def test_a_rate_that_depends_on_the_step_says_so(step, where):
     scenario, finer = (write(f"{s}.toml", f'preset = "paper"\nstep = {s}') for s in (step, step / 2))
-    (said,) = getattr(evaluate("idm(max_brake=6)", scenario, seed=0), where)
+    *_, said = getattr(evaluate("idm(max_brake=6)", scenario, seed=0), where)
     true = 1 - exact("idm(max_brake=6)", finer).estimate / exact("idm(max_brake=6)", scenario).estimate
     assert true > 0.05
     assert true / 3 < int(re.search(r"depends on the step.* (\d+)% less", said)[1]) / 100 < 3 * true

@@ -47,7 +47,8 @@ class PassingKeys(RoadScenario):
     @classmethod
     def inherit_initial(cls, preset: dict[str, Any], given: dict[str, Any], kind: str | None) -> dict[str, Any]:
         found = super().inherit_initial(preset, given, kind)
-        return found if found.keys() <= given.keys() else {"remarks": (_SYNTHETIC,), **found}
+        kept = any(found.get(name) == variable for name, variable in preset.items())
+        return {"remarks": (_SYNTHETIC,), **found} if kept else found
 
     @classmethod
     def check_variables(cls, initial: Initial, kind: str | None) -> None:
