@@ -19,7 +19,7 @@ _BLINDSPOTS = {
     "lapses": (
         "Unseen lapses",
         "the AV may be random, and rare lapses",
-        "a failure to react in {} could go unnoticed, and add up to {}",
+        "a failure to react in {} could go unnoticed, and would add up to {}",
     ),
     "unprovoked": ("Unprovoked", "crashes that nobody provoked", ""),
 }
@@ -102,7 +102,7 @@ def _leaves_out_unprovoked(result: Figures) -> bool:
 
 
 def part_figures(part: PartialRate) -> str:
-    if not part.crashes:
+    if not (part.crashes or part.estimate):
         return f"none seen; below {rate(part.high)}"
     return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
 
@@ -131,7 +131,7 @@ def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
     )
     whole = result.estimate or math.inf
     return [
-        (label, part_figures(part) + f", {part.estimate / whole:.0%} of the rate: {meaning}" * bool(part.crashes))
+        (label, part_figures(part) + f", {part.estimate / whole:.0%} of the rate: {meaning}" * bool(part.estimate))
         for label, part, meaning in parts
     ]
 
@@ -168,7 +168,9 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         lines.append(("Plain Monte Carlo", f"would need about {result.nde_tests:,} tests for this precision{factor}"))
     severity = result.severity
     if result.crashes:
-        lines.append(("Impact speed", f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"))
+        untested = result.unavoidable and result.unavoidable.estimate and not result.unavoidable.crashes
+        speeds = f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"
+        lines.append(("Impact speed", speeds + ", of the avoidable crashes alone" * bool(untested)))
     lines += _split_lines("By type", result.crash_types) + _split_lines("By cause", result.crash_causes)
     if result.ignored_requests:
         lines.append(

@@ -10,6 +10,7 @@ from ..base.errors import blaming
 from ..base.records import Records
 from ..results.figures import Gate, PartialRate
 from ..results.result import Result
+from ..statistics.avoidable import in_proportion
 from ..statistics.cost import expected_tests
 from ..statistics.diagnostics import diagnose
 from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
@@ -87,7 +88,9 @@ def conclude(
         field: {name: share_of(contribution, among, own, goal.confidence) for name, among in parts.items()}
         for field, parts in (world.layout.splits(rows) if contribution.any() else {}).items()
     }
+    weighed = contribution
     if parts:
+        weighed = in_proportion(contribution, world.layout.avoidable(rows), parts) if own.parts else contribution
         splits |= _avoidable(world.layout.avoidable(records), records, parts, spots, audit, goal)
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
@@ -108,7 +111,7 @@ def conclude(
         backend=str(design.backend),
         nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
         diagnostics=diagnose(contribution, world.surrogate_fits(rows)),
-        severity=severity(rows, contribution, above),
+        severity=severity(rows, weighed, above),
         gate=_gate(judged, goal, bool(distrust), missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes],

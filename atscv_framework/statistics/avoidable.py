@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..base.columns import Bools
+import numpy as np
+
+from ..base.columns import Bools, Floats
 from ..base.records import Records
 from .estimate import Estimate
 from .parts import only, share_of
@@ -24,13 +26,21 @@ def split(
         part = share_of(contribution, among, overall, confidence, unseen)
         return Estimate(part.estimate, part.low, part.high, settled=overall.settled)
 
-    if not unavoidable.any():
-        return overall, by_share(unavoidable, False)
     if overall.parts is None:
         return by_share(avoidable, True), by_share(unavoidable, False)
     first, second = overall.parts
+    if not second.estimate:  # too rare to be known
+        return first, by_share(unavoidable, False)
     rest = min(first.estimate, overall.estimate) * bool(avoidable.any())
     return _within(_around(first, rest), overall), _within(_around(second, overall.estimate - rest), overall)
+
+
+def in_proportion(contribution: Floats, avoidable: Bools, parts: tuple[Estimate, Estimate]) -> Floats:
+    """The crashes' contributions, scaled so that each part has its rate. A method may test one part far less."""
+    sums = np.array([contribution[avoidable].sum(), contribution[~avoidable].sum()])
+    if not (sums.all() and all(part.estimate > 0 for part in parts)):
+        return contribution
+    return contribution * np.where(avoidable, parts[0].estimate / sums[0], parts[1].estimate / sums[1])
 
 
 def _around(part: Estimate, value: float) -> Estimate:
