@@ -37,7 +37,7 @@ def _study(workers: int) -> Iterator[str]:
 @click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
 @click.option("--seeds", default=400, show_default=True, help="Seeds a cell.")
 @click.option("--workers", default=os.cpu_count() or 1, help="Processes for the statistical sections.")
-@click.option("--brute-force", "plain", default=500_000, show_default=True, help="Plain tests an AV, in traffic.")
+@click.option("--brute-force", "plain", default=500_000, show_default=True, help="Fewest plain tests, in traffic.")
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads

@@ -73,13 +73,13 @@ def _panel(pool: Executor, seeds: int, truths: dict[str, Truth]) -> Iterator[str
     for av, known in truths.items():
         runs, crashes = _runs(pool, av, "adaptive", seeds), known.provoked + known.unprovoked
         low, high = clopper_pearson(crashes, known.tests, 0.9)
-        plain = f"{crashes} ({known.unprovoked}): {low:.1e} to {high:.1e}"
+        plain = f"{crashes} ({known.unprovoked}) in {known.tests:,}: {low:.1e} to {high:.1e}"
         medians.append(_tests(runs))
         rate, coverage = f"{known.rate:.2e} ± {known.half_width:.1%}", f"{_covers(runs, known.rate) / seeds:.2f}"
         rows.append([f"`{av}`", rate, plain, _mean(runs), coverage, f"{medians[-1]:,.0f}"])
     rows.append(["**geometric mean**", *[""] * 4, f"{statistics.geometric_mean(medians):,.0f}"])
     yield f"`adaptive`, seeds 0 to {seeds - 1}.\n"
-    plain = f"crashes (unprovoked) in {known.tests:,} plain tests"
+    plain = "crashes (unprovoked) in plain tests"
     yield table(["AV", "brute force", plain, "mean rate", "coverage", "median tests"], rows)
 
 

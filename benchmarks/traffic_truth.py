@@ -21,6 +21,7 @@ UNLUCKY = 0.024
 """A test has a rare manoeuvre only if its random number is below their total chance. In the preset that is at most
 this: in each of 40 decisions, 1e-4 for each of the six places near the AV."""
 CHUNK = 100_000
+_PRECISION = 0.05
 _CRASHES = 2500  # among the unlucky tests: ±3.3% at 90%
 
 
@@ -67,13 +68,14 @@ class Truth:
 
 
 def truth(pool: Executor, av: str, tests: int) -> Truth:
+    """With at least so many plain tests, and more until the rate is known to 5%."""
     focused, chunks = pool.submit(unlucky, av), max(tests // CHUNK, 1)
     counts = [task.result() for task in [pool.submit(_count, av, 1.0, chunk) for chunk in range(chunks)]]
-    (provoked, unprovoked), (crashes, among), tests = (
-        map(sum, zip(*counts, strict=True)),
-        focused.result(),
-        chunks * CHUNK,
-    )
-    rate = UNLUCKY * crashes / among + unprovoked / tests
-    error = math.hypot(UNLUCKY * math.sqrt(crashes) / among, math.sqrt(unprovoked + 1) / tests)
-    return Truth(tests, provoked, unprovoked, rate, normal_quantile(0.9) * error / rate)
+    crashes, among = focused.result()
+    while True:
+        (provoked, unprovoked), tests = map(sum, zip(*counts, strict=True)), len(counts) * CHUNK
+        rate = UNLUCKY * crashes / among + unprovoked / tests
+        error = math.hypot(UNLUCKY * math.sqrt(crashes) / among, math.sqrt(unprovoked + 1) / tests)
+        if (half_width := normal_quantile(0.9) * error / rate) <= _PRECISION:
+            return Truth(tests, provoked, unprovoked, rate, half_width)
+        counts.append(pool.submit(_count, av, 1.0, len(counts)).result())
