@@ -40,7 +40,7 @@ def in_proportion(contribution: Floats, avoidable: Bools, parts: tuple[Estimate,
     sums = np.array([contribution[avoidable].sum(), contribution[~avoidable].sum()])
     if not (sums.all() and all(part.estimate > 0 for part in parts)):
         return contribution
-    return contribution * np.where(avoidable, parts[0].estimate / sums[0], parts[1].estimate / sums[1])
+    return np.asarray(contribution * np.where(avoidable, parts[0].estimate / sums[0], parts[1].estimate / sums[1]))
 
 
 def _around(part: Estimate, value: float) -> Estimate:
