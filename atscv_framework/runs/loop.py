@@ -151,11 +151,11 @@ def run_together(
     lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
     most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     estimates: list[Estimate] = []
-    looked, latest, announced = 0, None, 0.0
+    looked, latest, expected, announced = 0, None, goal.tests, 0.0
 
     def tick(tests: int) -> None:
         if progress:
-            progress(Status(tests, goal.tests or _expected(latest, looked, goal, most), latest))
+            progress(Status(tests, expected, latest))
 
     while True:
         start, stop = lead.batch()
@@ -167,17 +167,11 @@ def run_together(
             if progress and len(estimates) == 1 and not goal.tests:
                 latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
                 needed = expected_tests(latest, looked, goal.rhw, goal.confidence)
+                expected = round(min(max(needed, looked + 1), most)) if latest.estimate > 0 else None
                 learnt = lead.experiment.analysis.importance.learns and looked >= _LEARNT and not latest.anytime
                 if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
                     announced = needed
-                    progress(
-                        Status(
-                            looked,
-                            _expected(latest, looked, goal, most),
-                            latest,
-                            _outlook(latest, looked, needed, goal),
-                        )
-                    )
+                    progress(Status(looked, expected, latest, _outlook(latest, looked, needed, goal)))
             if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
                 for campaign, estimate in zip(campaigns, estimates, strict=True):
                     campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)
@@ -198,12 +192,6 @@ def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
     with blaming(f"importance function {experiment.design.importance}"):
         plans = importance.draw_shared(stop - start, rng, [campaign.before(start) for campaign in campaigns])
     return [checked_plan(plan, stop - start, experiment) for plan in plans]
-
-
-def _expected(estimate: Estimate | None, tests: int, goal: Goal, most: int) -> int | None:
-    if estimate is None or estimate.estimate <= 0:
-        return None
-    return round(min(max(expected_tests(estimate, tests, goal.rhw, goal.confidence), tests + 1), most))
 
 
 def _outlook(estimate: Estimate, tests: int, needed: float, goal: Goal) -> str:
