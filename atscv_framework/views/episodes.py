@@ -93,6 +93,11 @@ def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
     return _kept(run, np.append(first, ranked[~np.isin(ranked, first)]), most)
 
 
+def _sorts(run: Run) -> Ints:
+    """A number for each type of crash, provoked and unprovoked."""
+    return 2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records)
+
+
 def unlike(run: Run, crashes: Bools, most: int) -> Ints:
     """Some of these crashes: that with the largest share, and then each time the least like those before.
 
@@ -104,7 +109,7 @@ def unlike(run: Run, crashes: Bools, most: int) -> Ints:
     rows = rows[early[rows]]
     some = records.take(rows)
     gap, closing, speed = (np.nan_to_num(values) for values in run.layout.situation(some).values())
-    sort = _UNLIKE_SORTS * (2 * run.layout.crash_types(some) + run.layout.unprovoked(some))
+    sort = _UNLIKE_SORTS * _sorts(run)[rows]
     features = np.column_stack([np.arcsinh(gap / 2), closing, speed, some.outcomes.impact_speed, sort]) / _ALIKE
     chosen, apart = list[int](), np.full(len(rows), np.inf)
     while len(chosen) < most and apart.max(initial=0) >= 1:
@@ -127,10 +132,7 @@ def for_a_report(run: Run) -> list[Episode]:
 
 def _other_sorts(run: Run, shown: Bools) -> list[Episode]:
     """Of each type of crash that is not yet shown, provoked and unprovoked, one whose path was kept."""
-    ranked, sorts = (
-        _ranked(run, None, len(run.records)),
-        2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records),
-    )
+    ranked, sorts = _ranked(run, None, len(run.records)), _sorts(run)
     ranked = ranked[run.records.crashed[ranked] & ~np.isin(sorts[ranked], sorts[shown])]
     episodes = []
     for sort in dict.fromkeys(sorts[ranked].tolist()):
