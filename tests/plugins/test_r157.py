@@ -131,6 +131,15 @@ def test_a_method_agrees_with_exact_in_fewer_tests(kind, method):
     assert abs(found.estimate - truth.estimate) < math.hypot(truth.error, found.high - found.low)
 
 
+def test_adaptive_finds_the_crashes_of_an_av_whose_braking_costs_it_the_escape():
+    ranges = {"av_speed": (22, 30), "bv_speed": (12, 26), "gap": (8, 120)}
+    fast = {f"initial.{k}": {"distribution": "uniform", "low": low, "high": high} for k, (low, high) in ranges.items()}
+    scenario = load_scenario("r157-cut-in", QUICK | fast)
+    truth = exact("rss", scenario, max_tests=70_000).estimate
+    found = [evaluate("rss", scenario, tests=192, seed=seed).estimate for seed in range(6)]
+    assert np.mean(found) == pytest.approx(truth, rel=0.07)  # about three standard errors
+
+
 def test_a_table_has_units_and_is_smoothed_within_bounds():
     write("x.csv", "av_speed (km/h);bv_speed;gap;deceleration (g)\n72;20;30;0\n90;20;40;0,5\n54;12;20;0,1\n60;9;9;0")
     scenario = load_scenario(write("x.toml", 'kind = "r157-braking"\n[initial]\ntable = "x.csv"\nsmooth = true'))

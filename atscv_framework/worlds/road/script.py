@@ -1,7 +1,6 @@
 """Kinds in which all chance is in the initial variables, and the other cars play their parts whatever the AV does."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ...base.columns import Bools, Columns, Floats
 from .cars import Cars
 from .kind import Kind
 
-_CLEARS = 2.0  # m by which the danger of a car that the AV outruns falls to 37%
+_CLEARS = 4.0  # m by which the danger of a car that the AV outruns falls to 37%
 
 
 @dataclass(frozen=True)
@@ -25,17 +24,32 @@ class Hazard(Columns):
     wait: Floats
     """s until it overlaps the AV sideways."""
 
-    def danger(self, length: float, delay: Any = 0.5, brake: float = 5.0, heeds: float = 1.0) -> Floats:
+    def need(self, delay: float, brake: float, heeds: float) -> Floats:
         """The fraction of the gap that a driver needs who brakes `delay` s after the share `heeds` of the wait."""
-        speed, slowing, delay = self.av_speed, np.maximum(self.deceleration, 1e-9), delay + heeds * self.wait
+        speed, slowing, start = self.av_speed, np.maximum(self.deceleration, 1e-9), delay + heeds * self.wait
         theirs = speed - self.closing_speed
-        level = np.maximum(self.closing_speed + brake * delay, 0.0) / np.maximum(brake - slowing, 1e-9)
-        end = np.where(level < theirs / slowing, level, delay + speed / brake)
-        moving = np.minimum(end, theirs / slowing)
-        closed = speed * end - brake / 2 * np.maximum(end - delay, 0.0) ** 2 - moving * (theirs - slowing * moving / 2)
-        danger = np.hypot(np.maximum(closed, 0.0), 0.1) / np.maximum(self.gap, 0.1)
-        past = self.closing_speed * self.wait - self.gap - 2 * length
-        return np.asarray(np.where(past < 0, danger, np.minimum(danger, np.exp(-np.clip(past / _CLEARS, 0, 20)))))
+        level = np.maximum(self.closing_speed + brake * start, 0.0) / np.maximum(brake - slowing, 1e-9)
+        end = np.where(level < theirs / slowing, level, start + speed / brake)
+        closed = speed * end - brake / 2 * np.maximum(end - start, 0.0) ** 2 - self.travelled(end)
+        return np.asarray(np.hypot(np.maximum(closed, 0.0), 0.1) / np.maximum(self.gap, 0.1))
+
+    def lead(self, length: float, delay: float, brake: float, heeds: float) -> Floats:
+        """The metres by which that driver has outrun the car when the wait ends. Braking can cost it that escape."""
+        closing = np.maximum(self.closing_speed, 0.0)
+        free = np.minimum(delay + heeds * self.wait, self.wait)
+        braking = np.minimum(self.wait - free, closing / brake)
+        return np.asarray(closing * (free + braking) - brake / 2 * braking**2 - self.gap - 2 * length)
+
+    def danger(self, length: float, delay: float = 0.5, brake: float = 5.0, heeds: float = 1.0) -> Floats:
+        """That driver's `need`, but less where it outruns the car. It crashes above 1."""
+        escape = np.exp(-np.clip(self.lead(length, delay, brake, heeds) / _CLEARS, -20, 20))
+        return np.asarray(np.minimum(self.need(delay, brake, heeds), np.where(self.wait > 0, escape, np.inf)))
+
+    def travelled(self, seconds: Floats) -> Floats:
+        """By that car, from `time` on."""
+        theirs = self.av_speed - self.closing_speed
+        moving = np.minimum(seconds, theirs / np.maximum(self.deceleration, 1e-9))
+        return np.asarray(moving * (theirs - self.deceleration * moving / 2))
 
     def passive_impact(self) -> Floats:
         """The speed at which an AV that keeps its own hits that car from behind."""
@@ -45,9 +59,8 @@ class Hazard(Columns):
 
     def threatens(self, length: float, duration: float) -> Bools:
         """Whether an AV that keeps its speed is hit, or hits."""
-        left, theirs = duration - self.time, self.av_speed - self.closing_speed
-        moving = np.minimum(left, theirs / np.maximum(self.deceleration, 1e-9))
-        reaches = self.av_speed * left - moving * (theirs - self.deceleration * moving / 2) >= self.gap
+        left = duration - self.time
+        reaches = self.av_speed * left - self.travelled(left) >= self.gap
         return reaches & (self.wait < left) & (self.closing_speed * self.wait < self.gap + 2 * length)
 
 

@@ -9,6 +9,7 @@ from atscv_framework.plugin import REPLICATES, Floats, Hazard, Ints, Road, Scrip
 from ..tails import Sample, tail_focus, thin, warp
 
 _CANDIDATES, _KEPT = 16_384, 768  # in each replicate, at scale 1: more have less error, and take longer
+_HEEDS = (0.0, 0.5, 1.0)  # a scene is as dangerous as it ranks for an early, a middling or a late driver
 _SURE = 32  # the most dangerous, among which rarity counts no more
 
 
@@ -25,9 +26,19 @@ def hazard_of(road: Road, initial: dict[str, Floats]) -> Hazard:
     return road.kind.hazard(initial)
 
 
+def _rarity(danger: Floats, mass: Floats) -> Floats:
+    """The mass of the scenes that are at least as dangerous as each."""
+    order, rarity = np.argsort(-danger), np.empty(len(mass))
+    rarity[order] = np.cumsum(mass[order])
+    return rarity
+
+
 def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> Scenes:
-    def danger(initial: dict[str, Floats]) -> Floats:
-        return hazard_of(road, initial).danger(road.scenario.car_length)
+    def danger(initial: dict[str, Floats], heeds: float) -> Floats:
+        return hazard_of(road, initial).danger(road.scenario.car_length, heeds=heeds)
+
+    def focus(heeds: float) -> Floats:
+        return tail_focus(states.dimension, lambda at: danger(states.from_unit(at), heeds), np.random.default_rng(0))
 
     states, most = road.initial, round(_KEPT * scale**0.5)
     if (listed := states.enumerate()) is not None and len(listed[1]) <= 4 * most:
@@ -35,14 +46,13 @@ def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> Scenes:
         return Scenes(
             {name: v[rows] for name, v in listed[0].items()}, mass=listed[1][rows] / REPLICATES, replicate=replicate
         )
-    focus = road.remember(
-        Scenes, lambda: tail_focus(states.dimension, lambda at: danger(states.from_unit(at)), np.random.default_rng(0))
-    )
-    points, weights = warp(replicated_points(_CANDIDATES * scale, states.dimension, rng), focus)
+    shares = road.remember(Scenes, lambda: np.mean([focus(heeds) for heeds in _HEEDS], axis=0))
+    points, weights = warp(replicated_points(_CANDIDATES * scale, states.dimension, rng), shares)
     initial = states.from_unit(points)
+    dangers = np.array([danger(initial, heeds) for heeds in _HEEDS])
     members, masses = [], []
-    for index, threat in enumerate(danger(initial).reshape(REPLICATES, -1)):
-        own = index * len(threat) + np.argsort(-threat)
+    for rows in np.arange(len(points)).reshape(REPLICATES, -1):
+        own = rows[np.argsort(np.min([_rarity(each, weights[rows]) for each in dangers[:, rows]], axis=0))]
         chosen, mass = thin(weights[own] / len(points), np.arange(len(own)) < _SURE, most, rng)
         members.append(own[chosen])
         masses.append(mass)
