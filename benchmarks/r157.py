@@ -15,14 +15,22 @@ from atscv_framework.statistics.intervals import monte_carlo_tests
 
 from .common import REAL_CUT_INS, remembered, table
 from .r157_avs import TheirACC
+from .road_avs import Shy
 
 JRC, APPROACHES = REAL_CUT_INS.with_name("jrc"), REAL_CUT_INS.with_name("real_approaches.csv")
 _DRIVERS = {"r157": "r157", "fsm": "fsm", "careful-driver": "careful", "rss": "rss"}
 _KINDS = ("cut-in", "cut-out", "braking")
-_REAL, _THEIRS = "real approaches", "their ACC"
-_CELLS = {_REAL: _THEIRS, "r157-cut-in": "rss", "r157-cut-out": "aeb", "r157-braking": "careful-driver(max_brake=5)"}
-_PLAIN, _EXACT = 200_000, 140_000  # tests
-_SEEDS_A_SIDE_RUN = 5
+_REAL, _THEIRS, _FAST = "real approaches", "their ACC", "fast cut-ins"
+_FAST_RANGES = {"av_speed": (22, 30), "bv_speed": (12, 26), "gap": (8, 120)}
+_OWN = {_THEIRS: TheirACC, "shy": Shy}
+_CELLS = {  # with the most tests of `exact`
+    (_REAL, _THEIRS): 140_000,
+    ("r157-cut-in", "rss"): 560_000,
+    **{(_FAST, av): 560_000 for av in ("rss", "fsm", "aeb", "r157", "careful-driver", "shy")},
+    ("r157-cut-out", "aeb"): 140_000,
+    ("r157-braking", "careful-driver(max_brake=5)"): 140_000,
+}
+_PLAIN = 200_000  # tests
 
 
 def agreement(kind: str, driver: str) -> str:
@@ -39,35 +47,48 @@ def agreement(kind: str, driver: str) -> str:
     return str(remembered(f"r157 jrc {kind} {driver}", compute))
 
 
-def _parts(name: str) -> tuple[Any, Any]:
+def _scenario(name: str) -> Any:
+    if name == _FAST:
+        uniform = {"distribution": "uniform"}
+        ranges = {f"initial.{key}": uniform | {"low": low, "high": high} for key, (low, high) in _FAST_RANGES.items()}
+        return load_scenario("r157-cut-in", ranges | {"step": 0.1, "duration": 14})
     if name != _REAL:
-        return _CELLS[name], name
+        return name
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "real.toml")
         initial = f"table = {json.dumps(str(APPROACHES))}\nsmooth = true\ndeceleration = 0\n"
         path.write_text(f'kind = "r157-braking"\n[initial]\n{initial}')
-        return TheirACC, load_scenario(path)
+        return load_scenario(path)
 
 
-def run(name: str, method: str, seed: int) -> dict[str, Any]:
+def run(name: str, av: str, method: str, seed: int) -> dict[str, Any]:
     def compute() -> dict[str, Any]:
+        parts = _OWN.get(av, av), _scenario(name)
         if method == "exact":
-            return vars(exact(*_parts(name), max_tests=_EXACT))
+            return vars(exact(*parts, max_tests=_CELLS[name, av]))
         goal: dict[str, Any] = {"tests": _PLAIN} if method == "nde" else {}
-        return evaluate(*_parts(name), method=method, seed=seed, **goal).to_dict()
+        return evaluate(*parts, method=method, seed=seed, **goal).to_dict()
 
-    return dict(remembered(f"r157 {name} {method} {seed}", compute))
+    return dict(remembered(f"r157 {name} {av} {method} {seed}", compute))
 
 
-def _row(pool: Executor, name: str, seeds: int) -> list[str]:
-    truth = pool.submit(run, name, "exact", 0).result()
-    runs = [task.result() for task in [pool.submit(run, name, "adaptive", seed) for seed in range(seeds)]]
+def _row(pool: Executor, name: str, av: str, seeds: int) -> list[str]:
+    tasks = [("exact", 0), *(("adaptive", seed) for seed in range(seeds))]
+    truth, *runs = (each.result() for each in [pool.submit(run, name, av, *task) for task in tasks])
     rate, tests = truth["estimate"], statistics.median(each["tests"] for each in runs)
     errors = [each["estimate"] / rate - 1 for each in runs]
     bias = f"{statistics.mean(errors):+.1%} ± {statistics.stdev(errors) / seeds**0.5:.1%}"
     covered, gain = sum(each["low"] <= rate <= each["high"] for each in runs), monte_carlo_tests(rate, 0.1, 0.9) / tests
     known = f"{rate:.3e} ± {truth['error'] / rate:.1%}"
-    return [name, f"`{_CELLS[name]}`", known, bias, f"{covered} of {seeds}", f"{tests:,.0f}", f"{gain:,.0f}"]
+    return [
+        name,
+        av if av in _OWN else f"`{av}`",
+        known,
+        bias,
+        f"{covered} of {seeds}",
+        f"{tests:,.0f}",
+        f"{gain:,.0f}",
+    ]
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
@@ -79,11 +100,10 @@ def report(seeds: int, workers: int) -> Iterator[str]:
             yield table(
                 ["driver", *_KINDS], ([f"`{name}`", *(task.result() for task in row)] for name, row in cells.items())
             )
-        few = max(seeds // _SEEDS_A_SIDE_RUN, 2)
-        rows = [_row(pool, name, seeds if name == _REAL else few) for name in _CELLS if data or name != _REAL]
+        rows = [_row(pool, name, av, max(seeds, 2)) for name, av in _CELLS if data or name != _REAL]
         yield "`adaptive` to an RHW of 0.1, from seed 0 on, against `exact` with its 99% bound.\n"
         yield table(["scenario", "AV", "exact rate", "bias", "covers", "median tests", "times fewer than nde"], rows)
         if data:
-            plain = pool.submit(run, _REAL, "nde", 0).result()
+            plain = pool.submit(run, _REAL, _THEIRS, "nde", 0).result()
             found = f"{plain['estimate']:.3e} ({plain['low']:.3e} to {plain['high']:.3e})"
             yield f"Brute force on the smoothed approaches, with {_PLAIN:,} tests, gives {found}.\n"

@@ -120,7 +120,8 @@ def replay(
 def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
     """Write a stored run or comparison as one self-contained HTML page."""
     from ..base.files import write_atomically
-    from ..runs.store.comparison import is_comparison, read_comparison
+    from ..runs.store.comparison import read_comparison
+    from ..runs.store.manifest import is_comparison
     from ..views import differences
     from ..views.report import render
 

@@ -75,11 +75,10 @@ def evaluate(
         from .store import writer
 
         folder = Path(out)
-        writer.refuse_occupied(folder)
+        writer.refuse_occupied(folder)  # before the workers start
         manifest = writer.new_manifest(experiment, goal)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
-        stack.enter_context(writer.locked(folder))
-        writer.refuse_occupied(folder)  # another process may have been quicker
+        stack.enter_context(writer.claimed(folder))
         return _carry_out(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
 
 

@@ -123,14 +123,13 @@ def compare(
 def _stores(
     folder: Path, experiments: list[Experiment], names: list[str], goal: Goal, stack: ExitStack
 ) -> "Sequence[RunWriter]":
-    from ..runs.store import comparison, writer
+    from ..runs.store import writer
+    from ..runs.store.manifest import run_folder
 
-    writer.refuse_occupied(folder)
-    stack.enter_context(writer.locked(folder))
-    writer.refuse_occupied(folder)  # another process may have been quicker
+    stack.enter_context(writer.claimed(folder))
     stores = []
     for index, (experiment, name) in enumerate(zip(experiments, names, strict=True)):
-        own, manifest = comparison.run_folder(folder, index), writer.new_manifest(experiment, goal)
+        own, manifest = run_folder(folder, index), writer.new_manifest(experiment, goal)
         stack.enter_context(writer.locked(own))
         av = manifest.av.model_copy(update={"name": name})
         stores.append(writer.RunWriter(own, manifest.model_copy(update={"av": av, "compared": True})))

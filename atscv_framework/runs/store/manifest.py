@@ -65,9 +65,38 @@ def checksum(fields: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
 
 
+def write_sealed(path: Path, fields: dict[str, Any]) -> None:
+    write_atomically(path, json.dumps({**fields, "checksum": checksum(fields)}, indent=1).encode())
+
+
+def read_json(path: Path) -> Any:
+    """None if there is no such file."""
+    try:
+        return json.loads(path.read_bytes()) or {}
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"it is not JSON ({error})") from None
+
+
+def unsealed(path: Path, fields: Any) -> dict[str, Any]:
+    if not isinstance(fields, dict) or fields.pop("checksum", None) != checksum(fields):
+        raise damaged(path, "it was changed after it was written")
+    return fields
+
+
+def run_folder(comparison: Path, index: int) -> Path:
+    return comparison / f"av-{index + 1}"
+
+
+def is_comparison(folder: Path) -> bool:
+    return (run_folder(folder, 0) / NAME).exists() and not (folder / NAME).exists()
+
+
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    fields = json.loads(json.dumps(manifest.model_dump(), default=repr))
-    write_atomically(folder / NAME, json.dumps({**fields, "checksum": checksum(fields)}, indent=1).encode())
+    write_sealed(folder / NAME, json.loads(json.dumps(manifest.model_dump(), default=repr)))
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -76,16 +105,10 @@ def damaged(path: Path, cause: str) -> InputError:
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
-    try:
-        fields = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        if (folder / "av-1" / NAME).exists():
-            raise InputError(f"{folder} holds a comparison. Name one AV's run, such as {folder / 'av-1'}.") from None
-        raise InputError(f"{folder} is no run folder: {path} is missing. `atscv run --out DIR` makes one.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (ValueError, RecursionError) as error:
-        raise damaged(path, f"it is not JSON ({error})") from None
+    if (fields := read_json(path)) is None:
+        if is_comparison(folder):
+            raise InputError(f"{folder} holds a comparison. Name one AV's run, such as {run_folder(folder, 0)}.")
+        raise InputError(f"{folder} is no run folder: {path} is missing. `atscv run --out DIR` makes one.")
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if not isinstance(version, int):
         raise damaged(path, "it has no format_version")
@@ -94,10 +117,8 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path} has format version {version}, from a newer release. This one reads up to {FORMAT_VERSION}. "
             "Upgrade atscv."
         )
-    if fields.pop("checksum", None) != checksum(fields):
-        raise damaged(path, "it was changed after it was written")
     try:
-        return Manifest.model_validate(fields)
+        return Manifest.model_validate(unsealed(path, fields))
     except ValidationError as error:
         first = error.errors()[0]
         raise damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None

@@ -52,6 +52,15 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold the lock of a folder that is new or empty."""
+    refuse_occupied(folder)
+    with locked(folder):
+        refuse_occupied(folder)  # another process may have been quicker
+        yield
+
+
 def new_manifest(experiment: Experiment, goal: Goal) -> Manifest:
     spec = experiment.av.spec
     versions = {"atscv": __version__, "python": platform.python_version(), "numpy": np.__version__}
