@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import signal
 import sys
@@ -79,6 +80,23 @@ def _output_to_stderr() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _preparations(show: Callable[[str], None]) -> Iterator[None]:
+    """What takes long before the first test, such as a network's warm-ups, tells this logger how far it is."""
+
+    class Shown(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            show(record.getMessage())
+
+    logger, handler = logging.getLogger("atscv.preparing"), Shown()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextlib.contextmanager
 def working(unit: str = "tests") -> Iterator[Callable[..., None]]:
     """Keep standard output for the result, and give `update(done, total, note)` for a progress bar on a terminal."""
     with _output_to_stderr():
@@ -101,7 +119,8 @@ def working(unit: str = "tests") -> Iterator[Callable[..., None]]:
             def update(done: int, total: int | None = None, note: str = "") -> None:
                 bar.update(task, completed=done, total=total and max(total, done + 1), description=note)
 
-            yield update
+            with _preparations(lambda note: bar.update(task, description=note, refresh=True)):
+                yield update
 
 
 def emit(as_json: bool, fields: Any, text: str, warnings: Iterable[str] = ()) -> None:

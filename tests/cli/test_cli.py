@@ -108,10 +108,14 @@ def test_severity_is_weighted_as_in_natural_traffic():
     assert natural.above.estimate == pytest.approx(4.944e-3, rel=0.05)
 
 
-def test_a_terminal_gets_a_progress_bar():
+WARM_UPS = "--scenario sumo-road --set warm_ups=4 --set warm_up=15 --set period=5 --set duration=2 --method nde"
+
+
+@pytest.mark.parametrize(("options", "expected"), [("", b"12 tests"), (WARM_UPS, b"warm-up 2 of 4")])
+def test_a_terminal_gets_a_progress_bar(options, expected):
     write("av.py", "import time\ndef av(obs):\n    time.sleep(0.001)\n    return -9.0")
     reader, terminal = pty.openpty()
-    command = ["atscv", "run", "--av", "av.py:av", "--tests", "12"]
+    command = ["atscv", "run", "--av", "av.py:av", "--tests", "12", *options.split()]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env={**os.environ, "TERM": "xterm"})
     os.close(terminal)
     shown = b""
@@ -120,7 +124,7 @@ def test_a_terminal_gets_a_progress_bar():
             shown += chunk
     os.close(reader)
     assert process.wait() == 0
-    assert b"12 tests" in shown
+    assert expected in shown
 
 
 @pytest.mark.parametrize(

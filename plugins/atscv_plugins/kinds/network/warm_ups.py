@@ -6,6 +6,7 @@ a car that has just entered also stands for the tests that would have begun befo
 """
 
 import hashlib
+import logging
 import math
 from collections import defaultdict
 from contextlib import closing
@@ -23,6 +24,7 @@ from .keys import NetworkKeys
 from .lookout import LAST_STEP, Lookout, no_cars
 from .settings import settings, span
 
+_LOG = logging.getLogger("atscv.preparing")
 _FORMAT = 1
 _KEYS = (
     "digest edges warm_up period warm_ups warm_up_seed duration following_time step lane_change_time car_length "
@@ -94,8 +96,10 @@ class WarmUps:
         self._try_the_files(folder)
         with closing(Simulation(scenario, {}, Simulation.free_program(), self.options)) as simulation:
             for run in range(scenario.warm_ups):
+                _LOG.info("warm-up %d of %d, kept for later runs", run + 1, scenario.warm_ups)
                 with simulation.reporting():
                     self._run(simulation, run, folder, found)
+        _LOG.info("warm-ups done")
         if not found["run"]:
             where = "on the edges that you name" if scenario.edges else "on the network"
             raise InputError(
