@@ -7,6 +7,7 @@ import pytest
 # Commands that the tests start must be this environment's, and two test workers already fill two cores.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those commands compiles its imports anew
 
 
 @pytest.fixture(scope="session", autouse=True)
