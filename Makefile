@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The variables also reach the tools that pip fetches to build a package.
+INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install -q
 
 .PHONY: run test lint benchmark system
 
@@ -16,7 +18,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 benchmark: system .venv/.dev
-	$(BIN)/pip install -q -e ".[benchmark]"
+	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 system:
@@ -25,10 +27,10 @@ system:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { bash .ci/system-packages python3-venv && $(PYTHON) -m venv --clear .venv; }
 
-.venv/.core: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e .
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e .
 	touch $@
 
-.venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[dev]"
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e ".[dev]"
 	touch $@

@@ -4,10 +4,12 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 from helpers import ROOT, need, write
+from packaging.requirements import Requirement
 
 
 def run(*command, code=0):
@@ -19,6 +21,8 @@ def run(*command, code=0):
 def test_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
     need("git")
     shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "dist", "__pycache__"))
+    for variable in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"):
+        monkeypatch.setenv(variable, (ROOT / "constraints.txt").resolve().as_uri())
     run(sys.executable, "-m", "build", "--outdir", "dist", "source")
     (wheel,) = Path("dist").glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
@@ -58,3 +62,15 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
         run(*git, *step)
     run(pip, "install", "--force-reinstall", "--no-deps", f"git+{(tmp_path / 'source').as_uri()}")
     assert json.loads(run(atscv, *arguments).stdout) == from_wheel
+
+
+def test_the_constraints_pin_every_requirement_and_one_version_of_sumo():
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()[1:]]
+    assert all(pin.url is None and [each.operator for each in pin.specifier] == ["=="] for pin in pins)
+    versions = {pin.name: str(pin.specifier)[2:] for pin in pins if pin.marker is None or pin.marker.evaluate()}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    extras = project["project"]["optional-dependencies"]
+    for group in (project["build-system"]["requires"], project["project"]["dependencies"], *extras.values()):
+        for wanted in map(Requirement, group):
+            assert wanted.name == "atscv" or versions[wanted.name] in wanted.specifier
+    assert {str(Requirement(line).specifier) for line in extras["sumo"]} == {f"=={versions['libsumo']}"}
