@@ -1,0 +1,23 @@
+"""When SUMO dies, the message says that it was SUMO."""
+
+import subprocess
+import sys
+
+import pytest
+
+from atscv_framework.worlds.sumo.death import sumo_died
+
+SEGFAULT = """
+import ctypes, libsumo
+libsumo.libsumo._libsumo.simulation_step = ctypes.CFUNCTYPE(None, ctypes.c_double)(8)
+"""
+"""After this, libsumo's next step is a segmentation fault."""
+
+
+@pytest.mark.parametrize("all_threads", [False, True])
+@pytest.mark.parametrize(("call", "blamed"), [("libsumo.simulationStep()", True), ("ctypes.memset(0, 0, 1)", False)])
+def test_the_stack_tells_sumo_from_other_code(call, blamed, all_threads):
+    code = f"import faulthandler; faulthandler.enable(all_threads={all_threads}){SEGFAULT}{call}"
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert "Segmentation fault" in ended.stderr
+    assert bool(sumo_died(ended.stderr)) == blamed
