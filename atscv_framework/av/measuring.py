@@ -20,7 +20,7 @@ class Measurement(NamedTuple):
         """What the AV knows of itself from `obs`, and of the others from this."""
         seven = (obs.time, obs.speed, self.gap, self.relative_speed, *obs[4:])
         if isinstance(obs, RoadObservation) and self.look:
-            return RoadObservation.of(seven, obs.lane, obs.lanes, obs.lateral_speed, self.look)
+            return RoadObservation.of(seven, obs.lane, obs.lanes, obs.lateral_speed, self.look, obs.lane_offset)
         return Observation(*seven)
 
 

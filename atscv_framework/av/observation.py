@@ -59,13 +59,24 @@ class RoadObservation(Observation):
     lanes: Any
     lateral_speed: Any
     """Its own in the last step, m/s: positive to the left."""
+    lane_offset: Any
+    """A network numbers the lanes of each edge anew. `lane + lane_offset` changes only with a lane change."""
     _look: Callable[[], Others]
 
     @classmethod
-    def of(cls, seven: Iterable[Any], lane: Any, lanes: Any, lateral_speed: Any, look: Callable[[], Others]) -> Self:
+    def of(
+        cls,
+        seven: Iterable[Any],
+        lane: Any,
+        lanes: Any,
+        lateral_speed: Any,
+        look: Callable[[], Others],
+        lane_offset: Any = None,
+    ) -> Self:
         """`look` is called only if the AV asks for `others`."""
         obs = tuple.__new__(cls, seven)
         obs.__dict__ = {"lane": lane, "lanes": lanes, "lateral_speed": lateral_speed, "_look": look}
+        obs.lane_offset = 0 * lane if lane_offset is None else lane_offset
         return obs
 
     @cached_property
@@ -73,15 +84,16 @@ class RoadObservation(Observation):
         return self._look()
 
     def _replace(self, /, **changes: Any) -> Self:
-        lane, lanes, sideways = (changes.pop(name, getattr(self, name)) for name in _ROAD_FIELDS)
+        lane, lanes, sideways, offset = (changes.pop(name, getattr(self, name)) for name in _ROAD_FIELDS)
         others = changes.pop("others", None)
-        return self.of(Observation(*self)._replace(**changes), lane, lanes, sideways, lambda: others or self.others)
+        seven = Observation(*self)._replace(**changes)
+        return self.of(seven, lane, lanes, sideways, lambda: others or self.others, offset)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RoadObservation, tuple(self), {name: getattr(self, name) for name in (*_ROAD_FIELDS, "others")}
 
 
-_ROAD_FIELDS = ("lane", "lanes", "lateral_speed")
+_ROAD_FIELDS = ("lane", "lanes", "lateral_speed", "lane_offset")
 
 
 class Command(NamedTuple):
@@ -97,8 +109,8 @@ def mapped(obs: Observation, change: Callable[[Any], Any]) -> Observation:
     """The observation with `change` applied to every field, as in picking one test from arrays."""
     if not isinstance(obs, RoadObservation):
         return Observation(*map(change, obs))
-    lane, lanes, sideways = (change(getattr(obs, name)) for name in _ROAD_FIELDS)
-    return RoadObservation.of(map(change, obs), lane, lanes, sideways, lambda: Others(*map(change, obs.others)))
+    lane, lanes, sideways, offset = (change(getattr(obs, name)) for name in _ROAD_FIELDS)
+    return RoadObservation.of(map(change, obs), lane, lanes, sideways, lambda: Others(*map(change, obs.others)), offset)
 
 
 def one_by_one(obs: RoadObservation, rows: list[int]) -> Iterator[RoadObservation]:
@@ -108,8 +120,11 @@ def one_by_one(obs: RoadObservation, rows: list[int]) -> Iterator[RoadObservatio
         return Others(*[part[row] for part in obs.others])
 
     sevens, sideways, lane = np.array(obs).T.tolist(), obs.lateral_speed.tolist(), obs.lane.tolist()
-    lanes = int(obs.lanes[0])
-    return (RoadObservation.of(sevens[row], lane[row], lanes, sideways[row], partial(look, row)) for row in rows)
+    lanes, offset = int(obs.lanes[0]), obs.lane_offset.tolist()
+    return (
+        RoadObservation.of(sevens[row], lane[row], lanes, sideways[row], partial(look, row), offset[row])
+        for row in rows
+    )
 
 
 def in_words(obs: Observation) -> str:
@@ -119,7 +134,8 @@ def in_words(obs: Observation) -> str:
         return seen
     present, *parts = obs.others
     cars = "; ".join(_listed(Others._fields[1:], car) for car in np.transpose(parts)[np.flatnonzero(present)])
-    own = _listed(_ROAD_FIELDS, [getattr(obs, name) for name in _ROAD_FIELDS])
+    names = _ROAD_FIELDS if obs.lane_offset else _ROAD_FIELDS[:-1]
+    own = _listed(names, [getattr(obs, name) for name in names])
     return f"{seen}, {own}, others: {cars or 'none'}"
 
 

@@ -56,6 +56,20 @@ def test_a_lane_change_takes_its_time_and_one_off_the_road_is_ignored():
     assert run.result.ignored_requests == sum(test[0][0].lane == 1 for test in seen) > 0
 
 
+def test_a_lane_keeps_its_place_where_the_numbers_change():
+    config = network(lanes=(2, 3), links=[(0, 1), (1, 2)])
+    scenario = load_scenario(config, QUICK | {"duration": 12})
+
+    def weave(obs):
+        return Command(IDM().act(obs), 0 if obs.time % 3 else -1 if obs.lane else 1)
+
+    seen, _ = watched(scenario, 12, weave)
+    assert {obs.lane_offset for test in seen for obs, _ in test} == {0, -1}
+    for test in seen:
+        lane, sideways = np.array([(obs.lane + obs.lane_offset, obs.lateral_speed) for obs, _ in test]).T
+        assert lane - lane[0] == pytest.approx(np.cumsum(sideways) * 0.1 / 3.2, abs=0.51)
+
+
 @pytest.mark.parametrize("built", [{"lanes": (3, 2)}, {"middle": "traffic_light"}])
 def test_a_test_ends_where_the_av_would_need_to_know_more(built):
     scenario = load_scenario(network(**built), QUICK | {"edges": ["a"], "duration": 12})

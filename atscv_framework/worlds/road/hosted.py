@@ -61,6 +61,10 @@ class Host(Physics):
         """The AV's lane, the number of lanes and the speed limit, where it is now."""
         raise NotImplementedError
 
+    def lane_offset(self) -> int:
+        """The number that the present lane 0 would have had where the test began."""
+        return 0
+
     def on_the_map(self) -> Floats:
         """The last four of `MAPPED` for each car, NaN for none; shape (4, cars)."""
         raise NotImplementedError
@@ -88,7 +92,8 @@ class HostedBatch(Batch):
     def _observe(self, step: int, previous: Floats) -> RoadObservation:
         obs = super()._observe(step, previous)
         lane, lanes, limit = (np.array([value]) for value in self._physics.carriageway())
-        return RoadObservation.of((*obs[:4], limit, *obs[5:]), lane, lanes, obs.lateral_speed, lambda: obs.others)
+        seven, offset = (*obs[:4], limit, *obs[5:]), np.array([self._physics.lane_offset()])
+        return RoadObservation.of(seven, lane, lanes, obs.lateral_speed, lambda: obs.others, offset)
 
     def _move(self, accelerations: Floats, step: int) -> None:
         cars, speed = self._cars, float(self._cars.speed[0, 0])

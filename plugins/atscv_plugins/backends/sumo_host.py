@@ -67,6 +67,7 @@ class SumoHost(Host):
         planned = float(cars.speed[0, 0])
         if not self._look(cars) or abs(cars.speed[0, 0] - planned) > _MOST_IN_A_STEP:
             raise RunError(f"In test {self._test} SUMO did not restore its saved state. Try another version of SUMO.")
+        self._first_rightmost = self._rightmost()
 
     def _look(self, cars: Cars) -> bool:
         """Read the cars after a step. False if the AV is gone."""
@@ -170,9 +171,14 @@ class SumoHost(Host):
             )
 
     def carriageway(self) -> tuple[int, int, float]:
-        own = self._lookout.here.lane
-        lanes = [lane for lane in own.getEdge().getLanes() if lane is own or lane.allows("passenger")]
-        return lanes.index(own), len(lanes), self._api.lane.getMaxSpeed(self._lane)
+        right, left = self._lookout.room(-1), self._lookout.room(1)
+        return right, right + 1 + left, self._api.lane.getMaxSpeed(self._lane)
+
+    def _rightmost(self) -> int:
+        return self._lookout.here.across - self._lookout.room(-1)
+
+    def lane_offset(self) -> int:
+        return self._rightmost() - self._first_rightmost
 
     def on_the_map(self) -> Floats:
         vehicle, rows = self._api.vehicle, [[math.nan] * 4] * PLACES

@@ -49,6 +49,10 @@ class Lookout:
         lanes, index = stretch.lane.getEdge().getLanes(), stretch.lane.getIndex() + side
         return lanes[index] if 0 <= index < len(lanes) and lanes[index].allows(self._classes[place]) else None
 
+    def room(self, side: int) -> int:
+        """How many lanes the AV could cross to that side."""
+        return next(crossed for crossed in range(LANES) if not self.beside(0, side * (crossed + 1)))
+
     def _may_cut_in(self, place: int, side: int) -> bool:
         if (own := self.stretches[place]) is None or (lane := self.beside(place, side)) is None:
             return False
