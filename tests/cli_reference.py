@@ -12,13 +12,18 @@ INTRODUCTION = """\
 
 | Exit code | Meaning |
 | --- | --- |
-| 0 | Done |
-| 1 | The safety gate failed |
+| 0 | Done, and any safety gate passed |
+| 1 | The safety gate failed, or is undecided |
 | 2 | Bad input |
-| 3 | The run failed |
-| 130, 143 | Interrupted by Ctrl-C or SIGTERM |
+| 3 | The run failed, or the AV, a plugin or SUMO ended its process |
+| 129, 130, 143 | Interrupted by SIGHUP, Ctrl-C or SIGTERM |
+| 141 | The reader of the output went away |
 
 Progress, warnings and whatever the AV prints go to standard error. Counts may be written as `1e6`.
+
+A command does its work in a child process, so that an AV that calls `exit(0)` cannot pass a gate. Calls from Python and
+pytest have no such child, and neither has Windows. There, `os._exit` and Linux's `exit` end the process with code 3, but
+native `_exit` and `exec` cannot be caught. Gate such an AV with the command.
 """
 
 

@@ -63,5 +63,5 @@ def blaming(what: str) -> Iterator[None]:
         yield
     except ATSCVError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise RunError(f"The {what} raised {describe(error)}\n{own_traceback(error)}") from error

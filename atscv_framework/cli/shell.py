@@ -7,32 +7,52 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import click
 
-from ..base.errors import ATSCVError
+from ..base.errors import ATSCVError, own_traceback
+from .supervisor import supervised
+
+_ECHO = 1.0  # s in which a signal is taken for the last one again: one sent to the group also comes by the supervisor
+_BROKEN_PIPE = 141
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM or SIGHUP, which unwinds a run as Ctrl-C does."""
+class _Interrupted(KeyboardInterrupt):
+    """Ctrl-C, SIGTERM or SIGHUP, with its number. All unwind a run alike."""
 
 
-def _terminate(number: int, _frame: object) -> None:
-    raise _Terminated(number)
+def _unwind_on_signals(ctx: click.Context) -> None:
+    last = -_ECHO
+
+    def interrupt(number: int, _frame: object) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _ECHO:
+            last = time.monotonic()
+            raise _Interrupted(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if (before := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):  # not under nohup
+            signal.signal(number, interrupt)
+            ctx.call_on_close(partial(signal.signal, number, before))
 
 
 class Main(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Without arguments, it is the whole program."""
+        if args or kwargs or not hasattr(os, "fork") or threading.active_count() > 1:
+            return self.main(*args, **kwargs)
+        supervised(self.main)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-                if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
-                    signal.signal(number, _terminate)
-                    ctx.call_on_close(lambda number=number: signal.signal(number, signal.SIG_DFL))
+            _unwind_on_signals(ctx)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
         try:
@@ -40,22 +60,27 @@ class Main(click.Group):
         except ATSCVError as error:
             _leave(ctx, f"Error: {error}", error, error.exit_code)
         except KeyboardInterrupt as error:
-            _leave(ctx, "Interrupted.", error, 128 + (error.args[0] if isinstance(error, _Terminated) else 2))
+            _leave(ctx, "Interrupted.", error, 128 + (error.args[0] if isinstance(error, _Interrupted) else 2))
         except MemoryError as error:
             _leave(ctx, "Error: out of memory. Use fewer tests or a longer step.", error, 3)
-        except BrokenPipeError:
-            raise
+        except BrokenPipeError:  # click would exit with 1, as for a failed gate
+            sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+            ctx.exit(_BROKEN_PIPE)
         except OSError as error:
             _leave(ctx, f"Error: {error}. Check the path, its permissions and the free space.", error, 3)
         except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
-        except Exception as error:  # a bug of ours, which must not look like a failed gate
+        except SystemExit as error:
+            said = "The AV or a plugin called sys.exit before there was a result. Make it raise an exception instead."
+            _leave(ctx, f"Error: {said}\n{own_traceback(error)}", error, 3)
+        except BaseException as error:  # a bug of ours, which must not look like a failed gate
             sys.excepthook(type(error), error, error.__traceback__)
             ctx.exit(3)
 
 
 def _leave(ctx: click.Context, message: str, error: BaseException, code: int) -> None:
-    click.echo("\n".join([message, *getattr(error, "__notes__", ())]), err=True)
+    with contextlib.suppress(OSError):
+        click.echo("\n".join([message, *getattr(error, "__notes__", ())]), err=True)
     ctx.exit(code)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..av.inspection import inspect_av
 from ..av.loading import as_spec
 from ..base.errors import InputError
+from ..base.exits import no_quiet_exit
 from ..base.formats import aligned, percent, with_warnings
 from ..base.parameters import number, whole
 from ..base.records import Records
@@ -92,6 +93,7 @@ class Calibration:
         return with_warnings(self.summary(), self.warnings)
 
 
+@no_quiet_exit()
 def calibrate(
     av: Any = "idm",
     scenario: ScenarioLike = "paper",

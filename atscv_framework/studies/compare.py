@@ -12,6 +12,7 @@ import numpy as np
 from ..av.loading import as_spec, load_av
 from ..base.columns import Ints
 from ..base.errors import InputError
+from ..base.exits import no_quiet_exit
 from ..host.design import choose_design
 from ..host.registry import Registry
 from ..results.comparison import Comparison, Difference
@@ -46,6 +47,7 @@ def paired_difference(first: Estimate, second: Estimate, counts: Ints, confidenc
     return first.estimate - second.estimate, max(low, -1.0), min(high, 1.0)
 
 
+@no_quiet_exit()
 def compare(
     avs: Sequence[Any],
     scenario: ScenarioLike = "paper",

@@ -11,6 +11,7 @@ from ..av.driver import Driver
 from ..av.loading import AV, as_spec, load_av
 from ..av.watchdog import Watchdog
 from ..base.errors import InputError
+from ..base.exits import no_quiet_exit
 from ..base.parameters import number, whole
 from ..base.sampling import REPLICATES
 from ..host.registry import Registry
@@ -42,6 +43,7 @@ class Exact:
     """What `cut_in_probability` is the probability of."""
 
 
+@no_quiet_exit()
 def exact(
     av: Any = "idm",
     scenario: ScenarioLike = "paper",

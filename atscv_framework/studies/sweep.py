@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from ..av.loading import AVSpec, as_spec, load_av
 from ..base.columns import Floats
 from ..base.errors import InputError, RunError
+from ..base.exits import no_quiet_exit
 from ..base.files import write_atomically
 from ..base.records import Records
 from ..host.design import choose_seed
@@ -54,6 +55,7 @@ def _listing(world: World, cases: dict[str, Floats]) -> BaseScenario:
     return type(world.scenario).model_validate(own.model_dump(mode="json"))
 
 
+@no_quiet_exit()
 def sweep(
     av: Any = "idm",
     scenario: ScenarioLike = "r157-cut-in",
