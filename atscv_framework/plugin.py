@@ -14,7 +14,7 @@ from .base.sampling import REPLICATES, derived_uniform, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.method import Method
-from .host.modules import import_file, import_module
+from .host.modules import import_file, import_module, read_file
 from .scenario.schema import Distribution, Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
@@ -64,6 +64,6 @@ __all__ = [
     "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",
     "first_event", "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader",
     "mean_interval", "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes",
-    "replicate_error", "replicated_points", "roll_out", "run_program", "student_quantile", "survey", "unavoidable",
-    "unknown",
+    "read_file", "replicate_error", "replicated_points", "roll_out", "run_program", "student_quantile", "survey",
+    "unavoidable", "unknown",
 ]  # fmt: skip

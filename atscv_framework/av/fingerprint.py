@@ -7,14 +7,14 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..host.modules import PACKAGES, SOURCES, Package, imported_names, is_library
+from ..host.modules import PACKAGES, SOURCES, Package, imported_names, is_library, read_file
 from .loading import AV
 
 
@@ -47,36 +47,40 @@ def fingerprint(av: AV, wrap: list[tuple[str, float]] | None = None) -> str:
         modules = (av.home, inspect.getmodule(av.target))
         loader = getattr(av.home, "__loader__", None)
         files = (file for module in modules if (file := getattr(module, "__file__", None)))
-        parts.append(_sources(files, [loader] if isinstance(loader, Package) else []))
-    return _digest(parts)
+        parts.append(sorted(_sources(files, [loader] if isinstance(loader, Package) else []).values()))
+    return digest(parts)
 
 
 def plugin_fingerprint(plugins: Iterable[object]) -> str:
     """Covers the plugin files, which may hold models of the scenario or a method."""
-    files = [plugin for plugin in plugins if isinstance(plugin, str)]
-    return _digest(_sources(files, [PACKAGES[file] for file in files if file in PACKAGES]))
+    return digest(sorted(source_files([plugin for plugin in plugins if isinstance(plugin, str)]).values()))
 
 
-def _digest(parts: list[Any]) -> str:
-    digest = hashlib.sha256()
+def source_files(files: list[str]) -> dict[Path, bytes]:
+    """The text of imported files, and of all that they import from the user's folders or their own package."""
+    return _sources(files, [PACKAGES[file] for file in files if file in PACKAGES])
+
+
+def digest(parts: list[Any]) -> str:
+    hashed = hashlib.sha256()
     for token in _tokens(parts, set()):
-        digest.update(token if isinstance(token, bytes) else token.encode(errors="replace"))
-    return digest.hexdigest()
+        hashed.update(token if isinstance(token, bytes) else token.encode(errors="replace"))
+    return hashed.hexdigest()
 
 
-def _sources(files: Iterable[str], packages: list[Package]) -> list[bytes]:
-    """The text of the files, and of all that they import from the user's folders or their own package."""
+def _sources(files: Iterable[str], packages: list[Package]) -> dict[Path, bytes]:
     waiting, found = [Path(file) for file in files], {}
+    as_loaded = {file: SOURCES.get(str(file)) for file in chain(waiting, *(each.sources for each in packages))}
     # A file that also runs without its package counts as a script, unless it needs what an __init__.py defines.
     packages = [package for package in packages if package.reads_init or not package.optional]
     waiting += [file for package in packages for file in package.sources]
     while waiting:
         if (path := waiting.pop()) not in found:
-            found[path] = SOURCES.get(str(path)) or path.read_bytes()
+            found[path] = as_loaded.get(path) or read_file(path)
             with suppress(SyntaxError, ValueError):  # a compiled module has no imports to read
                 homes = [package.root.parent for package in packages if path in package.sources]
                 waiting += _imported_files(path, ast.parse(found[path]), homes)
-    return sorted(found.values())
+    return found
 
 
 def _imported_files(path: Path, tree: ast.AST, homes: list[Path]) -> Iterator[Path]:

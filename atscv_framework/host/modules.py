@@ -11,9 +11,9 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.abc import Loader
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from ..base.errors import InputError, describe, own_traceback
 
@@ -21,11 +21,38 @@ _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "plat
 SOURCES: dict[str, bytes] = {}
 """The text of each imported file, by its absolute path. Workers get it from the host, not from their disk."""
 SHIPPED: dict[str, bytes] = {}
-"""In a worker, the host's `SOURCES`."""
+"""In a worker, the files that the host has sent."""
 PACKAGES: dict[str, "Package"] = {}
 """The package of each imported file that has relative imports, by the file's absolute path."""
 _FOLDERS: set[Path] = set()
 _Import = ast.Import | ast.ImportFrom
+
+
+def read_file(path: Path) -> bytes:
+    """The content of a file. A worker gets the host's, if that was sent to it."""
+    return SHIPPED[str(path)] if str(path) in SHIPPED else path.read_bytes()
+
+
+def prefer(files: dict[str, bytes]) -> None:
+    """From now on, read and import these files as they are given, whatever the disk holds."""
+    SHIPPED.update(files)
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), _ShippedLoader)
+
+
+class _ShippedLoader(SourceFileLoader):
+    """The finder and loader of a module whose file is no longer as the host sent it."""
+
+    @classmethod
+    def find_spec(cls, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target)
+        if spec and spec.origin and not is_library(spec.origin):
+            file = Path(spec.origin).resolve()
+            if str(file) in SHIPPED and file.read_bytes() != SHIPPED[str(file)]:
+                spec.loader = cls(name, str(file))
+        return spec
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(SHIPPED[self.path], self.path, "exec", dont_inherit=True)
 
 
 def import_file(path: Path) -> ModuleType:
@@ -35,7 +62,7 @@ def import_file(path: Path) -> ModuleType:
     """
     try:
         path = path if str(path) in SHIPPED else path.resolve()
-        source = SOURCES[str(path)] = SHIPPED.get(str(path)) or path.read_bytes()
+        source = SOURCES[str(path)] = read_file(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     PACKAGES.pop(str(path), None)
@@ -209,7 +236,7 @@ class Package(Loader):
 
 def _text(file: Path) -> bytes | None:
     with suppress(OSError):
-        return SHIPPED[str(file)] if str(file) in SHIPPED else file.read_bytes()
+        return read_file(file)
     return None
 
 

@@ -14,7 +14,7 @@ from .fmu_description import read
 from .fmu_signals import road_value
 from .fmu_timing import Timing
 from .fmu_wiring import Wiring
-from .program import Remote, digest
+from .program import Remote
 
 _TIMEOUT = 30.0
 
@@ -52,7 +52,7 @@ class FMU(Remote):
             "steering": wiring.steering,
             "reads_first": self._timing.reads_first,
         }
-        super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params)
+        super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params, [self.location])
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._paced = False
 
@@ -99,4 +99,4 @@ class FMU(Remote):
     def fingerprint(self) -> str:
         """The file, and what makes its commands differ from those of plain stepping: such tests must not be mixed."""
         changes = {"converted": self._wiring.converts, "paced": self._paced, "start": self._timing.reads_first}
-        return " ".join([digest([self.location]), *(name for name, applies in changes.items() if applies)])
+        return " ".join([self._digest, *(name for name, applies in changes.items() if applies)])

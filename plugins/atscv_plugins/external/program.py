@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import Command, InputError, Observation, RoadObservation
+from atscv_framework.plugin import Command, InputError, Observation, RoadObservation, RunError
 
 from .channel import Channel
 
@@ -20,8 +20,11 @@ PROTOCOL = 1
 def digest(paths: Iterable[str]) -> str:
     parts = []
     for path in paths:
-        with open(path, "rb") as file:
-            parts.append(hashlib.file_digest(file, "sha256").hexdigest())
+        try:
+            with open(path, "rb") as file:
+                parts.append(hashlib.file_digest(file, "sha256").hexdigest())
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     return " ".join(parts)
 
 
@@ -33,18 +36,28 @@ def _road_fields(obs: RoadObservation) -> dict[str, Any]:
 
 
 class Remote:
-    """An AV behind a `Channel`. One process serves all tests, and is told when a new one begins."""
+    """An AV behind a `Channel`. One process serves all tests, and is told when a new one begins.
+
+    That process reads the AV's `files` only when the first test begins, so they must still be as they were at first.
+    """
 
     reusable = True
 
-    def __init__(self, command: list[str], timeout: float, params: dict[str, Any]) -> None:
+    def __init__(self, command: list[str], timeout: float, params: dict[str, Any], files: list[str]) -> None:
         if not 0 < timeout < 1e6:
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
         self._command, self._timeout, self._params = command, timeout, params
+        self._files, self._digest = files, digest(files)
         self._channel: Channel | None = None
 
     def reset(self, rng: np.random.Generator) -> None:
-        self._channel = self._channel or Channel(self._command, self._timeout)
+        if self._channel is None:
+            if digest(self._files) != self._digest:
+                raise RunError(
+                    f"The AV's files have changed since the run began: {', '.join(self._files)}. Restore them, or "
+                    "start a new run on copies that nothing writes to."
+                )
+            self._channel = Channel(self._command, self._timeout)
         seed = int(rng.integers(2**31))
         self._channel.ask({"type": "reset", "protocol": PROTOCOL, "seed": seed, "params": self._params})
 
@@ -83,9 +96,8 @@ class Program(Remote):
             raise InputError(f"There is no program {words[0]!r} to run. {fix}.")
         # Absolute paths, so that the run can be continued from another folder.
         words = [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
-        super().__init__(words, timeout, params)
+        super().__init__(words, timeout, params, [word for word in words if os.path.isfile(word)])
         self.location = shlex.join(words)
 
     def fingerprint(self) -> str:
-        files = [word for word in self._command if os.path.isfile(word)]
-        return f"{digest(files)} {[word for word in self._command if word not in files]}"
+        return f"{self._digest} {[word for word in self._command if word not in self._files]}"

@@ -19,6 +19,8 @@ class _Loaded(NamedTuple):
     policy: Policy
     location: str
     digest: str
+    files: dict[str, bytes]
+    """What workers get in place of the files on their disk."""
 
 
 def named_policy() -> type[Adapter]:
@@ -37,7 +39,7 @@ def named_policy() -> type[Adapter]:
         def __init__(self, source: str, /, **keys: Any) -> None:
             if (call := repr((source, keys))) not in self._loaded:
                 self._loaded[call] = _load(source, Keys.checked(keys))
-            policy, self.location, digest = self._loaded[call]
+            policy, self.location, digest, self.atscv_files = self._loaded[call]
             super().__init__(policy, digest)
 
         def fingerprint(self) -> object:
@@ -56,7 +58,7 @@ def _load(source: str, keys: Keys) -> _Loaded:
         path = Path(source).absolute()
         network = OnnxPolicy(path, keys)
         try_out(network)
-        return _Loaded(network, str(path), network.digest)
+        return _Loaded(network, str(path), network.digest, network.files)
     home, _, name = source.rpartition(":")
     if not home or not name.isidentifier():
         raise InputError(
@@ -69,4 +71,4 @@ def _load(source: str, keys: Keys) -> _Loaded:
         raise unknown(f"policy in {home}:", name, offered)
     policy, file = PythonPolicy(getattr(module, name), keys), getattr(module, "__file__", None)
     location = f"{file}:{name}" if home.endswith(".py") else source
-    return _Loaded(policy, location, f"{name} {plugin_fingerprint([file])} {try_out(policy)}")
+    return _Loaded(policy, location, f"{name} {plugin_fingerprint([file])} {try_out(policy)}", {})

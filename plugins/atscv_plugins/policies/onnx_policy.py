@@ -3,10 +3,12 @@
 import hashlib
 import re
 import sys
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from atscv_framework.plugin import InputError, unknown
+from atscv_framework.plugin import InputError, read_file, unknown
 
 from .keys import Keys
 from .policy import Memory, Policy
@@ -20,8 +22,9 @@ _WEIGHTS_FILE = rb"\x0a\x08location\x12([\x01-\x7f])"
 class OnnxPolicy(Policy):
     def __init__(self, path: Path, keys: Keys) -> None:
         super().__init__(keys)
-        self._session, content = _open(path)
-        self.digest = _digest(path, content)
+        self.files = _read(path)
+        self._session, content = _open(path, self.files), self.files[str(path)]
+        self.digest = hashlib.sha256(b"".join(self.files.values())).hexdigest()
         if drawing := [name for name in _DRAWING if _has_node(content, name)]:
             raise InputError(
                 f"{path} draws random numbers ({drawing[0]}), which a test cannot seed. Export the policy's "
@@ -70,34 +73,43 @@ class OnnxPolicy(Policy):
         return self._session.run([self._output], {self._input: observation.astype(self._type, copy=False)})[0]
 
 
-def _open(path: Path) -> tuple[Any, bytes]:
+def _read(path: Path) -> dict[str, bytes]:
+    """The file, and then those with its weights."""
+    try:
+        files = {str(path): (content := read_file(path))}
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    names = {content[found.end() : found.end() + found[1][0]] for found in re.finditer(_WEIGHTS_FILE, content)}
+    for name in sorted(names):
+        weights = path.parent / name.decode(errors="replace")
+        if weights.is_relative_to(path.parent) and ".." not in weights.relative_to(path.parent).parts:
+            with suppress(OSError, ValueError):  # onnxruntime names a file that it misses
+                files[str(weights)] = read_file(weights)
+    return files
+
+
+def _open(path: Path, files: dict[str, bytes]) -> Any:
+    """From copies, since onnxruntime maps a file of weights into memory, where it would follow every later change."""
     try:
         import onnxruntime
     except ImportError:
         raise InputError(f"An ONNX file needs the extra [onnx]: {sys.executable} -m pip install onnxruntime") from None
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # the cores are the workers'
     options.log_severity_level = 4
-    try:
-        return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"]), content
-    except Exception as error:
-        raise InputError(f"onnxruntime cannot load {path}: {str(error).strip()} Export it again.") from None
+    with tempfile.TemporaryDirectory(prefix="atscv-onnx-", ignore_cleanup_errors=True) as folder:
+        for name, content in files.items():
+            copy = folder / Path(name).relative_to(path.parent)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+        try:
+            return onnxruntime.InferenceSession(Path(folder, path.name), options, providers=["CPUExecutionProvider"])
+        except Exception as error:
+            cause = str(error).strip().replace(folder, str(path.parent))
+            raise InputError(f"onnxruntime cannot load {path}: {cause} Export it again.") from None
 
 
 def _has_node(content: bytes, operator: str) -> bool:
     """A node's operator is its protobuf field 4, in subgraphs and functions too."""
     return bytes([0x22, len(operator)]) + operator.encode() in content
-
-
-def _digest(path: Path, content: bytes) -> str:
-    digest = hashlib.sha256(content)
-    names = {content[found.end() : found.end() + found[1][0]] for found in re.finditer(_WEIGHTS_FILE, content)}
-    for name in sorted(names):
-        if (weights := path.parent / name.decode(errors="replace")).is_file():
-            digest.update(weights.read_bytes())
-    return digest.hexdigest()
