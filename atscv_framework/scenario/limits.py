@@ -22,6 +22,11 @@ Range: TypeAlias = tuple[Any, Any]
 """The least and the greatest value of a variable: floats, or arrays with one entry a row."""
 
 
+def longest(step: float) -> float:
+    """The most seconds that a scenario may give a phase."""
+    return min(MOST_SECONDS, MOST_STEPS * step)
+
+
 def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[str, Any, Any, str]]:
     """For each rule: the variable, where the rule is broken, the offending value and the reason.
 

@@ -153,7 +153,7 @@ class BaseScenario(Section):
     """The keys that every world has. A world's subclass adds its own."""
 
     filled_in: ClassVar[frozenset[str]] = frozenset(
-        {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km", "scripted"}
+        {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km", "scripted", "per_case"}
     )
     """The keys that no file may set."""
     name: str

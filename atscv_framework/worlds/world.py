@@ -12,6 +12,7 @@ from ..base.columns import Bools, Floats, Ints
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
+from ..scenario import limits
 from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario, Initial
 from ..statistics.escapes import Blindspot
@@ -56,6 +57,10 @@ class Layout(ABC):
 
     unit: ClassVar[str]
     """What a rate is per."""
+    time_key: ClassVar[str]
+    """The scenario's key that gives the AV more time."""
+    may_be_unfinished = 0.0
+    """The share of natural tests that may end on a collision course before that casts doubt on a rate."""
     shown: tuple[Shown, ...]
     """The first two span the map of crashes."""
 
@@ -94,6 +99,26 @@ class Layout(ABC):
     def unprovoked(self, records: Records) -> Bools:
         """Which tests crashed without the event."""
         return np.zeros(len(records), bool)
+
+    def unfinished(self, records: Records) -> Bools:
+        """Which tests ran out of time with the AV on a collision course, as far as that is recorded."""
+        found: Bools | None = records.outcomes.unfinished
+        return np.zeros(len(records), bool) if found is None else found
+
+    @property
+    def more_time(self) -> str:
+        """Advice on unfinished tests."""
+        return f"Give them more time, as with --set {self.time_key}={limits.longest(self.scenario.step):g}."
+
+    def out_of_time(self, records: Records) -> list[str]:
+        """A doubt about a rate to which unfinished tests may belong."""
+        share = min(float(records.weight @ self.unfinished(records)) / records.tests, 1.0)
+        if share <= self.may_be_unfinished:
+            return []
+        return [
+            f"About {100 * share:.3g}% of the tests ran out of time on a collision course, and count as no crash. "
+            + self.more_time
+        ]
 
     @abstractmethod
     def unavoidable(self, records: Records) -> Bools | None:
@@ -209,6 +234,10 @@ class World(ABC):
     def variables(self) -> Initial | None:
         """The section [initial], if all chance is in its variables."""
         return None
+
+    def demands(self, cases: dict[str, Floats]) -> dict[str, Bools]:
+        """By a rule's name, those of the `variables`' cases in which it allows no crash."""
+        return {}
 
     def atlas(self) -> Atlas | None:
         """Its road network, unless the road is straight."""

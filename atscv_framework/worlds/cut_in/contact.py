@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...base.columns import Floats, Ragged
+from ...base.kinematics import onward
+from ...scenario import limits
 from .motion import CutIn
 from .records import Outcomes
 
@@ -63,6 +65,9 @@ def judge(
     with np.errstate(divide="ignore", invalid="ignore"):
         urgency = np.maximum((closing / (gaps - crash_gap)).max(axis=0), 0.0)
         min_ttc = np.where(crashed, 0.0, 1 / urgency)
+    braking = np.minimum(closing[-1] - closing[-2:][0], 0.0) / step
+    left = np.array(max(limits.longest(step) - (len(gaps) - 1) * step, 0.0))
+    on_course = onward(0.0, np.maximum(closing[-1], 0.0), braking, np.inf, left) >= gaps[-1] - crash_gap
     traces = None
     if trace:
         values = np.stack([gaps.T, speeds.T, np.broadcast_to(bv_speed, gaps.shape).T], axis=-1)
@@ -74,4 +79,5 @@ def judge(
         min_ttc=min_ttc,
         cut_in=CutIn(gaps[0].copy(), bv_speed, speeds[0].copy()),
         trace=traces,
+        unfinished=on_course & ~crashed,
     )

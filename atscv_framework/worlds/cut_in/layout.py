@@ -21,12 +21,17 @@ _MEANINGS = {
 
 
 class CutInLayout(Layout):
-    unit = "encounter"
+    unit, time_key = "encounter", "following_time"
     shown = (
         Shown("gap", "gap m", "gap at the cut-in (m)", 2),
         Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
         Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
     )
+
+    def __init__(self, scenario: Any) -> None:
+        """The paper's rate is of the crashes within the following time, so some tests always end while closing in."""
+        super().__init__(scenario)
+        self.may_be_unfinished = 0.5 if scenario.kind == "cut-in" else 1.0
 
     @property
     def words(self) -> dict[str, str]:
@@ -37,13 +42,15 @@ class CutInLayout(Layout):
 
     def to_columns(self, records: Records) -> dict[str, np.ndarray]:
         plan, cut_in = records.plan, records.outcomes.cut_in
-        return {"cut_in_step": plan.cut_in_step} | named(cut_in, "cut_in_") | named(plan.initial, "initial_")
+        columns = {"cut_in_step": plan.cut_in_step, "unfinished": self.unfinished(records)}
+        return columns | named(cut_in, "cut_in_") | named(plan.initial, "initial_")
 
     def from_columns(
         self, columns: dict[str, Any], planned: dict[str, Any], observed: dict[str, Any]
     ) -> tuple[Plan, Outcomes]:
         plan = Plan(from_named(State, columns, "initial_"), columns["cut_in_step"], **planned)
-        return plan, Outcomes(**observed, cut_in=from_named(CutIn, columns, "cut_in_"))
+        unfinished = columns.get("unfinished", np.zeros(len(plan), bool))  # optional
+        return plan, Outcomes(**observed, cut_in=from_named(CutIn, columns, "cut_in_"), unfinished=unfinished)
 
     def situation(self, records: Records) -> dict[str, np.ndarray]:
         return {each.name: getattr(records.outcomes.cut_in, each.name) for each in self.shown}

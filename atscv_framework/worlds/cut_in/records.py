@@ -29,7 +29,7 @@ class Plan(Planned):
 
 @dataclass(frozen=True)
 class Outcomes(Observed):
-    """Tests as a backend saw them. Without a cut-in, all but `crashed` is NaN."""
+    """Tests as a backend saw them. Without a cut-in, all numbers are NaN."""
 
     crashed: Bools
     impact_speed: Floats
@@ -40,6 +40,8 @@ class Outcomes(Observed):
     cut_in: CutIn
     trace: Ragged | None = None
     """`TRACE_COLUMNS` at the start of the test and after every step; empty where none was kept."""
+    unfinished: Bools | None = None
+    """Whether time ran out with the AV on a collision course."""
 
     @property
     def eventful(self) -> Bools:
@@ -50,7 +52,7 @@ class Outcomes(Observed):
         """Tests in which BV kept its lane."""
         blank = np.full((6, size), np.nan)
         traces = Ragged(np.zeros(size, np.int64), np.empty((0, len(TRACE_COLUMNS)))) if trace else None
-        return cls(np.zeros(size, bool), blank[0], blank[1], blank[2], CutIn(*blank[3:]), traces)
+        return cls(np.zeros(size, bool), blank[0], blank[1], blank[2], CutIn(*blank[3:]), traces, np.zeros(size, bool))
 
     def spread(self, rows: Ints, size: int) -> "Outcomes":
         """These outcomes at the ascending `rows` of `size` tests, the others uneventful."""

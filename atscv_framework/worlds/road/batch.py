@@ -29,6 +29,7 @@ class Batch:
         self._chooser, self._referee = Chooser(plan), Referee(road.scenario, size)
         self._last = np.full(size, road.scenario.steps)
         """The step before which each test ends."""
+        self._most_steps = road.scenario.most_steps
         self._held, self._held_until = np.zeros_like(self._cars.x), np.zeros_like(self._cars.x)
         self._manoeuvres = np.full((2, 3, size), NONE)
         """Of the last rare manoeuvre and the one before: which, its step and its car. `_threat` has the same two."""
@@ -40,12 +41,12 @@ class Batch:
         """For a coming step, the tests in which a threat first shows in its observation."""
 
     def run(self, driver: Driver, tests: Ints, trace: bool) -> RoadOutcomes:
-        cars, scenario = self._cars, self._scenario
+        cars = self._cars
         self._physics.place(cars, tests)
         steer = None if self._physics.drives_av else driver.begin_steering(tests)
         command, path = np.zeros(len(tests)), [self._traced()] if trace else None
         self._show(0)
-        for step in range(scenario.most_steps):
+        for step in range(self._most_steps):
             decides = self._decides(step)
             accelerations, lane_changes, limits, everyday = self._traffic(decides)
             p = self._road.chances(cars) if decides else None
@@ -175,12 +176,9 @@ class Batch:
             drawn=self._chooser.drawn(),
         )
         outcomes.unavoidable[:] = self._unavoidable(outcomes, earlier)
-        if path is None:
-            return outcomes
-        kept = outcomes.eventful
+        return outcomes if path is None else replace(outcomes, trace=self._trace(path, outcomes.eventful))
+
+    def _trace(self, path: list[Sequence[Floats]], kept: Bools) -> Ragged:
         values = np.array([[part[kept] for part in moment] for moment in path]).transpose(2, 0, 3, 1)
         values = values[np.arange(len(path)) <= self._last[kept, None]]
-        return replace(
-            outcomes,
-            trace=Ragged((self._last + 1) * kept, values.reshape(len(values), len(path[0]) * len(self._scenario.cars))),
-        )
+        return Ragged((self._last + 1) * kept, values.reshape(len(values), len(path[0]) * len(self._scenario.cars)))

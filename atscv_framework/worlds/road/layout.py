@@ -1,5 +1,6 @@
 """Tests on the road as columns, and as the paths of their cars."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
 
 
 class RoadLayout(Layout):
-    unit = "encounter"
+    unit, time_key = "encounter", "duration"
     shown: tuple[Shown, ...] = (
         Shown("gap", "gap m", "gap when the manoeuvre starts (m)", 2),
         Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
@@ -57,6 +58,7 @@ class RoadLayout(Layout):
         plan, outcomes = records.plan, records.outcomes
         columns = {name: getattr(outcomes, name) for name in _OWN} | named(outcomes.threat, "threat_")
         columns |= {f"tally_{name}": values for name, values in outcomes.tallies.items()}
+        columns |= {"unfinished": self.unfinished(records).astype(int)} if self.scenario.scripted else {}
         return columns | {"luck": plan.luck} | {f"initial_{name}": values for name, values in plan.initial.items()}
 
     def from_columns(
@@ -71,6 +73,7 @@ class RoadLayout(Layout):
             "threat": from_named(Threats, columns, "threat_")
         }
         own["tallies"] = {name.removeprefix("tally_"): v for name, v in columns.items() if name.startswith("tally_")}
+        own["unfinished"] = columns.get("unfinished", 0 * columns["luck"]) > 0 if self.scenario.scripted else None
         return RoadPlan(columns["luck"], initial, **planned), RoadOutcomes(**observed, **own)
 
     def situation(self, records: Records) -> dict[str, np.ndarray]:
@@ -138,6 +141,7 @@ class RoadLayout(Layout):
         if manoeuvre:
             event = int(outcomes.manoeuvre_step[0])
             lasts = event + scenario.following_steps if scenario.following_steps else lasts
+            lasts *= math.ceil((len(time) - 1) / lasts) if "duration" in scenario.per_case else 1
             until = min(float(time[event]) + (manoeuvre.duration or np.inf), lasts * scenario.step)
             own = speed[outcomes.mover[0]]
             acceleration = float(own[1] - own[0]) / scenario.step if scenario.scripted else manoeuvre.acceleration

@@ -94,6 +94,8 @@ class RoadOutcomes(Observed):
     drawn: Drawn | None = None
     tallies: dict[str, Floats] = field(default_factory=dict)
     """What a simulator that drives the traffic has noted."""
+    unfinished: Bools | None = None
+    """In a scripted kind, whether time ran out with the AV on a collision course."""
 
     @property
     def eventful(self) -> Bools:

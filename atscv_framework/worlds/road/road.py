@@ -40,8 +40,10 @@ class Road:
 
     @cached_property
     def coarse(self) -> "Road":
-        """The same with the longest step, for roll-outs that only guide a method."""
-        scenario = type(self.scenario).model_validate(dict(self.scenario) | {"step": min(0.1, self.scenario.duration)})
+        """The same with the longest step and a fixed duration, for roll-outs that only guide a method."""
+        duration = self.scenario.duration
+        short = {"step": min(0.1, duration), "duration": duration, "source": self.scenario.source}
+        scenario = self.scenario.model_copy(update=short)
         return Road(type(self.kind)(scenario, self.registry), self.registry)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:

@@ -1,11 +1,15 @@
 """The keys of every scenario on the road."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from ...scenario import limits
 from ...scenario.schema import BaseScenario, Carriageway, Initial, Number, Section
+
+_LEAST_LIMIT = 0.1  # m/s: controllers divide by the speed limit
 
 
 class Manoeuvre(Section):
@@ -51,6 +55,11 @@ class RoadScenario(BaseScenario):
     """Whether a test is a fair sample of driving, so that a rate per km has a meaning."""
     scripted: bool = False
     """Whether its kind is a `Script`."""
+    per_case: tuple[Literal["duration", "speed_limit"], ...] = ()
+    """In a scripted kind, the keys that the user left to each test.
+
+    It then goes on past `duration` while the AV is on a collision course, and its limit is the AV's first speed.
+    """
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -69,6 +78,19 @@ class RoadScenario(BaseScenario):
             self.check_variables(self.initial, self.kind)
             self.initial.check(0.0)
         return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A key that is given holds for every test."""
+        left = update and {"per_case": tuple(key for key in self.per_case if key not in update), **update}
+        return super().model_copy(update=left, deep=deep)
+
+    def limit_at(self, first_speed: Any) -> Any:
+        """The speed limit of tests in which the AV starts that fast."""
+        return np.maximum(first_speed, _LEAST_LIMIT) if "speed_limit" in self.per_case else self.speed_limit
+
+    @property
+    def longest_duration(self) -> float:
+        return limits.MOST_SECONDS if "duration" in self.per_case else self.duration
 
     @property
     def steps(self) -> int:

@@ -70,6 +70,10 @@ class Script(Kind):
     def hazard(self, initial: dict[str, Floats]) -> Hazard:
         raise NotImplementedError
 
+    def demands(self, initial: dict[str, Floats]) -> dict[str, Bools]:
+        """By a rule's name, the cases in which it allows no crash, whatever a reference driver does."""
+        return {}
+
     def sideways(self, cars: Cars) -> Floats | None:
         """Each other car's y after this step, shape (tests, cars - 1); None if they keep it."""
         return None

@@ -32,7 +32,7 @@ def natural_scenes(road: Road) -> RoadPlan:
 
 def _threats(road: Road, script: Script, plan: RoadPlan) -> tuple[Bools, Floats]:
     hazard, scenario = script.hazard(plan.initial), road.scenario
-    return hazard.threatens(scenario.car_length, scenario.duration), hazard.danger(scenario.car_length)
+    return hazard.threatens(scenario.car_length, scenario.longest_duration), hazard.danger(scenario.car_length)
 
 
 def _ranked(road: Road, script: Script) -> tuple[RoadPlan, Ints, Floats]:

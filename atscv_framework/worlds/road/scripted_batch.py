@@ -1,14 +1,17 @@
 """Tests of a scripted kind."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...av.observation import RoadObservation
-from ...base.columns import Floats, Ints
+from ...base.columns import Bools, Floats, Ints, Ragged
 from ...base.errors import blaming
+from ...base.kinematics import onward
+from ...scenario import limits
 from .batch import Batch
 from .physics import Physics
 from .records import RoadOutcomes, RoadPlan, Threats
@@ -16,6 +19,8 @@ from .road import Road
 from .script import Script
 
 _OUT_OF_SIGHT = -1e6  # m
+_OVERTIME = 1.0  # s that a test gains at a time
+_LOOKS = np.linspace(0, 1, 64) ** 3  # shares of the time that is left
 
 
 class ScriptedBatch(Batch):
@@ -31,6 +36,8 @@ class ScriptedBatch(Batch):
         seen = 0 * self._shows if hidden is None else self._shows * hidden.any(axis=1)
         self._manoeuvres[0, 2] = self._scenario.manoeuvres[0].car or 1
         self._showing = {step: np.flatnonzero(seen == step) for step in np.unique(seen).tolist()}
+        self._limit = np.broadcast_to(self._scenario.limit_at(self._cars.speed[:, 0].copy()), len(plan))
+        self._most_steps = round(self._scenario.longest_duration / self._scenario.step)
 
     def _decides(self, step: int) -> bool:
         return False
@@ -40,7 +47,42 @@ class ScriptedBatch(Batch):
         if (hidden := self._script.hidden(seen)) is not None:
             seen = copy(seen)
             seen.x = np.where(hidden, _OUT_OF_SIGHT, seen.x)
-        return self._sensors.observe(seen, step, previous)
+        obs = self._sensors.observe(seen, step, previous)
+        seven = (*obs[:4], self._limit, *obs[5:])
+        return RoadObservation.of(seven, obs.lane, obs.lanes, obs.lateral_speed, lambda: obs.others)
+
+    def _move(self, accelerations: Floats, step: int) -> None:
+        super()._move(accelerations, step)
+        done, dt = step + 1, self._scenario.step
+        if self._scenario.steps <= done < self._most_steps and done == self._last.max():
+            going = self._on_collision_course((self._most_steps - done) * dt, braking=False)
+            self._last[going] = min(done + round(_OVERTIME / dt), self._most_steps)
+
+    def _on_collision_course(self, seconds: float, braking: bool) -> Bools:
+        """Of the tests that have lasted longest, those that would crash within `seconds` if no car changed its ways.
+
+        Each keeps its speed, or its braking. Without `braking`, the AV's own does not count, since it may let go.
+        """
+        rows = np.flatnonzero((self._last == self._last.max()) & ~self._referee.verdicts()["crashed"])
+        cars, found = self._cars.take(rows), np.zeros(len(self._cars), bool)
+        length, width = cars.touching(self._scenario.car_length, self._scenario.car_width)
+        across = cars.y[:, 1:] - cars.y[:, :1]
+        inwards = (cars.lateral_speed[:, :1] - cars.lateral_speed[:, 1:]) * np.sign(across)
+        wait = np.maximum(np.abs(across) - width, 0.0) / np.maximum(inwards, 1e-9)
+        then, slowing = wait + (seconds - wait) * _LOOKS[:, None, None], np.minimum(cars.acceleration, 0.0)
+        ahead = onward(cars.x[:, 1:], cars.speed[:, 1:], slowing[:, 1:], np.inf, then)
+        ahead -= onward(cars.x[:, :1], cars.speed[:, :1], slowing[:, :1] * braking, np.inf, then)
+        found[rows] = ((wait < seconds) & (ahead.min(axis=0) <= length) & (ahead.max(axis=0) >= -length)).any(axis=1)
+        return found
+
+    def _traced(self) -> Sequence[Any]:
+        """Only the tests that have got this far, since a few may last many times as long as the rest."""
+        rows = np.flatnonzero(self._last >= self._cars.step)
+        return rows, np.stack(super()._traced(), axis=-1)[rows]
+
+    def _trace(self, path: list[Sequence[Floats]], kept: Bools) -> Ragged:
+        rows, values = map(np.concatenate, zip(*path, strict=True))
+        return Ragged(self._last + 1, values[np.argsort(rows, kind="stable")].reshape(len(rows), -1))
 
     def _sideways(self) -> Floats | None:
         return self._script.sideways(self._cars)
@@ -53,4 +95,5 @@ class ScriptedBatch(Batch):
         self._manoeuvres[0, :2] = np.broadcast_arrays(0, step)
         none = np.zeros(len(hazard))
         self._threat[0] = list(vars(Threats(hazard.gap, hazard.closing_speed, hazard.av_speed, none, none)).values())
-        return super()._outcomes(path)
+        left = limits.longest(self._scenario.step) - self._scenario.longest_duration
+        return replace(super()._outcomes(path), unfinished=self._on_collision_course(max(left, 0.0), braking=True))

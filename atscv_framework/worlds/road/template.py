@@ -15,15 +15,14 @@ _SHARED = {
 
 def template(scenario: RoadScenario) -> str:
     """`scenario` has its kind's own keys."""
-    values = scenario.model_dump(
-        mode="json", exclude_none=True, exclude={*scenario.filled_in, "name", "kind", "surrogates", "epsilon"}
-    )
+    hidden = {*scenario.filled_in, *scenario.per_case, "name", "kind", "surrogates", "epsilon"}
+    values = scenario.model_dump(mode="json", exclude_none=True, exclude=hidden)
     values["initial"] = {name: values["initial"][name] for name in scenario.initial.variables}
     lines = [f"# The preset {scenario.name}. Delete what you do not change. Run it with: atscv run --scenario FILE"]
     lines.append(f"kind = {json.dumps(scenario.kind)}")
     fields = type(scenario).model_fields
     unset = [key for key in fields if getattr(scenario, key) is None and key not in scenario.filled_in]
-    lines += [f"{f'# {key} = ...':<26}  # {fields[key].description}" for key in unset]
+    lines += [f"{f'# {key} = ...':<26}  # {fields[key].description}" for key in (*scenario.per_case, *unset)]
     for key, value in sorted(values.items(), key=lambda item: isinstance(item[1], dict)):
         why = fields[key].description or _SHARED.get(key)
         line = f"[{key}]" if isinstance(value, dict) else f"{key} = {_toml(value)}"

@@ -5,11 +5,13 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from atscv_framework.plugin import Cars, Floats, Hazard, Initial, Manoeuvre, Script, Variable
+from atscv_framework.plugin import Bools, Cars, Floats, Hazard, Initial, Manoeuvre, Script, Variable
 
 from .keys import R157Keys, preset
 
 _LATERAL_SPEED, _LEAD_IN = range(2)
+# Paragraph 5.2.5.2: m past the marking at which a car intrudes, s for which it has shown by then, m/s², and s
+_INTRUSION, _VISIBLE, _BRAKE, _REACTION = 0.3, 0.72, 6.0, 0.35
 
 
 class Start(Initial):
@@ -62,6 +64,18 @@ class CutIn(Script):
     def hazard(self, initial: dict[str, Floats]) -> Hazard:
         scenario, own, lateral_speed = self.scenario, initial["av_speed"], initial["lateral_speed"]
         wait = np.minimum(
-            (scenario.lane_width - scenario.car_width) / np.maximum(lateral_speed, 1e-9), scenario.duration
+            (scenario.lane_width - scenario.car_width) / np.maximum(lateral_speed, 1e-9), scenario.longest_duration
         )
         return Hazard(self._lead_in(lateral_speed), initial["gap"], own - initial["bv_speed"], own, 0 * own, wait)
+
+    def demands(self, initial: dict[str, Floats]) -> dict[str, Bools]:
+        """A slower car whose drift has shown long enough, with `TTC > v_rel / (2 × 6 m/s²) + 0.35 s` at the intrusion.
+
+        That is the case as it is set up: the AV has kept its speed. The marking has no width, and the tyre is the side.
+        """
+        lateral_speed, closing = initial["lateral_speed"], initial["av_speed"] - initial["bv_speed"]
+        drift = (self.scenario.lane_width - self.scenario.car_width) / 2 + _INTRUSION
+        intrudes = drift / np.maximum(lateral_speed, 1e-9)
+        visible = (lateral_speed > 0) & (self._lead_in(lateral_speed) + intrudes >= _VISIBLE)
+        room = initial["gap"] - closing * intrudes > closing * (closing / (2 * _BRAKE) + _REACTION)
+        return {"UN R157 5.2.5.2": (closing > 0) & visible & room}

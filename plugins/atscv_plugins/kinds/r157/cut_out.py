@@ -64,7 +64,7 @@ class CutOut(Script):
     def hazard(self, initial: dict[str, Floats]) -> Hazard:
         scenario, speed, lateral_speed = self.scenario, initial["av_speed"], np.maximum(initial["lateral_speed"], 1e-9)
         there = initial["obstacle_gap"] / np.maximum(speed, 1e-9)
-        shows = np.minimum(np.minimum(scenario.hides / lateral_speed, there), scenario.duration)
+        shows = np.minimum(np.minimum(scenario.hides / lateral_speed, there), scenario.longest_duration)
         clears = there * lateral_speed > scenario.car_width
         gap = initial["gap"] + initial["obstacle_gap"] + scenario.car_length * clears - speed * shows
         return Hazard(shows, gap, speed, speed, 0 * speed, 0 * speed)

@@ -1,0 +1,76 @@
+"""An R157 test is the case that its variables name: at its own speed, and until it is decided."""
+
+
+import numpy as np
+import pytest
+from helpers import write
+
+from atscv_framework import evaluate, load_scenario, open_run, sweep
+from atscv_framework.studies.sweep import episodes
+
+CASES = {
+    "r157-cut-in": {"bv_speed": 5, "gap": 30, "lateral_speed": 1},
+    "r157-cut-out": {"gap": 30, "obstacle_gap": 40, "lateral_speed": 1},
+    "r157-braking": {"gap": 30, "deceleration": 2},
+}
+
+
+def blind(obs):
+    return 0 * obs.speed
+
+
+blind.vectorized = True
+
+
+def limits_told(scenario, grid):
+    told = set()
+
+    def av(obs):
+        told.update(obs.speed_limit.tolist())
+        return 0 * obs.speed
+
+    av.vectorized = True
+    sweep(av, scenario, grid=grid)
+    return told
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_the_limit_is_the_cases_speed_unless_one_is_given(kind):
+    scenario, grid = load_scenario(kind, {"step": 0.1, "duration": 1}), CASES[kind] | {"av_speed": [0, 12, 25]}
+    assert limits_told(scenario, grid) == {0.1, 12, 25}
+    assert limits_told(load_scenario(kind, {"duration": 1, "speed_limit": 40}), grid) == {40}
+    assert limits_told(scenario.model_copy(update={"speed_limit": 30}), grid) == {30}
+
+
+@pytest.mark.parametrize(
+    ("kind", "case", "seconds"),
+    [
+        ("r157-cut-out", {"av_speed": 2.5, "gap": 5.7, "obstacle_gap": 90, "lateral_speed": 1}, 40),
+        ("r157-cut-in", {"av_speed": 16, "bv_speed": 15, "gap": 45, "lateral_speed": 1}, 45 + 2 / 3),
+        ("r157-cut-in", {"av_speed": 16, "bv_speed": 15, "gap": 50, "lateral_speed": 0.04}, 50),
+        ("r157-braking", {"av_speed": 20, "bv_speed": 22, "gap": 25, "deceleration": 0.1}, 50),
+    ],
+)
+def test_a_case_on_a_collision_course_goes_on_until_the_crash(kind, case, seconds):
+    scenario = load_scenario(kind, {"step": 0.1})
+    found = sweep(blind, scenario, grid=case, out="s")
+    assert found.crashed.tolist() == [True]
+    (episode,) = episodes(open_run("s"), [0], blind)
+    assert episode.time[-1] == pytest.approx(seconds, abs=0.11)
+    assert episode.horizon >= episode.time[-1]
+
+
+def test_only_the_cases_on_a_collision_course_last_longer_and_each_keeps_its_path():
+    write("x.csv", "av_speed,bv_speed,gap,lateral_speed\n16,15,40,1\n16,17,9,1\n16,6,20,1\n16,15,40,0\n16,15,900,1")
+    write("x.toml", 'kind = "r157-cut-in"\nstep = 0.1\n[initial]\ntable = "x.csv"')
+    evaluate(blind, "x.toml", method="nde", tests=24, seed=0, out="run")
+    (part,) = (part.read(trace=True) for part in open_run("run").parts)
+    seconds = part.outcomes.distance / 16
+    slow = part.crashed & (part.plan.initial["gap"] == 40)
+    assert seconds[slow] == pytest.approx([40.7] * slow.sum())
+    assert seconds[~part.crashed] == pytest.approx([35] * (~part.crashed).sum())
+    for row in np.flatnonzero(part.crashed & (part.outcomes.trace.lengths > 0)):
+        assert np.diff(part.outcomes.trace.row(row)[:, 0]) == pytest.approx(1.6)
+        assert part.outcomes.trace.row(row)[-1, 0] == pytest.approx(part.outcomes.distance[row])
+    assert slow.any()
+    assert (part.outcomes.trace.lengths[slow] == 408).any()
