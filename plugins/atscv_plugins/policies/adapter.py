@@ -12,7 +12,7 @@ import numpy as np
 from atscv_framework.plugin import Command, Floats, InputError, Observation, RoadObservation, RoadScenario, Scenario
 
 from . import fit
-from .control import Pedal, Targets
+from .control import Pedal, Targets, physical_lane
 from .keys import Keys
 from .kinematics import kinematics
 from .policy import Memory, Policy
@@ -29,18 +29,21 @@ class _Drive:
         self._memory: Memory = {}
         self._time, self._speed, self._decided = float(obs.time[0]), obs.speed, -1
         self._x: Floats = np.full(len(obs.speed), keys.start_x)
-        self._place: Floats = obs.lane.astype(float)
+        self._place: Floats = physical_lane(obs).astype(float)
+        self._lanes = obs.lanes + obs.lane_offset
+        """Where the test began. As in highway-env, they fix the origin and the range of y."""
 
     def command(self, obs: RoadObservation) -> Command:
         keys, time = self._policy.keys, float(obs.time[0])
         passed = time - self._time
         self._x = self._x + (self._speed + obs.speed) * (passed / 2)
-        self._place = np.where(obs.lateral_speed, self._place + obs.lateral_speed * (passed / keys.width), obs.lane)
+        moved = obs.lateral_speed * (passed / keys.width)
+        self._place = np.where(obs.lateral_speed, self._place + moved, physical_lane(obs))
         self._time, self._speed = time, obs.speed
         if (due := math.floor(time / keys.period + 1e-6)) > self._decided:
             self._decided = due
-            actions = self._policy.decide(kinematics(keys, obs, self._x, self._place), self._memory)
-            self._control.take(actions, obs, self._place)
+            table = kinematics(keys, obs._replace(lanes=self._lanes), self._x, self._place)
+            self._control.take(self._policy.decide(table, self._memory), obs, self._place)
         return self._control.command(obs, self._place)
 
 

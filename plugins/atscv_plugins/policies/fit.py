@@ -42,8 +42,8 @@ def notes(keys: Keys, scenario: Scenario | RoadScenario) -> list[str]:
     found = [f"The policy does not run quite as in highway-env: {'; '.join(filter(None, differences))}."]
     if keys.normalize and "y" in keys.features and not (keys.features_range or keys.lanes_count):
         found.append(
-            f"Its y is normalised for this road's {scenario.lanes} lanes. If it was trained on another number, give "
-            "that as lanes_count."
+            "Its y is normalised for the number of lanes where a test begins. If it was trained on another number, "
+            "give that as lanes_count."
         )
     return found
 
