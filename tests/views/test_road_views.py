@@ -170,13 +170,23 @@ def openscenario_paths(exported, episode):
 
 def test_openscenario_finishes_a_lane_change_that_a_crash_cut_short(exported, crashes):
     paths = openscenario_paths(exported, crashes["side"])
-    time, _, y, heading = paths["Zoë"]
+    time, _, y, _ = paths["Zoë"]
     assert time == pytest.approx(np.arange(81) / 10)
     assert y == pytest.approx(np.interp(time, [1, 3], [-8.75, -5.25]))
-    assert heading[11:30] == pytest.approx(np.arctan2(1.75, 24.5))
-    assert not heading[[0, 9, 31, -1]].any()
     assert len(paths) == 17
     assert min(x.min() for _, x, _, _ in paths.values()) > 0
+
+
+def test_openscenario_has_each_corner_of_a_car_where_the_run_had_it(exported, crashes):
+    episode = crashes["side"]
+    root = ElementTree.parse(exported / f"openscenario/episode-{episode.test}.xosc")
+    ahead, start = float(root.find(".//Center").get("x")), root.find(".//Private[@entityRef='Ego']//WorldPosition")
+    origin = complex(float(start.get("x")) + ahead + 2.5, float(start.get("y")) - episode.lateral["AV"][0])
+    _, x, y, heading = openscenario_paths(exported, episode)["Zoë"][:, : len(episode.time)]
+    front = episode.position["Zoë"] + 1j * episode.lateral["Zoë"]
+    assert np.ptp(front.imag) > 1
+    for corner in (0.9j, -0.9j, -5 + 0.9j, -5 - 0.9j):
+        assert x + 1j * y + (ahead + 2.5 + corner) * np.exp(1j * heading) - origin == pytest.approx(front + corner)
 
 
 def test_openscenario_finishes_the_braking_and_keeps_cars_apart(exported, crashes):

@@ -7,9 +7,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import SubElement
 
-import numpy as np
-
-from ...base.columns import Floats
 from ...base.errors import InputError
 from ...runs.store.run import Run
 from ...scenario.schema import BaseScenario
@@ -19,7 +16,6 @@ from ..text import printable
 from .onward import to_the_horizon
 
 _ROAD = "road.xodr"
-_MOST_HEADING = 0.5  # rad: on the road even a standing car can move sideways
 
 
 def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
@@ -47,12 +43,6 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario, origin).get_element())
 
 
-def _headings(xs: Floats, ys: Floats) -> Floats:
-    """Along the path, and straight ahead at its start."""
-    headings = np.clip(np.arctan2(np.gradient(ys), np.gradient(xs)), -_MOST_HEADING, _MOST_HEADING)
-    return np.append(0.0, headings[1:].round(9) + 0.0)
-
-
 def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario, origin: float) -> Any:
     def after(seconds: float, name: str, point: str = "start") -> Any:
         # A path that began after time 0 would make its car catch up within one step.
@@ -70,8 +60,8 @@ def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario, origin: float
         name, speed = {"AV": "Ego", "Ego": "Ego (other)"}.get(role, role), episode.speed[role]
         # A car's reference point is its rear axle, here a fifth of its length from the rear bumper.
         xs, ys = origin - 0.8 * length + front, lateral - (way.lanes - 0.5) * way.lane_width
-        headings = _headings(xs, ys).tolist() if episode.gradual else [0] * len(xs)
-        places = [xosc.WorldPosition(float(x), float(y), 0, h, 0, 0) for x, y, h in zip(xs, ys, headings, strict=True)]
+        # It stays parallel to the road, as in the run. Turned along its path, its corner would enter a lane sooner.
+        places = [xosc.WorldPosition(float(x), float(y), 0, 0, 0, 0) for x, y in zip(xs, ys, strict=True)]
         entities.add_scenario_object(name, _vehicle(xosc, scenario, role == "AV"))
         init.add_init_action(name, xosc.TeleportAction(places[0]))
         init.add_init_action(name, xosc.AbsoluteSpeedAction(float(speed[0]), at_once))
