@@ -21,7 +21,7 @@ class InitialStates(Generic[S]):
     """
 
     def __init__(self, initial: Initial, crash_gap: float, make: Callable[[Values], S]) -> None:
-        self._make = make
+        self._make: Callable[[Values], S] = lambda values: make(initial.completed(values))
         variables = initial.variables
         self.remarks, self._given = initial.remarks, {name: np.array(v) for name, v in (initial.rows or {}).items()}
         self._crash_gap = crash_gap
@@ -46,6 +46,8 @@ class InitialStates(Generic[S]):
         # Similar rows become neighbours on the first axis, and the file's order has no bearing on a result.
         named = dict(zip(self._columns, table.T, strict=True))
         closing = named.get("av_speed", 0) - named.get("bv_speed", 0) - named.get("relative_speed", 0)
+        if limits.is_a_sum(named):
+            closing = -named["relative_speed"]
         order = np.lexsort([weights, *table.T, (closing + 5) / named.get("gap", np.ones(len(table)))])
         self._table, self._weights = table[order], weights[order] / weights[order].sum()
         self._cumulative = np.cumsum(self._weights)

@@ -27,6 +27,11 @@ def longest(step: float) -> float:
     return min(MOST_SECONDS, MOST_STEPS * step)
 
 
+def is_a_sum(given: Mapping[str, Any]) -> bool:
+    """Whether `bv_speed` is given as the AV's speed and the relative one."""
+    return "bv_speed" not in given and {"av_speed", "relative_speed"} <= given.keys()
+
+
 def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[str, Any, Any, str]]:
     """For each rule: the variable, where the rule is broken, the offending value and the reason.
 
@@ -46,7 +51,11 @@ def violations(ranges: Mapping[str, Range], crash_gap: float) -> Iterator[tuple[
             yield name, low < 0, low, "a deceleration is given as a positive number"
             yield name, high > _MOST_DECELERATION, high, f"that is past the limit of {_MOST_DECELERATION:g} m/s²"
     slowest = ranges.get("bv_speed", (MOST_SPEED,))[0]
-    if "relative_speed" in ranges:
+    if is_a_sum(ranges):
+        low = ranges["relative_speed"][0]
+        slowest = ranges["av_speed"][0] + low
+        yield "relative_speed", slowest < 0, low, "BV's speed, av_speed + relative_speed, is then negative"
+    elif "relative_speed" in ranges:
         high = ranges["relative_speed"][1]
         yield "relative_speed", slowest < high, high, "the AV's speed, bv_speed - relative_speed, is then negative"
     if "lv_relative_speed" in ranges:
@@ -58,13 +67,17 @@ def bounds(name: str, others: Mapping[str, Any], crash_gap: float) -> Range:
     """The values that `name` may take beside the `others` that are drawn so far."""
     if name.endswith("gap"):
         return (crash_gap if name == "gap" else 0.0) + 1e-9, MOST_GAP
+    least_bv = np.maximum(-others.get("lv_relative_speed", 0.0), 0.0)
     if name == "relative_speed":
-        return -MOST_SPEED, others["bv_speed"]
+        return (
+            (-MOST_SPEED, others["bv_speed"]) if "bv_speed" in others else (least_bv - others["av_speed"], MOST_SPEED)
+        )
     if name == "lv_relative_speed":
-        return -others["bv_speed"], MOST_SPEED
+        return -(others["av_speed"] + others["relative_speed"] if is_a_sum(others) else others["bv_speed"]), MOST_SPEED
+    if name == "av_speed" and "relative_speed" in others:
+        return np.maximum(least_bv - others["relative_speed"], 0.0), MOST_SPEED
     if name == "bv_speed":
-        needed = np.maximum(others.get("relative_speed", 0.0), -others.get("lv_relative_speed", 0.0))
-        return np.maximum(needed, 0.0), MOST_SPEED
+        return np.maximum(others.get("relative_speed", 0.0), least_bv), MOST_SPEED
     if name.endswith("deceleration"):
         return 0.0, _MOST_DECELERATION
     return (0.0, MOST_SPEED) if name.endswith("speed") else (-np.inf, np.inf)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag, field_validator, model_validator
 
+from ..base.columns import Floats
 from . import limits
 from .distributions import Quantile, quantile_function
 
@@ -80,6 +81,10 @@ class Initial(Section):
     @property
     def variables(self) -> dict[str, float | Distribution | Column]:
         return {name: value for name in self.names() if (value := getattr(self, name)) is not None}
+
+    def completed(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        """The variables' values, with any that follow from them."""
+        return values
 
     def ranges(self) -> dict[str, limits.Range]:
         """The range of each variable; for a column, its value in each row."""
@@ -201,6 +206,7 @@ class BaseScenario(Section):
 
     @classmethod
     def inherit_initial(cls, preset: dict[str, Any], given: dict[str, Any], kind: str | None) -> dict[str, Any]:
-        """A file's [initial] on top of its preset's. The AV's speed can be given in two ways, and the file's holds."""
+        """A file's [initial] on top of its preset's. Two speeds give the third, and the file's hold."""
         either = {"av_speed", "relative_speed"}
-        return {**{key: v for key, v in preset.items() if not (key in either and either & given.keys())}, **given}
+        replaced = {*either, "bv_speed"} if either <= given.keys() else either if either & given.keys() else set()
+        return {**{key: value for key, value in preset.items() if key not in replaced}, **given}

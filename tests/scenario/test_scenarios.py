@@ -65,7 +65,8 @@ def test_scipy_distributions_and_their_cut_offs():
         ("[initial]\nbv_speed = 130", "km/h"),
         ("[initial]\ngap = nan", "initial.gap"),
         ("[initial]\ngap = [1, 2]", "give a number"),
-        ("[initial]\nav_speed = 9\nrelative_speed = 1", "Give one of them"),
+        ("[initial]\nav_speed = 9\nrelative_speed = 1\nbv_speed = 10", "Remove one"),
+        ("[initial]\nav_speed = 9\nrelative_speed = -10", "BV's speed, av_speed + relative_speed, is then negative"),
         ('[initial]\ngap = { distribution = "norm", loc = 5, scale = 3 }', "with low and high"),
         ('[initial]\ngap = { distribution = "normal", loc = 5 }', "Did you mean 'norm'"),
         ('[initial]\ngap = { distribution = "norm", scal = 5 }', "Did you mean 'scale'"),
@@ -184,6 +185,25 @@ def test_smoothing_respects_physical_bounds(third):
     assert states.gap.min() > 0.5
     assert min(states.bv_speed.min(), states.av_speed.min()) >= 0
     assert np.mean(states.gap < 0.501) < 0.002  # cut off, not piled up at the bound
+
+
+def test_a_radars_log_gives_the_other_cars_speed_as_a_sum():
+    write("t.csv", "gap,own,rate\n12,28,-7\n30,1,-1\n18,3,1\n9,0.5,0")
+    radar = f'{CUT_IN}av_speed = {{ column = "own" }}\nrelative_speed = {{ column = "rate" }}\n'
+    states = sample(write("s.toml", radar))
+    assert set(zip(states.av_speed, states.bv_speed, strict=True)) == {(28, 21), (1, 0), (3, 4), (0.5, 0.5)}
+    states = sample(write("s.toml", f"{radar}smooth = true"))
+    assert min(states.bv_speed.min(), states.av_speed.min()) >= 0
+    assert np.mean(states.bv_speed < 0.001) < 0.002
+
+
+@pytest.mark.parametrize("preset", ["highway", "passing"])
+def test_the_avs_speed_and_the_relative_one_replace_a_presets_speeds(preset):
+    summed, plain = (
+        evaluate("acc", load_scenario(preset, {"initial.relative_speed": -6} | speed), tests=16, seed=0)
+        for speed in ({"initial.av_speed": 30}, {"initial.bv_speed": 24})
+    )
+    assert (summed.estimate, summed.high) == (plain.estimate, plain.high)
 
 
 def test_a_constant_column_stays_constant_when_smoothed():

@@ -1,10 +1,12 @@
 """The keys of the kinds `overtaking` and `cut-in`."""
 
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ...base.columns import Floats
 from ...base.kinematics import decision_time
 from ...scenario import limits
 from ...scenario.schema import (
@@ -16,9 +18,11 @@ from ...scenario.schema import (
     Variable,
 )
 
+_SPEEDS = ("bv_speed", "av_speed", "relative_speed")
+
 
 class ThreeCars(Initial):
-    """The paper's `(v_BV, R1, dR1, R2, dR2)`, with `av_speed` as another way to give dR2."""
+    """The paper's `(v_BV, R1, dR1, R2, dR2)`, and `av_speed`. Any two of the first three give the third."""
 
     bv_speed: Variable | None = None
     av_speed: Variable | None = None
@@ -26,6 +30,11 @@ class ThreeCars(Initial):
     gap: Variable | None = None
     lv_gap: Variable | None = None
     lv_relative_speed: Variable | None = None
+
+    def completed(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        if not limits.is_a_sum(values):
+            return values
+        return values | {"bv_speed": values["av_speed"] + values["relative_speed"]}
 
 
 class Scenario(BaseScenario):
@@ -56,13 +65,14 @@ class Scenario(BaseScenario):
     def check_variables(cls, initial: Initial, kind: str | None) -> None:
         """Each variable that the kind of scenario needs must be given, and no other."""
         given = initial.variables.keys()
-        if {"av_speed", "relative_speed"} <= given:
-            raise ValueError("initial.av_speed and initial.relative_speed say the same thing. Give one of them.")
-        needed = {"bv_speed", "gap", "av_speed" if "av_speed" in given else "relative_speed"}
+        if set(_SPEEDS) <= given:
+            raise ValueError("initial has bv_speed, av_speed and relative_speed, but two give the third. Remove one.")
+        needed = {"gap", *_two_speeds(given)}
         if kind != "cut-in":
             needed |= {"lv_gap", "lv_relative_speed"}
         if missing := sorted(needed - given):
-            raise ValueError(f'initial needs: {", ".join(missing)}. Give them, or start from preset = "paper".')
+            otherwise = 'name a table, as in table = "data.csv"' if kind == "cut-in" else 'start from preset = "paper"'
+            raise ValueError(f"initial needs: {', '.join(missing)}. Give them, or {otherwise}.")
         if extra := sorted(given - needed):
             raise ValueError(f'initial.{extra[0]} has no meaning for kind = "cut-in", which has no LV. Remove it.')
 
@@ -71,7 +81,7 @@ class Scenario(BaseScenario):
         """Measured cut-ins inherit nothing, and their table's columns have the variables' names."""
         if kind != "cut-in":
             return super().inherit_initial(preset, given, kind)
-        unset = ["gap", "bv_speed", *([] if "relative_speed" in given else ["av_speed"])]
+        unset = ["gap", *_two_speeds(given)]
         return {**{name: {"column": name} for name in unset if "table" in given}, **given}
 
     @property
@@ -90,6 +100,11 @@ class Scenario(BaseScenario):
     def decision_times(self) -> tuple[float, ...]:
         """The time of each of the AV's decisions."""
         return _decision_times(self.following_steps, self.step)
+
+
+def _two_speeds(given: Collection[str]) -> list[str]:
+    """Those that are given, and then the usual ones."""
+    return sorted(_SPEEDS, key=lambda name: name not in given)[:2]
 
 
 @lru_cache(maxsize=8)

@@ -25,7 +25,7 @@ _VARIABLES = {
     "lv_gap": "R1, m: bumper gap from BV to its leader LV",
     "lv_relative_speed": "dR1, m/s: LV minus BV",
     "gap": "R2, m: bumper gap from the AV to BV",
-    "relative_speed": "dR2, m/s: BV minus AV; or give av_speed instead",
+    "relative_speed": "dR2, m/s: BV minus AV; av_speed may replace this or bv_speed",
 }
 _INITIAL_HELP = """\
 # Each variable is a number, a scipy.stats distribution or a column of a table:
@@ -45,6 +45,7 @@ smooth = false            # true: a kernel density estimate instead of the rows 
 skip_impossible = false   # true: leave out rows such as one with a negative speed, and say so
 # weight = "exposure"     # a column of row weights
 # av_speed = { column = "Ego speed", unit = "km/h" }   # for another column name or unit
+# relative_speed = { column = "Range rate" }           # BV minus AV; with the line above, it replaces bv_speed
 """
 
 
