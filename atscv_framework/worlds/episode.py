@@ -82,6 +82,8 @@ class Episode:
     mover: Mover | None = None
     scenery: Scenery | None = None
     remedy: Remedy | None = None
+    speed_limit: float | None = None
+    """What its AV was told, if that was not the scenario's, m/s."""
 
     def carriageway(self, usual: Carriageway) -> Carriageway:
         return usual._replace(lanes=self.scenery.lanes) if self.scenery else usual

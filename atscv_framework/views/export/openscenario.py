@@ -9,7 +9,7 @@ from xml.etree.ElementTree import SubElement
 
 from ...base.errors import InputError
 from ...runs.store.run import Run
-from ...scenario.schema import BaseScenario
+from ...scenario.schema import BaseScenario, Carriageway
 from ...worlds.episode import Episode
 from ...worlds.sumo.road import START, write_xml
 from ..text import printable
@@ -30,17 +30,27 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     ends = [x[-1] + e.speed[role].max() * rest for e in episodes for role, x in e.position.items()]
     origin = max([START, *(2 * way.car_length - float(x[0]) for e in episodes for x in e.position.values())])
     length = 500 * math.ceil((origin + max(ends, default=0) + scenario.max_acceleration * rest**2 / 2) / 500)
+    limits = {_road_file(e): e.speed_limit for e in episodes}
+    for name, limit in ({_ROAD: None} | limits).items():
+        write_xml(folder / name, _road(xodr, way, length, limit or scenario.speed_limit))
+    for episode in episodes:
+        write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario, origin).get_element())
+
+
+def _road_file(episode: Episode) -> str:
+    return f"episode-{episode.test}.xodr" if episode.speed_limit else _ROAD
+
+
+def _road(xodr: Any, way: Carriageway, length: float, limit: float) -> Any:
     road = xodr.create_road(xodr.Line(length), id=0, left_lanes=0, right_lanes=way.lanes, lane_width=way.lane_width)
-    road.add_type(xodr.RoadType.motorway, speed=scenario.speed_limit)
+    road.add_type(xodr.RoadType.motorway, speed=limit)
     network = xodr.OpenDrive(f"{way.lanes} lanes")
     network.add_road(road)
     network.adjust_roads_and_lanes()
     element = network.get_element()
     for lane in element.iterfind(".//right/lane"):  # some readers ignore the limit of the road as a whole
-        SubElement(lane, "speed", sOffset="0", max=repr(scenario.speed_limit), unit="m/s")
-    write_xml(folder / _ROAD, element)
-    for episode in episodes:
-        write_xml(folder / f"episode-{episode.test}.xosc", _scenario(xosc, episode, scenario, origin).get_element())
+        SubElement(lane, "speed", sOffset="0", max=repr(limit), unit="m/s")
+    return element
 
 
 def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario, origin: float) -> Any:
@@ -83,7 +93,7 @@ def _scenario(xosc: Any, episode: Episode, scenario: BaseScenario, origin: float
     story, storyboard = xosc.Story(title), xosc.StoryBoard(init, after(end, "horizon", "stop"))
     story.add_act(act)
     storyboard.add_story(story)
-    parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_ROAD), xosc.Catalog())
+    parts = (xosc.ParameterDeclarations(), entities, storyboard, xosc.RoadNetwork(_road_file(episode)), xosc.Catalog())
     description = ". ".join(filter(None, [f"{title[0].upper()}{title[1:]}, episode {episode.test}", episode.caution]))
     return xosc.Scenario(description, "ATSCV", *parts, osc_minor_version=2)
 

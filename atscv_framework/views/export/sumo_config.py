@@ -37,7 +37,8 @@ def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
         end = round(episode.horizon - float(episode.time[at]), 9) + scenario.step
         options |= {"end": end, "gui-settings-file": "view.xml", "delay": 100}
         options["lanechange.overtake-right"] = "true"  # or the AV would slow down for a car on its left
-        if stride := episode.gradual * max(np.abs(np.diff(y)).max(initial=0) for y in episode.lateral.values()):
+        sideways = np.abs(np.diff([y for car, y in episode.lateral.items() if car != "AV"])).max(initial=0)
+        if stride := episode.gradual * sideways:
             options["lanechange.duration"] = round(scenario.carriageway.lane_width / stride * scenario.step, 3)
         configuration = Element("configuration")
         for key, value in {**options, **EXACT_CONTROL}.items():
@@ -71,6 +72,8 @@ def _routes(episode: Episode, scenario: BaseScenario, at: int) -> Element:
         own: dict[str, object] = {"carFollowModel": "IDM", "maxSpeed": 200}
         if car != "AV":
             own = {"maxSpeed": max(speed, 1e-6), "sigma": 0, "speedFactor": 1 + speed / scenario.speed_limit}
+        elif episode.speed_limit:
+            own["speedFactor"] = episode.speed_limit / scenario.speed_limit
         if episode.gradual:
             own |= {"width": way.car_width, "lcCooperative": -1}  # at 0, a car still moves over for another
             own |= {"minGap": _room(episode, at, way)} if car == "AV" else _script(episode, scenario, at, vehicle)
