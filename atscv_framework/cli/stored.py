@@ -24,10 +24,22 @@ _by = click.option(
 _av = click.option("--av", metavar="AV", help="A sweep's cases run again: where its AV is now, if it has moved.")
 
 
-def _open(folder: Path, plugins: tuple[str, ...] = ()) -> "Run":
+def _open(folder: Path, plugins: tuple[str, ...]) -> "Run":
+    """A folder is data, so the plugin files that it names are not loaded unless the user names them too."""
     from ..runs.store.run import open_run
 
-    return open_run(folder, plugins=plugins)
+    run = open_run(folder, plugins=plugins)
+    _ = run.registry  # a bad --plugin is an error, not a plugin that is lacking
+    return run
+
+
+def _limits(run: "Run") -> list[str]:
+    """A warning if the run is shown without a plugin that it needs."""
+    from ..views.episodes import lacking
+    from ..views.text import printable
+
+    shown = "The run is shown without its method's plots, and a crash's share goes by its weight alone."
+    return [f"{shown} {printable(why)}"] if (why := lacking(run)) else []
 
 
 def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: str | None) -> list["Episode"]:
@@ -44,13 +56,13 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: 
 @run_folder
 @_by
 @click.option("--top", metavar="N", type=click.IntRange(1), default=10, show_default=True, help="How many to list.")
-@shared("json")
-def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
+@shared("plugin json")
+def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], as_json: bool) -> None:
     """Rank a stored run's crashes, the avoidable ones first, and its near misses."""
     from ..views.episodes import list_episodes
     from ..views.text import figure, printable
 
-    run = _open(folder)
+    run = _open(folder, plugins)
     found, shown = list_episodes(run, by, top), run.layout.shown
     headings = (*(found[0].account.cells if found else ()), *(each.heading for each in shown))
     rows = [("episode", "outcome", "avoidable", "share", "impact m/s", "min TTC s", "min gap m", *headings)]
@@ -65,7 +77,7 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
     text += " Watch one: atscv replay DIR --episode N"
     nested = ("situation", "account")
     listed = [{k: v for k, v in vars(e).items() if k not in nested} | e.situation | e.account.fields for e in found]
-    emit(as_json, {"episodes": listed}, text if found else "The run has no such episode.")
+    emit(as_json, {"episodes": listed}, text if found else "The run has no such episode.", _limits(run))
 
 
 @click.command()
@@ -77,6 +89,7 @@ def episodes(folder: Path, by: str | None, top: int, as_json: bool) -> None:
 @click.option("--frames", metavar="DIR", type=_PATH, help="Record PNG frames into a new or empty folder.")
 @click.option("--speed", metavar="X", type=float, default=0.5, show_default=True, help="Times real time.")
 @_av
+@shared("plugin")
 def replay(
     folder: Path,
     episode: int | None,
@@ -86,13 +99,14 @@ def replay(
     frames: Path | None,
     speed: float,
     av: str | None,
+    plugins: tuple[str, ...],
 ) -> None:
     """Show an episode in sumo-gui, or record it."""
     from ..base.parameters import number
     from ..views import replay as player
     from ..views.text import lesson
 
-    run, speed = _open(folder), number("speed", speed, 0.01, 1000)
+    run, speed = _open(folder, plugins), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
         raise InputError(f"{frames} is not empty. Choose a new folder for the frames.")
     chosen = _chosen(run, () if episode is None else (episode,), 1, by, av)
@@ -129,14 +143,11 @@ def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} does not end in .html. Name the report so, and no other file can be overwritten.")
     with working():
-        page = (
-            differences.render(*read_comparison(folder, plugins))
-            if is_comparison(folder)
-            else render(_open(folder, plugins))
-        )
+        run = None if is_comparison(folder) else _open(folder, plugins)
+        page = render(run) if run else differences.render(*read_comparison(folder, plugins))
     out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(out, page.encode(errors="replace"))
-    click.echo(f"Wrote {out}")
+    emit(False, None, f"Wrote {out}", _limits(run) if run else ())
 
 
 @click.command()
@@ -153,6 +164,7 @@ def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
 @click.option("--top", metavar="N", type=click.IntRange(1), default=5, show_default=True, help="How many episodes.")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path, file_okay=False), help="By default DIR/export.")
 @_av
+@shared("plugin")
 def export(
     folder: Path,
     formats: tuple[str, ...],
@@ -161,11 +173,12 @@ def export(
     top: int,
     out: Path | None,
     av: str | None,
+    plugins: tuple[str, ...],
 ) -> None:
     """Write episodes as OpenSCENARIO, SUMO or CSV files."""
     from ..views import export as exporting
 
-    run = _open(folder)
+    run = _open(folder, plugins)
     written, skipped = exporting.export(run, _chosen(run, numbers, top, by, av), formats, out or folder / "export")
     emit(False, None, "\n".join(map(str, written)), skipped)
 

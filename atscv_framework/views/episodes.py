@@ -34,6 +34,15 @@ class Listed:
     account: Account
 
 
+def lacking(run: Run) -> str | None:
+    """Why the run's scenario or method cannot be loaded, as without its plugin. Its tests can be shown all the same."""
+    try:
+        run.analysis()
+    except InputError as error:
+        return str(error)
+    return None
+
+
 def _ranked(run: Run, by: str | None, most: int) -> Ints:
     if by not in (None, *RANKINGS):
         raise unknown("ranking", str(by), RANKINGS)

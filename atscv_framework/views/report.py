@@ -13,12 +13,12 @@ from ..worlds.catalogue import origin
 from . import plots
 from .animation import animation
 from .crash_map import crash_map
-from .episodes import for_a_report
+from .episodes import for_a_report, lacking
 from .page import image, page
 from .risk_map import risk_map
 from .text import lesson, outcome
 
-_PLOTS = (plots.adjusted_results, plots.convergence, crash_map, plots.impact_speeds)
+_OF_THE_TESTS, _OF_THE_METHOD = (crash_map, plots.impact_speeds), (plots.adjusted_results, plots.convergence)
 
 
 def scenario_options(run: Run) -> list[tuple[str, Any]]:
@@ -54,8 +54,8 @@ def repeat_command(run: Run, tests: int) -> str:
 
 def _surroundings(run: Run) -> tuple[dict[str, Floats], str | None, str | None]:
     """The natural traffic, the map of a network, and why both are missing if its files are gone."""
-    world = run.analysis().world
     try:
+        world = run.analysis().world
         natural, atlas, places = world.natural_traffic(), world.atlas(), run.layout.places(run.records)
     except InputError as error:
         return {}, None, str(error)
@@ -79,7 +79,7 @@ def render(run: Run) -> str:
         }
         for each in chosen
     ]
-    figures = {plot.__name__: plot(run) for plot in _PLOTS}
+    figures = {plot.__name__: plot(run) for plot in _OF_THE_TESTS + (() if lacking(run) else _OF_THE_METHOD)}
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
     natural, network, missing = _surroundings(run)

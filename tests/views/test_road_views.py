@@ -1,10 +1,11 @@
-"""The views of runs on the road. All but the report are made without the kind's plugin."""
+"""The views of runs on the road. Most are made without the kind's plugin."""
 
 import html
 import re
 import shlex
 import subprocess
 import sysconfig
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,6 +19,7 @@ from test_replay import AV, BV, CRASH, CUT_IN, screen, where  # noqa: F401
 
 from atscv_framework import evaluate, load_scenario, open_run, plots
 from atscv_framework.views.episodes import load_episode
+from atscv_framework.views.export import export
 from atscv_framework.worlds.sumo.install import find_program
 
 KIND = Path(__file__).with_name("motorway.py")
@@ -214,6 +216,35 @@ def test_plain_sumo_begins_with_the_manoeuvre(exported, crashes, kind, at):
     recorded = np.array([episode.position[episode.other] - episode.position["AV"][at], episode.lateral[episode.other]])
     same = recorded[:, at:] if episode.mover else recorded[:, [at]]
     assert (other - [[own[0, 0]], [-8.75]])[:, : same.shape[1]] == pytest.approx(same, abs=0.02)
+
+
+def test_an_export_has_the_limit_and_the_pace_of_its_own_test(motorway, crashes):
+    """Here the AV changes lanes faster than the other car, and was told a limit of its own."""
+    side = crashes["side"]
+    swerving = side.lateral["AV"] + 3.5 * (side.time > 0.5)
+    episode = replace(side, speed_limit=10.0, lateral=side.lateral | {"AV": swerving})
+    export(open_run(motorway), [episode], ["openscenario", "sumo"], Path())
+
+    def value(file, element, attribute):
+        return ElementTree.parse(file).find(f".//{element}").get(attribute)
+
+    name = f"episode-{episode.test}"
+    road = value(f"openscenario/{name}.xosc", "LogicFile", "filepath")
+    assert value(f"openscenario/{road}", "lane/speed", "max") == "10.0"
+    factor = value(f"sumo/{name}.rou.xml", "vType[@id='AV']", "speedFactor")
+    assert float(factor) * float(value("sumo/road.net.xml", "lane", "speed")) == pytest.approx(10)
+    assert value(f"sumo/{name}.sumocfg", "lanechange.duration", "value") == "2.0"
+
+
+def test_a_run_opens_without_its_plugin_and_names_it(motorway):
+    shown = cli("report", motorway, "--out", "report.html")
+    page = Path("report.html").read_text("utf-8")
+    assert 'src=""' not in page
+    assert all(str(KIND) in text and "--plugin" in text for text in (shown.stderr, page))
+    assert str(KIND) in cli("episodes", motorway).stderr
+    assert str(KIND) in cli("estimate", motorway, code=2).stderr
+    assert not cli("episodes", motorway, "--plugin", KIND).stderr
+    assert "Check the path" in cli("export", motorway, "--plugin", "gone.py", "--out", "x", code=2).stderr
 
 
 def test_csv_has_lateral_positions(exported, crashes):
