@@ -130,7 +130,7 @@ def test_without_libsumo_a_sumo_on_the_path_is_used(monkeypatch):
     monkeypatch.setattr(install, "find_spec", lambda name: None)
     monkeypatch.setattr(simulation, "find_spec", lambda name: None)
     monkeypatch.setenv("PATH", "/nowhere")
-    with pytest.raises(InputError, match="pip install eclipse-sumo libsumo"):
+    with pytest.raises(InputError, match="pip install eclipse-sumo=="):
         evaluate(backend="sumo")
     monkeypatch.setenv("PATH", str(home))
     assert evaluate(backend="sumo", tests=4).tests == 4

@@ -1,15 +1,16 @@
 import json
 import os
 import sys
+import tomllib
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from atscv_plugins.backends.sumo import Sumo, SumoTraCI
-from helpers import cli, numbers, start, write
+from helpers import ROOT, cli, numbers, start, write
 
-from atscv_framework import evaluate
+from atscv_framework import InputError, evaluate
 from atscv_framework.worlds.sumo import clients, install, simulation
 
 
@@ -94,3 +95,15 @@ def test_a_replaced_traci_changes_nothing(variable, backend):
     out, said = start("run", "--backend", backend, "--tests", 4, "--seed", 1, "--json", env=environment).communicate()
     assert "Traceback" not in said
     assert numbers(json.loads(out))["estimate"] == evaluate(tests=4, seed=1).estimate
+
+
+def test_the_advice_installs_what_the_extra_pins():
+    pinned = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]["sumo"]
+    assert install.install_command().partition(" pip install ")[2].split() == pinned
+
+
+@pytest.mark.parametrize(("first", "fix"), [(install.TESTED, "libsumo=="), ("1.22.0", "Use SUMO 1.22.0 there")])
+def test_a_run_goes_on_only_with_its_own_version(first, fix):
+    install.refuse_other_version({"sumo": first}, {"sumo": first}, "a worker")
+    with pytest.raises(InputError, match=f"began with SUMO {first}, but a worker has SUMO 1.99.0.*{fix}"):
+        install.refuse_other_version({"sumo": first}, {"sumo": "1.99.0"}, "a worker")

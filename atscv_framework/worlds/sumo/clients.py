@@ -8,7 +8,7 @@ import threading
 from typing import Any
 
 from ...base.errors import InputError
-from .install import is_recent, refuse_missing_library, version_in
+from .install import install_command, is_recent, refuse_missing_library, version_in
 
 _importing = threading.RLock()
 
@@ -37,7 +37,10 @@ def libsumo() -> Any:
             if not is_recent(importlib.metadata.version("libsumo")):  # it need not fit a newer traci
                 return None
         refuse_missing_library(str(error))
-        raise InputError(f"libsumo does not load: {error}. Reinstall it, or use --backend sumo-traci.") from None
+        raise InputError(
+            f"libsumo does not load: {error}. Use --backend sumo-traci, or install it again with: "
+            f"{install_command()} --force-reinstall --no-deps"
+        ) from None
     return module if is_recent(libsumo_version(module)) else None
 
 

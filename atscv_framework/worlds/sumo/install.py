@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,9 @@ from ...base.errors import InputError, RunError
 
 MINIMUM = "1.22"
 """The first SUMO with the option insertion-checks."""
+TESTED = "1.28.0"
+"""The one version that the extra [sumo] installs."""
+_PACKAGES = ("eclipse-sumo", "libsumo", "sumo-data", "sumolib", "traci")
 _LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
 _ANSWER_SECONDS = 30
 
@@ -67,23 +71,43 @@ def installed(name: str) -> list[str]:
     return list(dict.fromkeys(os.path.abspath(path) for path in found if path))
 
 
-def find_program(name: str) -> str:
-    """The first installed program of this name that is recent enough."""
+def install_command() -> str:
+    """It names every package, because they accept each other's later versions."""
+    return f"{sys.executable} -m pip install {' '.join(f'{name}=={TESTED}' for name in _PACKAGES)}"
+
+
+def find_program(name: str, version: str | None = None) -> str:
+    """The first installed program of this name that has the `version`, or without one, that is recent enough."""
     others = []
     for path in installed(name):
-        if is_recent(version := program_version(path)):
+        found = program_version(path)
+        if found == version if version else is_recent(found):
             return path
-        others.append(f"{path} is version {version}" if version else f"{path} does not tell its version")
-    problem = f"must be version {MINIMUM} or later, but {', and '.join(others)}" if others else "was not found"
+        others.append(f"{path} is version {found}" if found else f"{path} does not tell its version")
+    wanted = f"{version} like libsumo" if version else f"{MINIMUM} or later"
+    problem = f"must be version {wanted}, but {', and '.join(others)}" if others else "was not found"
     raise InputError(
-        f"SUMO's {name} {problem}. Install the extra [sumo]: {sys.executable} -m pip install eclipse-sumo "
-        f"libsumo --upgrade. Or set SUMO_HOME to your own SUMO {MINIMUM} or later."
+        f"SUMO's {name} {problem}. Set SUMO_HOME to your own SUMO {version or wanted}, or install the extra [sumo]: "
+        f"{install_command()}"
     )
 
 
-def run_program(program: str, options: list[str], folder: Path) -> None:
-    """Run one of SUMO's programs, given by its name or its path, to its end in `folder`."""
-    path = program if os.path.isabs(program) else find_program(program)
+def refuse_other_version(then: Mapping[str, str], now: Mapping[str, str], where: str) -> None:
+    """Raise if a run would go on with another SUMO, whose traffic differs. Both are a run's versions by name."""
+    first, other = then.get("sumo"), now.get("sumo")
+    if first and other and first != other:
+        fix = f"Use SUMO {first} there, or start a new run with one SUMO."
+        if first == TESTED:
+            fix = f"Unset SUMO_HOME there, and install the extra [sumo]: {install_command()}"
+        raise InputError(
+            f"The run began with SUMO {first}, but {where} has SUMO {other}, and tests of two versions must not be "
+            f"mixed. {fix}"
+        )
+
+
+def run_program(program: str, options: list[str], folder: Path, version: str | None = None) -> None:
+    """Run one of SUMO's programs, given by its name and perhaps a `version`, or by its path, to its end in `folder`."""
+    path = program if os.path.isabs(program) else find_program(program, version)
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     process = processes.spawn([path, *options], cwd=folder, **pipes)
     try:

@@ -10,7 +10,7 @@ import numpy as np
 from ...base.errors import InputError, RunError
 from ...scenario.limits import MOST_GAP, MOST_SPEED
 from ...scenario.schema import BaseScenario
-from .install import find_program, installed, run_program
+from .install import find_program, installed, program_version, run_program
 
 NETWORK = "road.net.xml"
 EDGE = "road"
@@ -41,8 +41,8 @@ def _convert(program: str, options: list[str], folder: Path) -> None:
         raise RunError(f"{program} wrote no road. Try another version of SUMO.")
 
 
-def build_road(folder: Path, scenario: BaseScenario) -> None:
-    """Write `NETWORK` into `folder`, and check it."""
+def build_road(folder: Path, scenario: BaseScenario, version: str | None = None) -> None:
+    """Write `NETWORK` into `folder`, if possible with the netconvert of SUMO's `version`, and check it."""
     import sumolib
 
     nodes, edges = (ElementTree.fromstring(source(name)) for name in ("road.nod.xml", "road.edg.xml"))
@@ -56,7 +56,8 @@ def build_road(folder: Path, scenario: BaseScenario) -> None:
     # Relative names, because SUMO splits a path at its commas.
     options = ["-n", "road.nod.xml", "-e", "road.edg.xml", "-o", NETWORK, "--precision", digits, "-X", "never"]
     try:
-        program = find_program("netconvert")
+        alike = (path for path in installed("netconvert") if version and program_version(path) == version)
+        program = next(alike, None) or find_program("netconvert")
     except InputError as too_old:
         try:  # an old netconvert can build this road too, so it is refused only if it fails
             _convert(installed("netconvert")[0], options, folder)

@@ -66,6 +66,7 @@ class Simulation:
 
     `program` is `sumo` or `sumo-gui` over TraCI, or None for libsumo where a recent one is installed. With
     libsumo, creating one waits until other threads have closed theirs. `options` with a net-file replace the road.
+    With a `version`, the program is the first installed one that has it.
     """
 
     EDGE, AV_LANE, BV_LANE, START = road.EDGE, road.AV_LANE, road.BV_LANE, road.START
@@ -78,13 +79,15 @@ class Simulation:
         types: Mapping[str, Mapping[str, object]],
         program: str | None = None,
         options: Mapping[str, object] | None = None,
+        version: str | None = None,
     ) -> None:
         if abs(round(scenario.step, 3) - scenario.step) > 1e-12:
             raise InputError(f"SUMO's step is whole milliseconds, so {scenario.step} s will not do. Round it.")
         self._cleanup = contextlib.ExitStack()
         self.process: subprocess.Popen[bytes] | None = None
         self.api: Any = _libsumo_for(program)
-        path = None if self.api else find_program(program or "sumo")
+        path = None if self.api else find_program(program or "sumo", version)
+        self._version = program_version(path) if path else clients.libsumo_version(self.api)
         try:
             parent = None if path else _plain_temporary_folder()
             folder = tempfile.TemporaryDirectory(prefix="atscv-sumo-", dir=parent)
@@ -116,7 +119,7 @@ class Simulation:
             own.extend(routes.findall("vType"))
             road.write_xml(self.folder / "types.add.xml", own)
             return {**options, "additional-files": f"{options.get('additional-files', '')},types.add.xml".lstrip(",")}
-        road.build_road(self.folder, scenario)
+        road.build_road(self.folder, scenario, self._version)
         road.write_xml(self.folder / "types.rou.xml", routes)
         return {"net-file": road.NETWORK, "route-files": "types.rou.xml", **EXACT_CONTROL, **options}
 
