@@ -107,7 +107,7 @@ class Figures:
     confidence: float
     target_rhw: float
     stopped: str
-    """Why the run ended: target, tests, cap, gate, out of reach, negligible or unfinished."""
+    """Why the run ended: target, tests, cap, gate, out of reach, negligible, exhausted or unfinished."""
     guaranteed: bool
     seed: int
     method: str

@@ -12,6 +12,7 @@ _STOPPED = {
     "gate": "stopped when the gate was decided",
     "out of reach": "stopped because the target is out of reach",
     "negligible": "stopped because avoidable crashes are too few to matter",
+    "exhausted": "stopped because every case has been run",
     "unfinished": "interrupted",
 }
 # For each blind spot: its label, what a gate calls it, and what can have escaped.
@@ -23,6 +24,15 @@ _BLINDSPOTS = {
     ),
     "unprovoked": ("Unprovoked", "crashes that nobody provoked", ""),
 }
+
+
+def is_exact(stopped: str, low: float, high: float) -> bool:
+    """Whether the rate is a sum over every case of a table. Another estimator makes an interval of the same tests."""
+    return stopped == "exhausted" and low == high
+
+
+def _is_exact(result: Figures) -> bool:
+    return is_exact(result.stopped, result.low, result.high)
 
 
 def verdict(result: Figures) -> str:
@@ -37,6 +47,8 @@ def verdict(result: Figures) -> str:
 
 def _sentence(result: Figures) -> str:
     where, sure = f"the scenario {result.scenario}", f"with {percent(result.confidence)} confidence"
+    if _is_exact(result):
+        return f"{result.av} has run every case of {where}; its crash rate there is exactly {rate(result.estimate)}."
     if not result.crashes or result.estimate <= 0:
         seen = "did not crash in" if not result.crashes else "has no clear rate after"
         return f"{result.av} {seen} {result.tests:,} tests of {where}; {sure}, its rate is below {rate(result.high)}."
@@ -50,6 +62,8 @@ def _sentence(result: Figures) -> str:
 
 def caveat(result: Figures) -> str:
     """What the interval rests on."""
+    if _is_exact(result):
+        return "The rate is exact for these cases, given that the AV does the same whenever it meets one of them."
     if result.guaranteed:
         return "The interval is guaranteed: it holds for any AV, under any stopping rule."
     if result.method == "nde":
@@ -68,6 +82,12 @@ def gate_sentence(result: Figures) -> str:
     if result.target_rate == "avoidable" and result.avoidable:
         name, judged = "Safety gate on avoidable crashes", result.avoidable
     limit, low, high = rate(gate.max_rate), rate(judged.low), rate(judged.high)
+    if is_exact(result.stopped, judged.low, judged.high):
+        if gate.verdict == "undecided":
+            return f"{name} failed, undecided: the rate {high} is below {limit}, but see the warning."
+        if gate.verdict == "pass":
+            return f"{name} passed: the exact rate {high} is below {limit}."
+        return f"{name} failed, rate too high: the exact rate {high} is not below {limit}."
     if gate.verdict == "pass":
         waived = f" Waived: {', '.join(gate.waived)}." if gate.waived else ""
         return f"{name} passed: the upper bound {high} is below {limit}.{waived}"
@@ -102,6 +122,8 @@ def _leaves_out_unprovoked(result: Figures) -> bool:
 
 
 def part_figures(part: PartialRate) -> str:
+    if part.low == part.high:
+        return rate(part.estimate)
     if not (part.crashes or part.estimate):
         return f"none seen; below {rate(part.high)}"
     return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
@@ -136,11 +158,12 @@ def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
     ]
 
 
-def facts(result: Figures) -> list[tuple[str, str]]:
-    """Labelled lines with the figures."""
+def _rate_lines(result: Figures) -> list[tuple[str, str]]:
     kind = "guaranteed" if result.guaranteed else "confidence"
     width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
-    if result.crashes:
+    if _is_exact(result):
+        lines = [("Crash rate", f"{rate(result.estimate)} per {result.unit}, exact")]
+    elif result.crashes:
         lines = [
             ("Crash rate", f"{rate(result.estimate)} per {result.unit}"),
             (
@@ -155,8 +178,14 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     for label, values in (("Crashes per hour", result.crashes_per_hour), ("Crashes per km", result.crashes_per_km)):
         if values:
             estimate, low, high = map(rate, values)
-            lines.append((label, f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"))
-    lines += _avoidable_lines(result) + _part_lines(result)
+            figures = f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"
+            lines.append((label, estimate if _is_exact(result) else figures))
+    return lines
+
+
+def facts(result: Figures) -> list[tuple[str, str]]:
+    """Labelled lines with the figures."""
+    lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
     lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     lines.append(

@@ -10,6 +10,7 @@ from ..base.errors import blaming
 from ..base.records import Records
 from ..results.figures import Gate, PartialRate
 from ..results.result import Result
+from ..results.wording import is_exact
 from ..statistics.avoidable import in_proportion
 from ..statistics.cost import expected_tests
 from ..statistics.diagnostics import diagnose
@@ -69,15 +70,16 @@ def conclude(
     world, design = analysis.world, analysis.design
     remarks = world.remarks(estimate.estimate, rows, contribution)
     distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
-    spots = analysis.blindspots(records, estimate, goal.confidence)
+    exact = is_exact(stopped, estimate.low, estimate.high)
+    spots = [] if exact else analysis.blindspots(records, estimate, goal.confidence)
     parts, judged = analysis.split(records, estimate, goal.confidence), analysis.judged(records, estimate, goal)
     missing = _missing(spots, audit, judged, goal)
     distrust += _unchecked(spots, missing, audit) if goal.max_rate else []
-    shortfall = _shortfall(records, judged, goal, stopped, records.tests + audit.tests) + _findings(audit)
+    shortfall = [] if exact else _shortfall(records, judged, goal, stopped, records.tests + audit.tests)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
     rhw = estimate.rhw if crashes else math.inf
     judged = with_findings(judged, spots, audit, goal.confidence)
-    converged = judged.settled and crashes and judged.rhw <= goal.rhw
+    converged = exact or (judged.settled and crashes and judged.rhw <= goal.rhw)
     above = None
     if goal.impact_speed is not None:
         above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
@@ -99,7 +101,7 @@ def conclude(
         tests=records.tests + audit.tests,
         crashes=crashes,
         converged=bool(converged),
-        warnings=[*distrust, *shortfall, *remarks.warnings, *goal.warnings, *other_warnings],
+        warnings=[*distrust, *shortfall, *_findings(audit), *remarks.warnings, *goal.warnings, *other_warnings],
         confidence=goal.confidence,
         target_rhw=goal.rhw,
         stopped=stopped if not audit.crashes else "gate" if goal.max_rate else "out of reach",
@@ -180,7 +182,7 @@ def _unchecked(spots: list[Blindspot], missing: dict[str, int], audit: Audit) ->
 def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]) -> Gate | None:
     if goal.max_rate is None:
         return None
-    if estimate.low > goal.max_rate:
+    if estimate.low > goal.max_rate or estimate.low == estimate.high == goal.max_rate:
         return Gate(goal.max_rate, "too high", {}, goal.waive)
     passed = estimate.high < goal.max_rate and not doubted and not missing
     return Gate(goal.max_rate, "pass" if passed else "undecided", {} if doubted else missing, goal.waive)

@@ -1,0 +1,38 @@
+"""What a result says at its edges."""
+
+from dataclasses import replace
+
+import pytest
+
+from atscv_framework import evaluate, open_run
+from atscv_framework.runs.assembly import conclude
+from atscv_framework.runs.goal import Goal
+from atscv_framework.statistics.escapes import Audit
+
+
+def concluded(values, stopped="tests", av="idm", method="nade", **goal):
+    """The result of a small run, had its estimator answered with these values."""
+    evaluate(av, method=method, tests=40, seed=1, out="run")
+    run = open_run("run")
+    found = replace(run.analysis().estimate(run.records, 0.9), **values, settled=True)
+    return conclude(run.analysis(), av, run.records, found, Goal(**goal), stopped, Audit(may_be_random=False))
+
+
+@pytest.mark.parametrize(
+    ("method", "rate", "verdict", "words"),
+    [
+        ("nade", 0.004, "pass", "passed: the exact rate 4.00e-3 is below"),
+        ("nade", 0.005, "too high", "the exact rate 5.00e-3 is not below"),
+        ("nde", 0.0, "pass", "passed: the exact rate 0 is below"),
+    ],
+)
+def test_a_run_of_every_case_is_a_success(method, rate, verdict, words):
+    result = concluded(dict.fromkeys(["estimate", "low", "high"], rate), "exhausted", method=method, max_rate=0.005)
+    assert (result.gate.verdict, result.converged, result.warnings, result.escapes) == (verdict, True, [], ())
+    assert words in str(result)
+    assert "per encounter, exact" in str(result)
+    assert "confidence" not in str(result)
+
+
+def test_an_interval_of_those_tests_is_not_called_exact():
+    assert "exact" not in str(concluded({}, "exhausted"))
