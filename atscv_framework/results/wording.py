@@ -110,11 +110,13 @@ def _escape_line(escape: Escape) -> tuple[str, str]:
     label, _, text = _BLINDSPOTS[escape.kind]
     if escape.frequency >= 1 and not escape.adds:
         return label, "a failure to react would add nothing here"
+    if escape.covered:
+        return label, "the interval allows for a failure to react, however rare"
     once = 1 / escape.frequency
     often = (
         f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
     )
-    return label, text.format(often, rate(escape.adds)) + "; the interval allows for that" * escape.covered
+    return label, text.format(often, rate(escape.adds))
 
 
 def _leaves_out_unprovoked(result: Figures) -> bool:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ..base.columns import Bools, Floats
 from ..base.errors import blaming
 from ..base.records import Records
-from ..results.figures import Gate, PartialRate
+from ..results.figures import Escape, Gate, PartialRate
 from ..results.result import Result
 from ..results.wording import is_exact
 from ..statistics.avoidable import in_proportion
@@ -118,7 +119,7 @@ def conclude(
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes],
         checks=audit.tests,
-        escapes=tuple(escape(spot, audit, goal.confidence) for spot in spots),
+        escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots),
         crashes_per_km=None
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
@@ -127,6 +128,11 @@ def conclude(
         target_rate=goal.rate,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
+
+
+def _within(found: Escape, estimate: Estimate) -> Escape:
+    """A fault that the interval allows for cannot add more than its upper bound."""
+    return replace(found, adds=min(found.adds, float(estimate.high))) if found.covered else found
 
 
 def _avoidable(

@@ -36,3 +36,11 @@ def test_a_run_of_every_case_is_a_success(method, rate, verdict, words):
 
 def test_an_interval_of_those_tests_is_not_called_exact():
     assert "exact" not in str(concluded({}, "exhausted"))
+
+
+@pytest.mark.parametrize("scenario", ["highway", "passing"])
+def test_lapses_that_the_interval_allows_for_add_no_more_than_its_bound(scenario):
+    result = evaluate(scenario=scenario, method="nde", tests=1000, seed=1)
+    assert all(each.covered and each.adds <= result.high for each in result.escapes)
+    assert "the interval allows for a failure to react" in str(result)
+    assert "would add up to" not in str(result)
