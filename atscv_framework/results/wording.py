@@ -3,7 +3,7 @@
 import math
 
 from ..base.formats import aligned, percent, rate
-from .figures import Escape, Figures, PartialRate
+from .figures import Escape, Figures, PartialRate, SevereRate
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -123,11 +123,13 @@ def _leaves_out_unprovoked(result: Figures) -> bool:
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
 
 
-def part_figures(part: PartialRate) -> str:
-    if part.low == part.high:
+def part_figures(part: PartialRate | SevereRate) -> str:
+    if part.low == part.high == part.estimate:
         return rate(part.estimate)
     if not (part.crashes or part.estimate):
         return f"none seen; below {rate(part.high)}"
+    if part.estimate <= 0:
+        return f"seen, but no clear rate; below {rate(part.high)}"
     return f"{rate(part.estimate)} ({rate(part.low)} to {rate(part.high)})"
 
 
@@ -165,7 +167,7 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
     width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
     if _is_exact(result):
         lines = [("Crash rate", f"{rate(result.estimate)} per {result.unit}, exact")]
-    elif result.crashes:
+    elif result.crashes and result.estimate > 0:
         lines = [
             ("Crash rate", f"{rate(result.estimate)} per {result.unit}"),
             (
@@ -174,13 +176,12 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
             ),
         ]
     else:
-        lines = [
-            ("Crash rate", f"no crash seen; upper bound {rate(result.high)} ({percent(result.confidence)} {kind})")
-        ]
+        seen = "not clear yet" if result.crashes else "no crash seen"
+        lines = [("Crash rate", f"{seen}; upper bound {rate(result.high)} ({percent(result.confidence)} {kind})")]
     for label, values in (("Crashes per hour", result.crashes_per_hour), ("Crashes per km", result.crashes_per_km)):
         if values:
             estimate, low, high = map(rate, values)
-            figures = f"{estimate} ({low} to {high})" if result.crashes else f"below {high}"
+            figures = f"{estimate} ({low} to {high})" if result.crashes and values[0] > 0 else f"below {high}"
             lines.append((label, estimate if _is_exact(result) else figures))
     return lines
 
@@ -208,13 +209,8 @@ def facts(result: Figures) -> list[tuple[str, str]]:
             ("Ignored", f"{result.ignored_requests:,} requests to change lanes during a change, or towards no lane")
         )
     if above := severity.above:
-        found = f"{rate(above.estimate)} ({rate(above.low)} to {rate(above.high)})"
-        lines.append(
-            (
-                f"Rate above {above.impact_speed:g} m/s",
-                found if above.crashes else f"none seen; below {rate(above.high)}",
-            )
-        )
+        found = part_figures(above) if above.crashes else f"none seen; below {rate(above.high)}"
+        lines.append((f"Rate above {above.impact_speed:g} m/s", found))
     lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
     return lines
 

@@ -67,6 +67,7 @@ def conclude(
     """The result of a run. `av` is the AV's name."""
     rows = analysis.rows(records)
     contribution = contributions(rows, estimate)
+    estimate = _above_zero(estimate, float(contribution.sum()))
     crashes = int(records.crashed.sum()) + audit.crashes
     world, design = analysis.world, analysis.design
     remarks = world.remarks(estimate.estimate, rows, contribution)
@@ -127,6 +128,20 @@ def conclude(
         meaning=world.layout.words["meaning"],
         target_rate=goal.rate,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
+    )
+
+
+def _above_zero(estimate: Estimate, plain: float) -> Estimate:
+    """Control variates can take more than all from the few crashes of a short run, but a crash shows a rate above 0."""
+    if estimate.estimate > 0 or plain <= 0:
+        return estimate
+    value = min(plain, 1.0)
+    warning = (
+        "The control variates cancelled the few crashes, so the rate is their plain weighted mean, and rough. Run "
+        "more tests."
+    )
+    return replace(
+        estimate, estimate=value, high=max(estimate.high, value), parts=None, warnings=(*estimate.warnings, warning)
     )
 
 

@@ -44,3 +44,19 @@ def test_lapses_that_the_interval_allows_for_add_no_more_than_its_bound(scenario
     assert all(each.covered and each.adds <= result.high for each in result.escapes)
     assert "the interval allows for a failure to react" in str(result)
     assert "would add up to" not in str(result)
+
+
+def test_no_rate_of_0_stands_beside_a_crash():
+    result = concluded({"estimate": 0.0, "low": 0.0, "high": 1e-3}, max_rate=0.5)
+    plain = open_run("run").result
+    assert result.crashes
+    assert result.estimate == pytest.approx(plain.estimate) == result.high
+    assert result.avoidable.estimate + result.unavoidable.estimate == pytest.approx(result.estimate)
+    assert (result.gate.verdict, "plain weighted mean" in result.warnings[0]) == ("undecided", True)
+
+
+def test_nor_in_a_stored_result_or_a_part():
+    result = concluded({})
+    words = str(replace(result, estimate=0.0, avoidable=replace(result.avoidable, estimate=0.0, low=0.0)))
+    assert "Crash rate         not clear yet; upper bound" in words
+    assert "seen, but no clear rate; below" in words
