@@ -21,9 +21,9 @@ INTRODUCTION = """\
 
 Progress, warnings and whatever the AV prints go to standard error. Counts may be written as `1e6`.
 
-A command does its work in a child process, so that an AV that calls `exit(0)` cannot pass a gate. Calls from Python and
-pytest have no such child, and neither has Windows. There, `os._exit` and Linux's `exit` end the process with code 3, but
-native `_exit` and `exec` cannot be caught. Gate such an AV with the command.
+A command does its work in a child process, so that an AV that calls `exit(0)` cannot pass a gate. Calls from Python
+and pytest have no such child, and neither has Windows. There, `os._exit` and Linux's `exit` end the process with code
+3, but native `_exit` and `exec` cannot be caught. Gate such an AV with the command.
 """
 
 
