@@ -180,6 +180,7 @@ class RoadLayout(Layout):
             gradual=True,
             mover=mover,
             scenery=scenery,
+            speed_limit=float(scenario.limit_at(speed[0, 0])) if "speed_limit" in scenario.per_case else None,
         )
         if not episode.crashed or outcomes.seen[0] == NONE:
             return episode
