@@ -27,6 +27,8 @@ class Swept:
     against: str | None
     against_crashed: Bools | None
     warnings: list[str]
+    texts: list[tuple[str, list[str]]]
+    """The other columns of the user's table, with their headings."""
 
     @property
     def worse(self) -> Ints:
@@ -41,6 +43,13 @@ class Swept:
         if self.against_crashed is not None:
             worse = self.crashed & ~self.against_crashed
             found |= {"against_crashed": self.against_crashed.astype(int), "worse": worse.astype(int)}
+        taken = {*found, "against_crashed", "worse"}
+        for heading, cells in self.texts:
+            name = heading or "unnamed"
+            while name.casefold() in taken:
+                name = f"table_{name}"
+            taken.add(name.casefold())
+            found[name] = np.array(cells, object)
         return found
 
     def summary(self) -> str:

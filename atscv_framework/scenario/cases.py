@@ -2,20 +2,31 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.columns import Floats
 from ..base.errors import InputError, unknown
 from . import cells, limits
-from .files import account_of, mark_impossible
-from .schema import Column, Distribution, Initial
-from .tables import kind_of, read_table
+from .files import account_of, mark_impossible, own_table
+from .schema import BaseScenario, Column, Distribution, Initial
+from .tables import Table, kind_of, read_table
 
 _FORMS = "Give FROM:TO:STEP or a list, with an optional unit, as in 20:60:10km/h or 0.5,1,2."
+_SPEEDS = {"av_speed", "bv_speed", "relative_speed"}
+
+
+class Cases(NamedTuple):
+    values: dict[str, Floats]
+    """Of each variable."""
+    texts: list[tuple[str, list[str]]]
+    """The table's other columns, with their headings."""
+    warnings: list[str]
 
 
 def axis(name: str, given: Any) -> Floats:
@@ -48,34 +59,65 @@ def _from_text(name: str, text: str) -> Floats:
     return np.array([float(each) * factors.get(unit, 1.0) for each in values])
 
 
-def _from_table(path: Path, initial: Initial, columns: Mapping[str, str], gridded: set[str]) -> dict[str, Floats]:
+def _naming(name: str) -> str:
+    return f"name the column with --column {name}=NAME, or give the values with --grid {name}=…"
+
+
+def _with_any(read: Callable[[dict[str, Column]], Table], wanted: dict[str, Column]) -> Table:
+    """A table of which no one column is needed."""
+    for name, column in wanted.items():
+        with suppress(InputError):
+            return read({name: column})
+    return read(wanted)
+
+
+def _given_table(path: Path, initial: Initial, columns: Mapping[str, str], gridded: set[str]) -> Table:
     """A variable that the scenario fixes, or leaves out, is read too if the table has its column."""
-    own = {name: v for name, v in initial.variables.items() if isinstance(v, Column)}
-    wanted = {name: own.get(name, Column(column=name)) for name in initial.names() if name not in gridded}
+    wanted = {name: initial.columns.get(name, Column(column=name)) for name in initial.names() if name not in gridded}
     wanted |= {name: Column(column=column) for name, column in columns.items()}
-    fixed = {name for name in wanted.keys() - columns.keys() if isinstance(getattr(initial, name), float | None)}
-    if needed := {name: column for name, column in wanted.items() if name not in fixed}:
-        header = read_table(path, needed, initial.encoding, initial.decimal).header
-        keys = {key for cell in header for key in (cells.name_key(cell), cells.split_header(cell)[0])}
-        wanted = needed | {name: wanted[name] for name in fixed if cells.name_key(name) in keys}
-    table = read_table(path, wanted, initial.encoding, initial.decimal)
+    if not wanted:
+        raise InputError(f"The grid gives every variable, so {path} would give none. Leave out one of the two.")
+    read = partial(read_table, path, encoding=initial.encoding, decimal=initial.decimal, naming=_naming)
+    fixed = [name for name in wanted if name not in columns and isinstance(getattr(initial, name), float | None)]
+    needed = {name: column for name, column in wanted.items() if name not in fixed}
+    header = (read(needed) if needed else _with_any(read, wanted)).header
+    keys = {key for cell in header for key in (cells.name_key(cell), cells.split_header(cell)[0])}
+    wanted = needed | {name: wanted[name] for name in fixed if cells.name_key(name) in keys}
+    if wanted.keys() | gridded >= _SPEEDS:  # the scenario's two give the third
+        wanted = {name: column for name, column in wanted.items() if name in needed or name in initial.variables}
+    table = read(wanted)
     mark_impossible(table, {}, 0.0)
     if table.problems:
         raise InputError(f"{path} is impossible in {account_of(table)}. Correct the file: a sweep skips no case.")
-    return table.values
+    return table
+
+
+def _own_rows(scenario: BaseScenario, initial: Initial, gridded: set[str]) -> Cases:
+    """The scenario keeps only its table's numbers, so the other columns are read from the file again."""
+    rows = {name: np.array(v) for name, v in (initial.rows or {}).items() if name not in ("weight", *gridded)}
+    if not rows or initial.table is None:
+        return Cases(rows, [], [])
+    skipped = [remark for remark in initial.remarks if remark.startswith("Skipped")]
+    file = Path(scenario.source or "").parent / Path(initial.table).expanduser()
+    with suppress(InputError):
+        if (table := own_table(file, initial, getattr(scenario, "crash_gap", 0.0))).usable() == initial.rows:
+            return Cases(rows, table.texts(but=rows), skipped)
+    return Cases(rows, [], [*skipped, f"{file} has changed or gone, so the cases lack its other columns."])
 
 
 def list_cases(
-    initial: Initial, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
-) -> dict[str, Floats]:
-    """Each variable's value in each case. The grid's last variable changes fastest."""
+    scenario: BaseScenario, initial: Initial, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
+) -> Cases:
+    """The grid's last variable changes fastest."""
     for name in (grid.keys() | columns.keys()) - set(initial.names()):
         raise unknown("variable", name, initial.names())
     if columns and (table is None or columns.keys() & grid.keys()):
         raise InputError("A column belongs to the table of cases, so give one, and leave its variable out of the grid.")
-    rows = {name: np.array(v) for name, v in (initial.rows or {}).items() if name not in ("weight", *grid)}
-    if table is not None:
-        rows = _from_table(table, initial, columns, set(grid))
+    if table is None:
+        rows, texts, warnings = _own_rows(scenario, initial, set(grid))
+    else:
+        given = _given_table(table, initial, columns, set(grid))
+        rows, texts, warnings = given.values, given.texts(but=given.values), []
     axes = {name: axis(name, given) for name, given in grid.items()}
     for name, variable in initial.variables.items():
         if isinstance(variable, Distribution) and name not in rows | axes:
@@ -87,4 +129,8 @@ def list_cases(
     found = {name: np.full(len(row), v) for name, v in initial.variables.items() if isinstance(v, float)}
     found |= {name: values[row] for name, values in rows.items()}
     found |= {name: values[at] for (name, values), at in zip(axes.items(), places, strict=True)}
-    return {name: found[name] for name in initial.names() if name in found}
+    return Cases(
+        {name: found[name] for name in initial.names() if name in found},
+        [(heading, [column[at] for at in row.tolist()]) for heading, column in texts],
+        warnings,
+    )

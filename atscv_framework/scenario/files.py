@@ -133,19 +133,14 @@ def _on_preset(keys: type[BaseScenario], given: dict[str, Any], preset: dict[str
 
 def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Initial, fields: dict[str, Any]) -> Initial:
     """Read the table, and refuse or skip its impossible rows."""
-    wanted = {name: variable for name, variable in initial.variables.items() if isinstance(variable, Column)}
     try:
         keys.check_variables(initial, fields.get("kind"))
     except ValueError:
         return initial  # the scenario's own validation says what is wrong
-    if not wanted:
+    if not initial.columns:
         return initial
-    if initial.weight is not None:
-        wanted["weight"] = Column(column=initial.weight)
-    file = folder / Path(str(initial.table)).expanduser()
-    table = read_table(file, wanted, initial.encoding, initial.decimal)
-    crash_gap = fields.get("crash_gap", 0.0)
-    mark_impossible(table, initial.ranges(), crash_gap if isinstance(crash_gap, int | float) else 0.0)
+    file, crash_gap = folder / Path(str(initial.table)).expanduser(), fields.get("crash_gap", 0.0)
+    table = own_table(file, initial, crash_gap if isinstance(crash_gap, int | float) else 0.0)
     remarks = []
     if table.problems:
         account = account_of(table)
@@ -159,10 +154,15 @@ def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Init
         remarks.append(f"Skipped as impossible in {file.name}: {account}.")
     if initial.weight is None and "weight" in map(cells.name_key, table.header):
         remarks.append(f'The column weight of {file.name} is not used. To weight the rows, set weight = "weight".')
-    keep = np.ones(len(table.lines), bool)
-    keep[list(table.problems)] = False
-    rows = {name: values[keep].tolist() for name, values in table.values.items()}
-    return initial.model_copy(update={"rows": rows, "remarks": tuple(remarks)})
+    return initial.model_copy(update={"rows": table.usable(), "remarks": tuple(remarks)})
+
+
+def own_table(file: Path, initial: Initial, crash_gap: float) -> Table:
+    """The table that a section [initial] names, with its impossible rows marked."""
+    weight = {} if initial.weight is None else {"weight": Column(column=initial.weight)}
+    table = read_table(file, initial.columns | weight, initial.encoding, initial.decimal)
+    mark_impossible(table, initial.ranges(), crash_gap)
+    return table
 
 
 def account_of(table: Table) -> str:

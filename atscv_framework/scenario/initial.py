@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.columns import Floats
 from . import kde, limits
-from .schema import Column, Distribution, Initial
+from .schema import Distribution, Initial
 
 Values: TypeAlias = dict[str, Floats]
 S = TypeVar("S")
@@ -27,7 +27,7 @@ class InitialStates(Generic[S]):
         self._crash_gap = crash_gap
         self._constants = {name: v for name, v in variables.items() if isinstance(v, float)}
         self._quantiles = {name: v.quantile() for name, v in variables.items() if isinstance(v, Distribution)}
-        self._columns = [name for name, v in variables.items() if isinstance(v, Column)]
+        self._columns = list(initial.columns)
         self._kernel: Floats | None = None
         self.rows = 0
         """The rows of the table, if there is one."""

@@ -82,6 +82,10 @@ class Initial(Section):
     def variables(self) -> dict[str, float | Distribution | Column]:
         return {name: value for name in self.names() if (value := getattr(self, name)) is not None}
 
+    @property
+    def columns(self) -> dict[str, Column]:
+        return {name: variable for name, variable in self.variables.items() if isinstance(variable, Column)}
+
     def completed(self, values: dict[str, Floats]) -> dict[str, Floats]:
         """The variables' values, with any that follow from them."""
         return values
@@ -127,7 +131,7 @@ class Surrogate(Model):
 
 
 def _check_rows(initial: Initial) -> None:
-    columns = [name for name, variable in initial.variables.items() if isinstance(variable, Column)]
+    columns = initial.columns
     rows = initial.rows or {}
     if not columns:
         if initial.table or initial.smooth or initial.weight or rows:

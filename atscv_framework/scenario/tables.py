@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -30,17 +30,49 @@ class Table:
 
     header: list[str]
     lines: list[int]
+    cells: list[list[str]]
+    """Each row as it was written."""
+    places: dict[str, int]
+    """Each variable's place in a row."""
     values: dict[str, Floats] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)
     """Why a row is unusable, by its index."""
 
+    def usable(self) -> dict[str, list[float]]:
+        return {name: np.delete(values, list(self.problems)).tolist() for name, values in self.values.items()}
 
-def read_table(path: Path, wanted: Mapping[str, Column], encoding: str | None, decimal: str | None) -> Table:
-    """Read the column of each variable in `wanted`. A variable's name tells what it measures."""
+    def texts(self, but: Iterable[str]) -> list[tuple[str, list[str]]]:
+        """The heading and the usable rows' cells of each column that holds anything, `but` those of some variables."""
+        rows = [row for at, row in enumerate(self.cells) if at not in self.problems]
+        used = {self.places[name] for name in but}
+        columns = (
+            (heading.strip(), [row[at] if at < len(row) else "" for row in rows])
+            for at, heading in enumerate(self.header)
+            if at not in used
+        )
+        return [(heading, column) for heading, column in columns if heading or any(map(str.strip, column))]
+
+
+def _in_the_scenario(name: str) -> str:
+    mapping = 'weight = "its name"' if name == "weight" else f'{name} = {{ column = "its name" }}'
+    return f"under [initial], set {mapping}"
+
+
+def read_table(
+    path: Path,
+    wanted: Mapping[str, Column],
+    encoding: str | None,
+    decimal: str | None,
+    naming: Callable[[str], str] = _in_the_scenario,
+) -> Table:
+    """Read the column of each variable in `wanted`. A variable's name tells what it measures.
+
+    `naming` tells the user how to name a variable's column.
+    """
     text, guessed = read_text(path, limits.MOST_TABLE_BYTES, encoding)
     if text.count("\n") > 2 * limits.MOST_ROWS + _HEADER_WITHIN:
         raise _too_long(path)
-    separator, header_line, header = _find_header(path, text, wanted, guessed)
+    separator, header_line, header = _find_header(path, text, wanted, guessed, naming)
     places = {name: _place(path, header, column) for name, column in wanted.items()}
     rows = _data_rows(path, text, separator, header_line, header, list(places.values()))
     units = {name: _header_unit(header[places[name]], column) for name, column in wanted.items()}
@@ -49,7 +81,7 @@ def read_table(path: Path, wanted: Mapping[str, Column], encoding: str | None, d
         del rows[0]
     if not rows:
         raise InputError(f"{path} has a header in line {header_line} but no rows below it.")
-    table = Table(header, [line for line, _ in rows])
+    table = Table(header, [line for line, _ in rows], [row for _, row in rows], places)
     _check_shapes(table, rows, separator)
     columns = {name: [cells.tidy(row[at]) if at < len(row) else "" for _, row in rows] for name, at in places.items()}
     marks = set().union(
@@ -81,7 +113,9 @@ def _matches(cell: str, column: Column) -> bool:
     return cells.name_key(column.column) in (cells.name_key(cell), cells.split_header(cell)[0]) and bool(cell.strip())
 
 
-def _find_header(path: Path, text: str, wanted: Mapping[str, Column], guessed: bool) -> tuple[str, int, list[str]]:
+def _find_header(
+    path: Path, text: str, wanted: Mapping[str, Column], guessed: bool, naming: Callable[[str], str]
+) -> tuple[str, int, list[str]]:
     """The separator and the first line that names all columns, with the number of that line's last line."""
     starts = [0, *(match.end() for match in islice(re.finditer("\n", text), _HEADER_WITHIN))]
     nearest: tuple[tuple[int, int], list[str]] = ((-1, 0), [])
@@ -101,10 +135,9 @@ def _find_header(path: Path, text: str, wanted: Mapping[str, Column], guessed: b
                 nearest = (found, names), row
     header = [cell.strip()[:60] for cell in nearest[1] if cell.strip()][:40]
     name, column = next((n, c) for n, c in wanted.items() if not any(_matches(cell, c) for cell in nearest[1]))
-    mapping = 'weight = "its name"' if name == "weight" else f'{name} = {{ column = "its name" }}'
     hint = ' If its letters look wrong, set the code page, as in encoding = "cp1251".' if guessed else ""
     problem = unknown("column", column.column, header) if header else "It is empty."
-    raise InputError(f"{path}: {problem} The table needs a header line; under [initial], set {mapping}.{hint}")
+    raise InputError(f"{path}: {problem} The table needs a header line; {naming(name)}.{hint}")
 
 
 def _spaced_header(words: list[str]) -> list[str]:

@@ -84,7 +84,8 @@ def sweep(
     world, folder = load_world(scenario, registry := Registry(plugins)), None if out is None else Path(out)
     if world.variables is None:
         raise InputError(f"A sweep needs a scripted kind, such as r157-cut-in. {world.scenario.kind} has more chance.")
-    values = list_cases(world.variables, None if cases is None else Path(cases), grid or {}, columns or {})
+    table = None if cases is None else Path(cases)
+    values, texts, warnings = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
     if folder is not None:
         from ..views.case_map import chosen_axes
 
@@ -105,8 +106,8 @@ def sweep(
         theirs, incidents = tested.crashed, incidents + more
     remarks, outcomes = load_world(listing, registry).remarks(0.0), records.outcomes
     figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
-    warnings = [*incidents, *remarks.doubts, *remarks.warnings]
-    swept = Swept(name, world.scenario.name, seed, values, *figures, other, theirs, warnings)
+    warnings = [*incidents, *remarks.doubts, *remarks.warnings, *warnings]
+    swept = Swept(name, world.scenario.name, seed, values, *figures, other, theirs, warnings, texts)
     if folder is not None:
         _write(swept, over, folder)
     return swept

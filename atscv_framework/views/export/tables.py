@@ -1,7 +1,8 @@
-"""CSV. Every cell is a number, so no spreadsheet can take one for a formula."""
+"""CSV, in which no spreadsheet can take a cell for a formula."""
 
 import csv
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +11,26 @@ from ...runs.store.run import Run
 from ...worlds.episode import Episode
 
 _AT_ONCE = 10_000
+_FORMULA = re.compile(r"\s*(?![+-][\d.,]+(?:[eE][+-]?\d+)?\Z)[=+\-@\uff1d\uff0b\uff0d\uff20]")
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe tells a spreadsheet that a cell is text. A signed number needs none."""
+    return "'" * bool(_FORMULA.match(cell)) + cell
+
+
+def _cells(column: np.ndarray) -> Iterable[object]:
+    """A column of objects holds text."""
+    return map(_as_text, column) if column.dtype == object else np.where(np.isfinite(column), column.astype(object), "")
 
 
 def write_table(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(columns)
+        writer.writerow(map(_as_text, columns))
         for start in range(0, len(next(iter(columns.values()))), _AT_ONCE):
             parts = [column[start : start + _AT_ONCE] for column in columns.values()]
-            writer.writerows(zip(*(np.where(np.isfinite(p), p.astype(object), "") for p in parts), strict=True))
+            writer.writerows(zip(*map(_cells, parts), strict=True))
 
 
 def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:

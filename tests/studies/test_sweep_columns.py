@@ -1,0 +1,66 @@
+"""The columns of a sweep's table: their names, their units, and those that are only text."""
+
+import csv
+import re
+
+import pytest
+from helpers import cli, cli_json, write
+
+from atscv_framework import load_scenario, sweep
+
+BRAKING = ("sweep", "--scenario=r157-braking", "--set=step=0.1")
+
+
+@pytest.fixture(autouse=True)
+def a_map_costs_no_time(monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+def table(folder="s"):
+    with open(f"{folder}/cases.csv", newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_advice_on_a_missing_column_works():
+    write("x.csv", "av_speed,Range,deceleration\n20,30,3")
+    command = (*BRAKING, "--set=duration=1", "--cases=x.csv")
+    option = re.search(r"--column \w+=NAME", cli(*command, code=2).stderr)[0].replace("NAME", "Range")
+    assert cli_json(*command, *option.split())["cases"]["gap"] == [30]
+
+
+def test_a_table_may_hold_all_three_speeds():
+    write("s.toml", 'kind = "cut-in"\n[initial]\nav_speed = 9\nrelative_speed = 0\ngap = 9')
+    found = sweep("aeb", "s.toml", cases=write("x.csv", "gap,av_speed,relative_speed,bv_speed\n9,20,-5,15"))
+    assert (list(found.cases), found.columns()["bv_speed"].tolist()) == (["av_speed", "relative_speed", "gap"], ["15"])
+
+
+NAMED = '''
+    Case;av_speed;gap;deceleration;=note;crashed;offset;
+    007;20;50;0;=1+1;yes;-0,5;
+    1e3;20;60;0;"Köln; ""A1""";;@x;
+'''
+
+
+@pytest.mark.parametrize(("source", "cases"), [("r157-braking", "data/x.csv"), ("data/s.toml", None)])
+def test_the_users_other_columns_stay_text(source, cases):
+    write("data/x.csv", NAMED)
+    write("data/s.toml", 'kind = "r157-braking"\n[initial]\ntable = "x.csv"\nbv_speed = 20')
+    found = sweep("aeb", load_scenario(source, {"duration": 0.1}), cases=cases, grid={"deceleration": [1, 2]}, out="s")
+    assert {name: [row[name] for row in table()[1:3]] for name in list(table()[0])[-5:]} == {
+        "table_Case": ["007", "1e3"],
+        "table_deceleration": ["0", "0"],
+        "'=note": ["'=1+1", 'Köln; "A1"'],
+        "table_crashed": ["yes", ""],
+        "offset": ["-0,5", "'@x"],
+    }
+    assert found.to_dict()["cases"]["=note"][0] == "=1+1"
+
+
+def test_skipped_rows_are_named_and_the_others_keep_their_names():
+    write("x.csv", "name,gap,bv_speed,av_speed\na,9,5,5\nb,-1,5,5\nc,8,5,5")
+    scenario = load_scenario(write("s.toml", 'kind = "cut-in"\n[initial]\ntable = "x.csv"\nskip_impossible = true'))
+    found = sweep("aeb", scenario)
+    assert (found.columns()["name"].tolist(), "line 3" in found.warnings[0]) == (["a", "c"], True)
+    write("x.csv", "name,gap,bv_speed,av_speed\nc,8,5,5\na,9,5,5")
+    found = sweep("aeb", scenario)
+    assert ("name" in found.columns(), "has changed" in found.warnings[1]) == (False, True)
