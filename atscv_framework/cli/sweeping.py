@@ -1,13 +1,17 @@
 """The command that tests listed cases."""
 
+import shlex
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..base.errors import InputError
 from .options import av_spec, given, shared
 from .shell import emit, working
+
+if TYPE_CHECKING:
+    from ..results.swept import Swept
 
 
 def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
@@ -27,14 +31,16 @@ def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
 )
 @click.option("--against", metavar="DRIVER", help="Find the cases that only the AV crashes in, as with careful-driver.")
 @click.option("--over", metavar="X,Y", help="The map's two variables. By default those with the most values.")
-@click.option("--gate", is_flag=True, help="Exit 1 if there is such a case or, without --against, any crash.")
+@click.option(
+    "--gate", is_flag=True, help="Exit 1 on any crash; with --against, on such a case or one that UN R157 forbids."
+)
 @shared("seed backend workers timeout plugin")
 @click.option(
     "--out", metavar="DIR", type=click.Path(path_type=Path), help="Write cases.csv and map.png to this folder."
 )
 @shared("json")
 def sweep(
-    av: str, column: tuple[str, ...], grid: tuple[str, ...], over: str | None, gate: bool, as_json: bool, **options: Any
+    av: str, column: tuple[str, ...], grid: tuple[str, ...], over: str | None, as_json: bool, **options: Any
 ) -> None:
     """Test an AV once in each case of a table or a grid."""
     from ..studies import sweep as sweeping
@@ -49,14 +55,18 @@ def sweep(
             over=axes,
             progress=lambda status: update(status.tests, status.expected),
         )
+    show_sweep(found, as_json, folder)
+
+
+def show_sweep(found: "Swept", as_json: bool, folder: Path | None) -> None:
     more = "With --out DIR, it writes every case, draws a map, and can replay a case."
     if folder is not None:
-        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}. Watch a case: atscv replay {folder} --episode N"
+        replay = f"atscv replay {shlex.quote(str(folder))} --episode N"
+        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}. Watch a case: {replay}"
     emit(as_json, found.to_dict() if as_json else None, f"{found.summary()}\n\n{more}", found.warnings)
-    if gate and len(found.worse):
-        where = f" in which {found.against} does not" if found.against else ""
-        click.echo(f"Gate failed: the AV crashes in {len(found.worse):,} cases{where}.", err=True)
-        click.get_current_context().exit(1)
+    if found.gate is not None:
+        click.echo(found.gate_sentence(), err=True)
+        click.get_current_context().exit(0 if found.gate == "pass" else 1)
 
 
 COMMANDS = (sweep,)

@@ -1,7 +1,7 @@
 """The outcome of a sweep."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,14 +27,51 @@ class Swept:
     against: str | None
     against_crashed: Bools | None
     warnings: list[str]
+    demands: dict[str, Bools]
+    """By the name of a rule of the scenario's kind, the cases in which it allows no crash."""
+    unfinished: Bools
+    """Whether time ran out with the AV on a collision course."""
     texts: list[tuple[str, list[str]]]
     """The other columns of the user's table, with their headings."""
+    gate: Literal["pass", "fail", "undecided"] | None = None
+    """The verdict, if one was asked for. If it is undecided, the first warning says why."""
+
+    @property
+    def rules(self) -> dict[str, Bools]:
+        """By each rule's name, the cases in which the AV must not crash."""
+        if self.against_crashed is None:
+            return {**self.demands, "avoid every crash": np.ones(len(self.crashed), bool)}
+        return {**self.demands, f"no worse than {self.against}": ~self.against_crashed}
+
+    @property
+    def failed(self) -> Ints:
+        """The cases in which the AV breaks a rule. The hardest is first."""
+        return self._hardest_first(self.crashed & np.any([*self.rules.values()], axis=0))
+
+    @property
+    def undecided(self) -> Ints:
+        """The unfinished cases in which a crash would break a rule."""
+        return np.flatnonzero(self.unfinished & np.any([*self.rules.values()], axis=0))
 
     @property
     def worse(self) -> Ints:
         """The cases in which the AV crashes and the other driver, if there is one, does not. The hardest is first."""
-        rows = np.flatnonzero(self.crashed if self.against_crashed is None else self.crashed & ~self.against_crashed)
+        theirs = self.against_crashed
+        return self._hardest_first(self.crashed if theirs is None else self.crashed & ~theirs)
+
+    def _hardest_first(self, among: Bools) -> Ints:
+        rows = np.flatnonzero(among)
         return rows[np.argsort(-self.impact_speed[rows], kind="stable")]
+
+    def _broken(self) -> dict[str, list[int]]:
+        return {rule: np.flatnonzero(self.crashed & binds).tolist() for rule, binds in self.rules.items()}
+
+    def _breaks(self) -> np.ndarray:
+        """Each case's broken rules, as text."""
+        found = np.full(len(self.crashed), "", object)
+        for rule, rows in self._broken().items():
+            found[rows] = [f"{before}; {rule}" if before else rule for before in found[rows]]
+        return found
 
     def columns(self) -> dict[str, np.ndarray]:
         """The whole table, as in cases.csv."""
@@ -43,6 +80,7 @@ class Swept:
         if self.against_crashed is not None:
             worse = self.crashed & ~self.against_crashed
             found |= {"against_crashed": self.against_crashed.astype(int), "worse": worse.astype(int)}
+        found |= {"unfinished": self.unfinished.astype(int), "breaks": self._breaks()}
         taken = {*found, "against_crashed", "worse"}
         for heading, cells in self.texts:
             name = heading or "unnamed"
@@ -53,28 +91,35 @@ class Swept:
         return found
 
     def summary(self) -> str:
-        worse = self.worse
         text = f"{self.av} crashes in {self.crashed.sum():,} of {len(self.crashed):,} cases of {self.scenario}."
         if self.against_crashed is not None:
             better = (self.against_crashed & ~self.crashed).sum()
             text += (
                 f" {self.against} crashes in {self.against_crashed.sum():,}.\n"
-                f"Only the AV crashes in {len(worse):,} cases, and only {self.against} in {better:,}."
+                f"Only the AV crashes in {len(self.worse):,} cases, and only {self.against} in {better:,}."
             )
-        if not len(worse):
+        for rule, binds in self.demands.items():
+            text += f"\n{rule} demands avoidance in {binds.sum():,} of the cases."
+            text += f" The AV crashes in {(binds & self.crashed).sum():,} of those." if binds.any() else ""
+        if not len(failed := self.failed):
             return text
-        table = [*self.cases.values(), self.impact_speed]
-        rows = [(case, *(f"{column[case]:.4g}" for column in table)) for case in worse[:_LISTED]]
-        which = "those" if self.against is None else "the AV's own"
-        return (
-            f"{text}\n\nThe hardest of {which}, in m and s:\n{aligned([('case', *self.cases, 'impact_speed'), *rows])}"
-        )
+        table, breaks = [*self.cases.values(), self.impact_speed], self._breaks()
+        rows = [(case, *(f"{column[case]:.4g}" for column in table), breaks[case]) for case in failed[:_LISTED]]
+        listed = aligned([("case", *self.cases, "impact_speed", "breaks"), *rows])
+        return f"{text}\n\nThe hardest failures, in m and s:\n{listed}"
+
+    def gate_sentence(self) -> str:
+        if self.gate == "fail":
+            rules = " and ".join(f'"{rule}" in {len(rows):,}' for rule, rows in self._broken().items() if rows)
+            return f"Gate failed in {len(self.failed):,} of the cases: the AV breaks {rules}."
+        return "Gate passed." if self.gate == "pass" else f"Gate undecided: {self.warnings[0]}"
 
     def __repr__(self) -> str:
         return with_warnings(self.summary(), self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values."""
-        head = {name: getattr(self, name) for name in ("av", "scenario", "seed", "against", "warnings")}
+        head = {name: getattr(self, name) for name in ("av", "scenario", "seed", "against", "warnings", "gate")}
+        head |= {name: getattr(self, name).tolist() for name in ("worse", "failed", "undecided")}
         table = {name: values.tolist() for name, values in self.columns().items()}
-        return dict(jsonable(head | {"crashes": int(self.crashed.sum()), "worse": self.worse.tolist(), "cases": table}))
+        return dict(jsonable(head | {"crashes": int(self.crashed.sum()), "broken": self._broken(), "cases": table}))

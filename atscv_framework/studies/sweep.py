@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +65,7 @@ def sweep(
     columns: Mapping[str, str] | None = None,
     against: Any = None,
     over: Sequence[str] = (),
+    gate: bool = False,
     av_params: Mapping[str, Any] | None = None,
     seed: int | None = None,
     backend: str | None = None,
@@ -78,7 +79,7 @@ def sweep(
 
     The cases are the rows of the table `cases`, or of the scenario's own, times every combination of the values in
     `grid`. `columns` names a variable's column. `out` gets the table of outcomes, and a map `over` two variables. If
-    it holds the same sweep unfinished, that is continued.
+    it holds the same sweep unfinished, that is continued. With `gate`, the result's `gate` is the verdict.
     """
     plugins = list(plugins)
     world, folder = load_world(scenario, registry := Registry(plugins)), None if out is None else Path(out)
@@ -104,10 +105,18 @@ def sweep(
     if against is not None:
         other, tested, more = tester.test(specs[1], batches[1], None, folder and folder / AGAINST)
         theirs, incidents = tested.crashed, incidents + more
-    remarks, outcomes = load_world(listing, registry).remarks(0.0), records.outcomes
+    world = load_world(listing, registry)
+    remarks, outcomes = world.remarks(0.0), records.outcomes
     figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
-    warnings = [*incidents, *remarks.doubts, *remarks.warnings, *warnings]
-    swept = Swept(name, world.scenario.name, seed, values, *figures, other, theirs, warnings, texts)
+    further = world.demands(values), world.layout.unfinished(records), texts
+    swept = Swept(name, world.scenario.name, seed, values, *figures, other, theirs, [], *further)
+    doubts = remarks.doubts
+    if len(swept.undecided):
+        late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
+        doubts = [f"{late} {world.layout.more_time}{' Use a new folder for that.' * bool(folder)}", *doubts]
+    swept = replace(swept, warnings=[*doubts, *incidents, *remarks.warnings, *warnings])
+    if gate:
+        swept = replace(swept, gate="fail" if len(swept.failed) else "undecided" if doubts else "pass")
     if folder is not None:
         _write(swept, over, folder)
     return swept

@@ -34,6 +34,7 @@ def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
     """A panel for each combination of the other variables. If those are many, one panel holds all, the worst on top."""
     (across, up), theirs = chosen_axes(swept.cases, over), swept.against_crashed
     sort = 3 * swept.crashed if theirs is None else np.array([0, 1, 3, 2])[2 * swept.crashed + theirs]
+    sort[swept.failed] = 3
     others = [name for name, values in swept.cases.items() if name not in (across, up) and np.ptp(values)]
     table = np.array([np.zeros(len(sort)), *(swept.cases[name] for name in others)]).T
     combinations, panel = np.unique(table, axis=0, return_inverse=True)
@@ -59,6 +60,8 @@ def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
     figure.supylabel(f"{up} ({unit_of(up)})", fontsize="medium")
     driver = printable(str(swept.against))[:40].replace("$", r"\$")
     labels = ["no crash", "", "", "crash"] if theirs is None else ["neither", f"only {driver}", "both", "only the AV"]
+    if theirs is not None and len(swept.failed) > len(swept.worse):
+        labels[3] += f", or against {' or '.join(swept.demands)}"
     marks = [Patch(color=colour, label=label) for colour, label in zip(_COLOURS, labels, strict=True) if label]
     figure.legend(
         handles=marks,

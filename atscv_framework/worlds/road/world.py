@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ...av.driver import Driver
 from ...av.trials import Course
-from ...base.columns import Floats
+from ...base.columns import Bools, Floats
 from ...base.errors import InputError, RunError, blaming
 from ...base.records import Records
 from ...host.registry import Registry
@@ -168,6 +168,10 @@ class RoadWorld(World):
     @property
     def variables(self) -> Initial | None:
         return self.traffic.scenario.initial if self._script else None
+
+    def demands(self, cases: dict[str, Floats]) -> dict[str, Bools]:
+        with blaming(f"scenario kind {self.scenario.kind}"):
+            return self._script.demands(cases) if self._script else {}
 
     def probes(self) -> RoadPlan:
         return script_studies.probes(self.traffic, self._script) if self._script else blindspots.probes(self.traffic)

@@ -1,0 +1,77 @@
+"""A sweep's verdict, the rules behind it, and the user's own columns."""
+
+import csv
+import re
+
+import pytest
+from helpers import cli, cli_json, write
+
+from atscv_framework import load_scenario, sweep
+
+RULE = "UN R157 5.2.5.2"
+BLIND = "aeb(max_brake=0)"
+BRAKING = ("sweep", "--scenario=r157-braking", "--set=step=0.1")
+
+
+@pytest.fixture(autouse=True)
+def a_map_costs_no_time(monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+def table(folder="s"):
+    with open(f"{folder}/cases.csv", newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def advised(said):
+    return [word for pair in re.findall(r"(--set) (\w+=\d+)", said) for word in pair]
+
+
+def demanded(changes=(), **case):
+    scenario = load_scenario("r157-cut-in", {"duration": 0.02, **dict(changes)})
+    return (
+        sweep(BLIND, scenario, grid={"av_speed": 20, "bv_speed": 8, "lateral_speed": 1} | case).demands[RULE].tolist()
+    )
+
+
+def test_the_paragraph_binds_above_its_time_to_collision_for_a_slower_car_that_showed_in_time():
+    bound = 12 * (1.1 + 12 / 12 + 0.35)  # m: 1.1 s until the side is 0.3 m past the marking
+    assert demanded(gap=[bound - 0.01, bound + 0.01]) == [False, True]
+    assert demanded({"lane_width": 4.5}, gap=[bound + 5.99, bound + 6.01]) == [False, True]
+    assert demanded(gap=90, bv_speed=[19, 20, 21]) == [True, False, False]
+    assert demanded(gap=90, lateral_speed=[0, 1.6]) == [False, True]
+    assert demanded({"lanes": 2}, gap=90, lateral_speed=[1.52, 1.54]) == [True, False]  # 1.1 m in 0.72 s
+
+
+def test_a_crash_that_the_paragraph_forbids_fails_though_the_other_driver_crashes_too():
+    grid = ["--grid=av_speed=60km/h", "--grid=bv_speed=40km/h", "--set=step=0.1"]
+    command = ("sweep", f"--av={BLIND}", "--against=careful-driver", "--gate", *grid)
+    cases = write("x.csv", "gap,lateral_speed\n8,1\n45,0.2\n90,0.2")
+    found = cli_json(*command, "--cases", cases, "--out=s", code=1)
+    assert (found["cases"]["crashed"], found["cases"]["against_crashed"]) == ([1, 1, 1], [1, 1, 0])
+    assert (found["gate"], found["worse"], sorted(found["failed"])) == ("fail", [2], [1, 2])
+    assert found["broken"] == {RULE: [1, 2], "no worse than careful-driver": [2]}
+    assert [row["breaks"] for row in table()] == ["", RULE, f"{RULE}; no worse than careful-driver"]
+    said = cli(*command, "--grid=gap=45", "--grid=lateral_speed=0.2", code=1)
+    assert (RULE in said.stdout.splitlines()[-3], RULE in said.stderr) == (True, True)
+    assert cli_json(*command, "--grid=gap=8", "--grid=lateral_speed=1")["gate"] == "pass"
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    ['kind = "r157-braking"\nstep = 0.1\nduration = 10\n[initial]\ndeceleration = 0', 'kind = "cut-in"\n[initial]'],
+)
+def test_a_case_that_is_cut_short_is_undecided_until_it_gets_the_advised_time(scenario):
+    write("s.toml", f"{scenario}\nav_speed = 12\nbv_speed = 10\ngap = 30")
+    command = ("sweep", "--scenario=s.toml", "--gate", "--grid=bv_speed=10,13")
+    found = cli_json(*command, f"--av={BLIND}", code=1)
+    assert (found["gate"], found["undecided"], found["cases"]["unfinished"]) == ("undecided", [0], [1, 0])
+    assert cli_json(*command, f"--av={BLIND}", *advised(found["warnings"][0]), code=1)["failed"] == [0]
+    write("av.py", "def av(obs):\n    return -0.1 * (obs.relative_speed < 0)")
+    assert cli_json(*command, "--av=av.py:av")["gate"] == "pass"  # still closing in, but braking enough
+
+
+def test_speeds_that_no_road_has_do_not_pass():
+    command = (*BRAKING, "--av=rss", "--gate", "--grid=gap=150", "--grid=deceleration=0", "--set=duration=1")
+    assert "Gate undecided: The initial av_speed" in cli(*command, "--grid=av_speed=60", code=1).stderr
+    cli(*command, "--grid=av_speed=60km/h")
