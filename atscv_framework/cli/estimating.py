@@ -9,6 +9,7 @@ import click
 
 from .options import av_spec, given, run_folder, shared
 from .shell import emit, working
+from .sweeping import show_sweep
 
 if TYPE_CHECKING:
     from ..results.result import Result
@@ -61,9 +62,18 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 @click.option("--av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object.")
 @shared("rhw tests max-tests rate waive workers scheduler timeout plugin json")
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
-    """Continue a stored run, to its own goal or a tighter one."""
+    """Continue a stored run, to its own goal or a tighter one, or finish a sweep."""
     from ..runs import evaluate as evaluation
+    from ..studies.sweep import resume_sweep
+    from ..studies.sweep_request import REQUEST
 
+    if (folder / REQUEST).exists():
+        with working("cases") as update:
+            found = resume_sweep(
+                folder, **given(options), progress=lambda status: update(status.tests, status.expected)
+            )
+        show_sweep(found, as_json, folder)
+        return
     with working() as update:
         result = evaluation.resume(folder, **given(options), progress=_progress(update))
     _show(result, as_json, folder)

@@ -25,7 +25,7 @@ from ..runs.execution.bench import Bench, Job
 from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
 from ..runs.execution.start import start_runner
 from ..runs.goal import Goal
-from ..runs.loop import Campaign, Progress
+from ..runs.loop import Campaign, Progress, Status
 from ..runs.setup import Experiment
 from ..runs.store.manifest import NAME, read_manifest
 from ..scenario.cases import list_cases
@@ -34,12 +34,14 @@ from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, load_world
 from ..worlds.episode import Episode
 from ..worlds.world import World
+from .sweep_request import REQUEST, Request
 
 if TYPE_CHECKING:
     from ..runs.store.run import Run
 
 IMPORTANCE, AGAINST = "cases", "against"
 _TOGETHER, _SINGLY = 4000, 64  # tests in a batch; a kill loses at most one
+_KEPT = "The finished cases are kept. The same command continues the sweep. A changed AV needs a new folder."
 
 
 def _listing(world: World, cases: dict[str, Floats]) -> BaseScenario:
@@ -82,7 +84,7 @@ def sweep(
     it holds the same sweep unfinished, that is continued. With `gate`, the result's `gate` is the verdict.
     """
     plugins = list(plugins)
-    world, folder = load_world(scenario, registry := Registry(plugins)), None if out is None else Path(out)
+    world, folder = load_world(scenario, Registry(plugins)), None if out is None else Path(out)
     if world.variables is None:
         raise InputError(f"A sweep needs a scripted kind, such as r157-cut-in. {world.scenario.kind} has more chance.")
     table = None if cases is None else Path(cases)
@@ -91,35 +93,36 @@ def sweep(
         from ..views.case_map import chosen_axes
 
         over = chosen_axes(values, over)
-    listing, specs = _listing(world, values), [as_spec(av, av_params), *([] if against is None else [as_spec(against)])]
-    batches = []
-    for spec in specs:  # so that a misspelt driver is refused before a slow AV has run
-        with closing(load_av(spec, registry)) as loaded:
-            batches.append(_TOGETHER if loaded.vectorized else _SINGLY)
-    seed = _stored_seed(folder, listing, seed)
-    tester = _Tester(
-        listing, len(next(iter(values.values()))), seed, Resources(workers, None, timeout), plugins, progress
+    listing = _listing(world, values)
+    request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings)
+    seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
+    return _Sweep(listing, request, seed, folder, resources, plugins, progress).carry_out(
+        as_spec(av, av_params), backend
     )
-    name, records, incidents = tester.test(specs[0], batches[0], backend, folder)
-    other = theirs = None
-    if against is not None:
-        other, tested, more = tester.test(specs[1], batches[1], None, folder and folder / AGAINST)
-        theirs, incidents = tested.crashed, incidents + more
-    world = load_world(listing, registry)
-    remarks, outcomes = world.remarks(0.0), records.outcomes
-    figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
-    further = world.demands(values), world.layout.unfinished(records), texts
-    swept = Swept(name, world.scenario.name, seed, values, *figures, other, theirs, [], *further)
-    doubts = remarks.doubts
-    if len(swept.undecided):
-        late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
-        doubts = [f"{late} {world.layout.more_time}{' Use a new folder for that.' * bool(folder)}", *doubts]
-    swept = replace(swept, warnings=[*doubts, *incidents, *remarks.warnings, *warnings])
-    if gate:
-        swept = replace(swept, gate="fail" if len(swept.failed) else "undecided" if doubts else "pass")
-    if folder is not None:
-        _write(swept, over, folder)
-    return swept
+
+
+def resume_sweep(
+    folder: Path,
+    *,
+    av: Any = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    plugins: Iterable[object] = (),
+    progress: Progress | None = None,
+    **goal: Any,
+) -> Swept:
+    """Finish a stored sweep as it was asked for: the other driver, the table, the map and the gate too."""
+    if given := [f"--{name.replace('_', '-')}" for name, value in goal.items() if value]:
+        raise InputError(f"{folder} holds a sweep, which ends with its last case. Leave out {' and '.join(given)}.")
+    manifest = read_manifest(folder)
+    if av is None and manifest.av.target is None:
+        raise InputError(f"The AV {manifest.av.name} was a Python object. Pass it again, with --av.")
+    spec = as_spec(manifest.av.target if av is None else av)
+    spec = AVSpec(spec.target, manifest.av.params | spec.params, manifest.av.wrap)
+    resources, files = Resources(workers, scheduler, timeout), list(plugins) or [*manifest.plugin_files]
+    stored = _Sweep(manifest.scenario, Request.read(folder), manifest.design.seed, folder, resources, files, progress)
+    return stored.carry_out(spec, manifest.design.backend)
 
 
 def _stored_seed(folder: Path | None, listing: BaseScenario, seed: int | None) -> int:
@@ -127,45 +130,104 @@ def _stored_seed(folder: Path | None, listing: BaseScenario, seed: int | None) -
     if folder is None or not (folder / NAME).exists():
         return choose_seed(seed)
     stored = read_manifest(folder)
-    same = stored.design.importance == IMPORTANCE and stored.scenario.model_dump() == listing.model_dump()
-    if not same or seed not in (None, stored.design.seed):
+    then, now = stored.scenario.model_dump(), listing.model_dump()
+    were, are = (set(each.pop("per_case", ())) for each in (then, now))
+    if stored.design.importance != IMPORTANCE or then != now or were - are or seed not in (None, stored.design.seed):
         raise InputError(f"{folder} holds another run, or a sweep of other cases. Choose a new folder.")
+    if keys := sorted(are - were):
+        raise InputError(
+            f"The sweep in {folder} had the same {' and '.join(keys)} for all cases, where this one has each case's "
+            f"own. Choose a new folder, or continue that one with {' '.join(f'--set {k}={then[k]:g}' for k in keys)}."
+        )
     return stored.design.seed
 
 
 @dataclass(frozen=True)
-class _Tester:
+class _Sweep:
     listing: BaseScenario
-    cases: int
+    request: Request
     seed: int
+    folder: Path | None
     resources: Resources
     plugins: list[object]
     progress: Progress | None
 
-    def test(self, av: AVSpec, batch: int, backend: str | None, folder: Path | None) -> tuple[str, Records, list[str]]:
+    def carry_out(self, av: AVSpec, backend: str | None) -> Swept:
+        registry, request, folder = Registry(self.plugins), self.request, self.folder
+        world = load_world(self.listing, registry)
+        assert world.variables is not None
+        values = {name: np.array(column) for name, column in (world.variables.rows or {}).items()}
+        size, batches = len(next(iter(values.values()))), []
+        for spec in filter(None, (av, request.against)):  # a misspelt driver is refused before a slow AV has run
+            with closing(load_av(spec, registry)) as loaded:
+                batches.append(_TOGETHER if loaded.vectorized else _SINGLY)
+        kept = replace(request, against=request.against and loaded.spec)  # which holds in any working directory
+        name, records, incidents = self._test(av, size, batches[0], backend, folder, kept)
+        other = theirs = None
+        if request.against is not None:
+            other, tested, more = self._test(request.against, size, batches[1], None, folder and folder / AGAINST)
+            theirs, incidents = tested.crashed, incidents + more
+        remarks, outcomes = world.remarks(0.0), records.outcomes
+        figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
+        further = world.demands(values), world.layout.unfinished(records), request.texts
+        swept = Swept(name, world.scenario.name, self.seed, values, *figures, other, theirs, [], *further)
+        doubts = remarks.doubts
+        if len(swept.undecided):
+            late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
+            doubts = [f"{late} {world.layout.more_time}{' Use a new folder for that.' * bool(folder)}", *doubts]
+        swept = replace(swept, warnings=[*doubts, *incidents, *remarks.warnings, *request.warnings])
+        if request.gate:
+            swept = replace(swept, gate="fail" if len(swept.failed) else "undecided" if doubts else "pass")
+        if folder is not None:
+            _write(swept, request.over, folder)
+        return swept
+
+    def _test(
+        self, av: AVSpec, size: int, batch: int, backend: str | None, folder: Path | None, keep: Request | None = None
+    ) -> tuple[str, Records, list[str]]:
         """The AV's name, its tests, and any incidents."""
         design: dict[str, Any] = {"importance": IMPORTANCE, "estimator": "nde", "seed": self.seed, "batch": batch}
         if folder is None:
             experiment = Experiment.load(av, self.listing, self.plugins, backend=backend, **design)
             with closing(experiment.av), closing(start_runner(experiment, self.resources)) as runner:
                 campaign = Campaign(experiment, runner)
-                campaign.run(Goal(tests=self.cases), self.progress)
+                campaign.run(Goal(tests=size), self.progress)
                 return experiment.av.name, campaign.records, runner.incidents
         from ..runs.store.run import Run
 
-        shared: dict[str, Any] = {"plugins": self.plugins, "progress": self.progress}
-        shared |= {"workers": self.resources.workers, "timeout": self.resources.timeout}
+        def progress(status: Status) -> None:
+            nonlocal keep
+            if keep is not None:  # not before the run has begun, since a new one needs an empty folder
+                keep.write(folder)
+                keep = None
+            if self.progress:
+                self.progress(status)
+
+        shared: dict[str, Any] = {"tests": size, "plugins": self.plugins, "progress": progress, **vars(self.resources)}
         try:
             if (folder / NAME).exists():
+                _refuse_fewer_settings(av, folder)
                 resume(folder, av=av, **shared)
+                progress(Status(size, size, None))
             else:
-                evaluate(av, self.listing, tests=self.cases, backend=backend, out=folder, **design, **shared)
+                evaluate(av, self.listing, backend=backend, out=folder, **design, **shared)
         except BaseException as error:
-            if getattr(error, "__notes__", None):
-                error.__notes__[-1] = "The finished cases are kept. The same command continues the sweep."
+            if keep is None and not (folder / NAME).exists() and (folder / REQUEST).exists():
+                (folder / REQUEST).unlink()  # the run has freed its folder
+            elif getattr(error, "__notes__", None):
+                error.__notes__[-1] = _KEPT
             raise
         run = Run(folder)
         return run.manifest.av.name, run.records, run.manifest.incidents
+
+
+def _refuse_fewer_settings(av: AVSpec, folder: Path) -> None:
+    """A run that is resumed would fill them in, and the sweep would judge another AV than it was given."""
+    stored = read_manifest(folder).av
+    if lacking := sorted((stored.params.keys() - av.params.keys()) | (stored.wrap.keys() - av.wrap.keys())):
+        raise InputError(
+            f"The sweep in {folder} was of {stored.name}, with {' and '.join(lacking)}. Give the same, or a new folder."
+        )
 
 
 def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
@@ -196,7 +258,7 @@ def episodes(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
     """A sweep keeps no paths, so this runs its AV again in these cases. Each must end as it did."""
     found, records = [], run.records
     with ExitStack() as stack:
-        experiment = stored_experiment(run, av, [], stack)
+        experiment = stored_experiment(run, av, run.registry.given, stack)
         bench = stack.enter_context(closing(Bench(experiment, DEFAULT_TIMEOUT)))
         for case in cases:
             if not 0 <= case < len(records):

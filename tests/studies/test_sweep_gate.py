@@ -1,12 +1,15 @@
 """A sweep's verdict, the rules behind it, and the user's own columns."""
 
 import csv
+import json
 import re
+from pathlib import Path
 
 import pytest
 from helpers import cli, cli_json, write
 
 from atscv_framework import load_scenario, sweep
+from atscv_framework.runs.store.manifest import write_sealed
 
 RULE = "UN R157 5.2.5.2"
 BLIND = "aeb(max_brake=0)"
@@ -75,3 +78,38 @@ def test_speeds_that_no_road_has_do_not_pass():
     command = (*BRAKING, "--av=rss", "--gate", "--grid=gap=150", "--grid=deceleration=0", "--set=duration=1")
     assert "Gate undecided: The initial av_speed" in cli(*command, "--grid=av_speed=60", code=1).stderr
     cli(*command, "--grid=av_speed=60km/h")
+
+
+def test_resume_finishes_a_sweep_with_its_other_driver_its_names_and_its_gate(monkeypatch):
+    write("x.csv", "id,av_speed,gap,deceleration\n01,10,5,9\n02,20,5,9")
+    write("av.py", "import os\ndef av(obs):\n    assert obs.speed < 19 or os.getenv('FIXED')\n    return 0.0")
+    write("other.py", "def av(obs):\n    return -10.0")
+    command = (*BRAKING, "--set=duration=3", "--cases=x.csv", "--av=av.py:av", "--against=other.py:av", "--gate")
+    cli(*command, "--out=s", code=3)
+    monkeypatch.setenv("FIXED", "1")
+    monkeypatch.chdir("s")
+    assert "Leave out --tests" in cli("resume", ".", "--tests=9", code=2).stderr
+    assert len(cli_json("resume", ".", code=1)["worse"]) == 2
+    assert [(row["id"], row["against_crashed"]) for row in table(".")] == [("01", "0"), ("02", "0")]
+
+
+CASE = ("--grid=av_speed=20", "--grid=gap=9", "--grid=deceleration=9", "--out=s")
+
+
+def test_an_av_that_fails_at_once_leaves_the_folder_free():
+    write("av.py", "def av(obs):\n    raise ValueError")
+    cli(*BRAKING, *CASE, "--av=av.py:av", code=3)
+    cli(*BRAKING, *CASE, "--av=aeb")
+
+
+def test_a_stored_sweep_does_not_stand_for_an_av_with_other_settings():
+    cli(*BRAKING, *CASE, "--av=aeb(trigger=9, delay=0, max_brake=10)")
+    assert "with delay and max_brake" in cli(*BRAKING, *CASE, "--av=aeb(trigger=9)", code=2).stderr
+
+
+def test_a_sweep_of_the_last_release_is_continued_only_as_it_was():
+    cli(*BRAKING, *CASE, "--av=aeb")
+    manifest = json.loads(Path("s/manifest.json").read_text())
+    del manifest["checksum"], manifest["scenario"]["per_case"]
+    write_sealed(Path("s/manifest.json"), manifest)
+    cli(*BRAKING, *CASE, "--av=aeb", *advised(cli(*BRAKING, *CASE, "--av=aeb", code=2).stderr))
