@@ -13,12 +13,13 @@ import numpy as np
 from ..base.columns import Floats
 from ..base.errors import InputError, unknown
 from . import cells, limits
+from .bare_numbers import SPEEDS, lost_units, mixed_units
 from .files import account_of, mark_impossible, own_table
 from .schema import BaseScenario, Column, Distribution, Initial
 from .tables import Table, kind_of, read_table
 
 _FORMS = "Give FROM:TO:STEP or a list, with an optional unit, as in 20:60:10km/h or 0.5,1,2."
-_SPEEDS = {"av_speed", "bv_speed", "relative_speed"}
+_AXIS = re.compile(r"((?:[\d\s.,:+-]|(?<=\d)e(?=[+-]?\d))+)(.*)")
 
 
 class Cases(NamedTuple):
@@ -27,6 +28,8 @@ class Cases(NamedTuple):
     texts: list[tuple[str, list[str]]]
     """The table's other columns, with their headings."""
     warnings: list[str]
+    doubts: list[str]
+    """Reasons to think that these are not the cases that were meant."""
 
 
 def axis(name: str, given: Any) -> Floats:
@@ -43,7 +46,7 @@ def axis(name: str, given: Any) -> Floats:
 
 
 def _from_text(name: str, text: str) -> Floats:
-    parts = re.fullmatch(r"((?:[\d\s.,:+-]|(?<=\d)e(?=[+-]?\d))+)(.*)", text.strip())
+    parts = _AXIS.fullmatch(text.strip())
     if parts is None:
         raise ValueError(text)
     factors, unit = cells.FACTORS[kind_of(name)], cells.unit_key(parts[2])
@@ -71,6 +74,13 @@ def _with_any(read: Callable[[dict[str, Column]], Table], wanted: dict[str, Colu
     return read(wanted)
 
 
+def _scenarios_unit(initial: Initial, name: str, heading: str) -> str | None:
+    """The unit that the scenario gives this column or else, under whatever heading, this variable."""
+    own = initial.columns
+    alike = [other for other, column in own.items() if cells.name_key(column.column) == cells.name_key(heading)]
+    return next((own[other].unit for other in (*alike, name) if other in own and own[other].unit), None)
+
+
 def _given_table(path: Path, initial: Initial, columns: Mapping[str, str], gridded: set[str]) -> Table:
     """A variable that the scenario fixes, or leaves out, is read too if the table has its column."""
     wanted = {name: initial.columns.get(name, Column(column=name)) for name in initial.names() if name not in gridded}
@@ -83,26 +93,31 @@ def _given_table(path: Path, initial: Initial, columns: Mapping[str, str], gridd
     header = (read(needed) if needed else _with_any(read, wanted)).header
     keys = {key for cell in header for key in (cells.name_key(cell), cells.split_header(cell)[0])}
     wanted = needed | {name: wanted[name] for name in fixed if cells.name_key(name) in keys}
-    if wanted.keys() | gridded >= _SPEEDS:  # the scenario's two give the third
+    if wanted.keys() | gridded >= SPEEDS:  # the scenario's two give the third
         wanted = {name: column for name, column in wanted.items() if name in needed or name in initial.variables}
     table = read(wanted)
+    bare = [name for name in wanted if name not in table.units]
+    if inherited := {name: unit for name in bare if (unit := _scenarios_unit(initial, name, wanted[name].column))}:
+        table = read(wanted | {name: Column(column=wanted[name].column, unit=inherited[name]) for name in inherited})
     mark_impossible(table, {}, 0.0)
     if table.problems:
         raise InputError(f"{path} is impossible in {account_of(table)}. Correct the file: a sweep skips no case.")
     return table
 
 
-def _own_rows(scenario: BaseScenario, initial: Initial, gridded: set[str]) -> Cases:
-    """The scenario keeps only its table's numbers, so the other columns are read from the file again."""
-    rows = {name: np.array(v) for name, v in (initial.rows or {}).items() if name not in ("weight", *gridded)}
-    if not rows or initial.table is None:
-        return Cases(rows, [], [])
-    skipped = [remark for remark in initial.remarks if remark.startswith("Skipped")]
-    file = Path(scenario.source or "").parent / Path(initial.table).expanduser()
-    with suppress(InputError):
-        if (table := own_table(file, initial, getattr(scenario, "crash_gap", 0.0))).usable() == initial.rows:
-            return Cases(rows, table.texts(but=rows), skipped)
-    return Cases(rows, [], [*skipped, f"{file} has changed or gone, so the cases lack its other columns."])
+def _scenarios_table(scenario: BaseScenario, initial: Initial) -> Table | None:
+    """The scenario keeps only its table's numbers, so the file is read again. None if it has changed or gone."""
+    if initial.table is not None:
+        file = Path(scenario.source or "").parent / Path(initial.table).expanduser()
+        with suppress(InputError):
+            if (table := own_table(file, initial, getattr(scenario, "crash_gap", 0.0))).usable() == initial.rows:
+                return table
+    return None
+
+
+def _grid_units(grid: Mapping[str, Any]) -> dict[str, str]:
+    found = {name: _AXIS.fullmatch(given.strip()) for name, given in grid.items() if isinstance(given, str)}
+    return {name: parts[2] for name, parts in found.items() if parts and parts[2]}
 
 
 def list_cases(
@@ -113,11 +128,15 @@ def list_cases(
         raise unknown("variable", name, initial.names())
     if columns and (table is None or columns.keys() & grid.keys()):
         raise InputError("A column belongs to the table of cases, so give one, and leave its variable out of the grid.")
-    if table is None:
-        rows, texts, warnings = _own_rows(scenario, initial, set(grid))
-    else:
-        given = _given_table(table, initial, columns, set(grid))
-        rows, texts, warnings = given.values, given.texts(but=given.values), []
+    own, warnings = _scenarios_table(scenario, initial), []
+    read = own if table is None else _given_table(table, initial, columns, set(grid))
+    source = (initial.rows or {}) if read is None or table is None else read.values
+    rows = {name: np.array(values) for name, values in source.items() if name not in ("weight", *grid)}
+    if rows and table is None:
+        warnings += [remark for remark in initial.remarks if remark.startswith("Skipped")]
+        if own is None and initial.table:
+            warnings.append(f"{initial.table} has changed or gone, so the cases lack its other columns.")
+    texts = read.texts(but=rows) if read and rows else []
     axes = {name: axis(name, given) for name, given in grid.items()}
     for name, variable in initial.variables.items():
         if isinstance(variable, Distribution) and name not in rows | axes:
@@ -129,8 +148,13 @@ def list_cases(
     found = {name: np.full(len(row), v) for name, v in initial.variables.items() if isinstance(v, float)}
     found |= {name: values[row] for name, values in rows.items()}
     found |= {name: values[at] for (name, values), at in zip(axes.items(), places, strict=True)}
+    usual = own.units if own else {name: column.unit for name, column in initial.columns.items() if column.unit}
+    units = {name: unit for name, unit in (read.units if read else usual).items() if name in rows} | _grid_units(grid)
+    bare = [name for name in (*rows, *axes) if name not in units and found[name].any()]
+    lost = lost_units([name for name in bare if name in rows], usual, str(table))
     return Cases(
         {name: found[name] for name in initial.names() if name in found},
         [(heading, [column[at] for at in row.tolist()]) for heading, column in texts],
-        warnings,
+        warnings + mixed_units([name for name in bare if name not in lost], usual | units, set(grid)),
+        list(lost.values()),
     )

@@ -35,6 +35,8 @@ class Table:
     places: dict[str, int]
     """Each variable's place in a row."""
     values: dict[str, Floats] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """Of each variable whose values are not bare numbers."""
     problems: dict[int, str] = field(default_factory=dict)
     """Why a row is unusable, by its index."""
 
@@ -88,7 +90,9 @@ def read_table(
         *(cells.decimal_marks(column, kind_of(name) in ("speed", "acceleration")) for name, column in columns.items())
     )
     for name, column in columns.items():
-        stated = [unit for unit in (wanted[name].unit, units[name], (below or {}).get(name)) if unit]
+        shared = (wanted[other].unit for other in wanted if places[other] == places[name] and other != "weight")
+        stated = [unit for unit in (wanted[name].unit or next(filter(None, shared), None), units[name]) if unit]
+        stated += [below[name]] if below and name in below else []
         table.values[name] = _convert(path, table, name, column, stated, marks, decimal)
     return table
 
@@ -253,4 +257,6 @@ def _convert(
     if written and name == "weight" and len(suffixes) > 1:
         raise InputError(f"{path}: some weights end in {written[0]!r}. Give all of them as plain numbers.")
     bare = [] if units or not written or None not in suffixes else [cells.UNITS[kind_of(name)][1.0][0]]
+    if units or (written and not bare):
+        table.units[name] = [*units, *written][0]
     return np.asarray(values * _factor(path, name, [*units, *written, *bare]), float)

@@ -88,13 +88,13 @@ def sweep(
     if world.variables is None:
         raise InputError(f"A sweep needs a scripted kind, such as r157-cut-in. {world.scenario.kind} has more chance.")
     table = None if cases is None else Path(cases)
-    values, texts, warnings = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
+    values, texts, warnings, doubts = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
     if folder is not None:
         from ..views.case_map import chosen_axes
 
         over = chosen_axes(values, over)
     listing = _listing(world, values)
-    request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings)
+    request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings, doubts)
     seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
     return _Sweep(listing, request, seed, folder, resources, plugins, progress).carry_out(
         as_spec(av, av_params), backend
@@ -171,7 +171,7 @@ class _Sweep:
         figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
         further = world.demands(values), world.layout.unfinished(records), request.texts
         swept = Swept(name, world.scenario.name, self.seed, values, *figures, other, theirs, [], *further)
-        doubts = remarks.doubts
+        doubts = request.doubts + remarks.doubts
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
             doubts = [f"{late} {world.layout.more_time}{' Use a new folder for that.' * bool(folder)}", *doubts]

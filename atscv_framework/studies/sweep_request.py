@@ -19,6 +19,7 @@ class Request:
     gate: bool
     texts: list[tuple[str, list[str]]]
     warnings: list[str]
+    doubts: list[str]
 
     def write(self, folder: Path) -> None:
         against: dict[str, Any] | None = None

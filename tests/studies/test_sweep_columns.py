@@ -6,7 +6,7 @@ import re
 import pytest
 from helpers import cli, cli_json, write
 
-from atscv_framework import load_scenario, sweep
+from atscv_framework import InputError, load_scenario, sweep
 
 BRAKING = ("sweep", "--scenario=r157-braking", "--set=step=0.1")
 
@@ -64,3 +64,73 @@ def test_skipped_rows_are_named_and_the_others_keep_their_names():
     write("x.csv", "name,gap,bv_speed,av_speed\nc,8,5,5\na,9,5,5")
     found = sweep("aeb", scenario)
     assert ("name" in found.columns(), "has changed" in found.warnings[1]) == (False, True)
+
+
+FEET = """
+    kind = "r157-braking"
+    step = 0.1
+    duration = 6
+    [initial]
+    table = "monday.csv"
+    gap = { column = "Spacing", unit = "ft" }
+    av_speed = { column = "Speed", unit = "ft/s" }
+    bv_speed = { column = "Speed", unit = "ft/s" }
+    deceleration = 8
+"""
+
+
+def test_a_column_under_another_name_keeps_the_scenarios_unit():
+    write("monday.csv", "Spacing,Speed\n60,80")
+    cases = write("tuesday.csv", "Range,Speed\n60,80")
+    found = sweep("careful-driver", write("s.toml", FEET), cases=cases, columns={"gap": "Range"}, gate=True)
+    assert (found.cases["gap"], found.gate) == (pytest.approx([18.288]), "fail")
+
+
+@pytest.mark.parametrize("text", ["Range (m),Speed\n60,80", "Range,Speed\n60 m,80", "Range,Speed\nm,ft/s\n60,80"])
+def test_a_tables_own_unit_holds_for_a_column_that_the_scenario_does_not_know(text):
+    write("monday.csv", "Spacing,Speed\n60,80")
+    found = sweep("aeb", write("s.toml", FEET), cases=write("x.csv", text), columns={"gap": "Range"})
+    assert (found.cases["gap"], found.warnings) == ([60], [])
+
+
+@pytest.mark.parametrize("text", ["Range (inches),Speed\n60,80", "Range,Speed\n60 m,80\n60,80"])
+def test_an_unclear_unit_is_not_taken_for_the_scenarios(text):
+    write("monday.csv", "Spacing,Speed\n60,80")
+    with pytest.raises(InputError, match="unit of gap"):
+        sweep("aeb", write("s.toml", FEET), cases=write("x.csv", text), columns={"gap": "Range"})
+
+
+def test_a_column_has_one_unit_for_all_variables():
+    cases = write("monday.csv", "Spacing,Speed\n60,80")
+    write("s.toml", FEET.replace('bv_speed = { column = "Speed", unit = "ft/s" }', 'bv_speed = { column = "Speed" }'))
+    assert load_scenario("s.toml").initial.rows["bv_speed"] == pytest.approx([24.384])
+    found = sweep("aeb", "s.toml", cases=cases, grid={"av_speed": "20m/s"})
+    assert found.cases["bv_speed"] == pytest.approx([24.384])
+
+
+def test_a_table_without_the_unit_of_the_scenarios_own_does_not_pass():
+    write("monday.csv", "Spacing (ft),Speed\n60,80")
+    write("s.toml", FEET.replace(', unit = "ft" ', " "))
+    command = ("sweep", "--scenario=s.toml", "--av=careful-driver", "--gate", "--cases=x.csv")
+    write("x.csv", "Spacing,Speed\n60,80")
+    found = cli_json(*command, code=1)
+    assert found["gate"] == "undecided"
+    feet, metres = re.findall(r'"(\(\w+\))"', found["warnings"][0])
+    write("x.csv", f"Spacing {feet},Speed\n60,80")
+    assert cli_json(*command, code=1)["gate"] == "fail"
+    write("x.csv", f"Spacing {metres},Speed\n60,80")
+    assert cli_json(*command)["warnings"] == []
+
+
+def test_a_bare_number_beside_another_unit_draws_a_warning():
+    def warned(scenario, **options):
+        found = sweep("aeb", load_scenario(scenario, {"duration": 0.1}), **options)
+        return [warning.split()[0] for warning in found.warnings if "has no unit" in warning]
+
+    grid = {"av_speed": "60km/h", "gap": "9e0", "lateral_speed": 1}
+    assert warned("r157-cut-in", grid=grid | {"bv_speed": "40"}) == ["bv_speed"]
+    assert warned("r157-cut-in", grid=grid, cases=write("x.csv", "bv_speed\n40")) == ["bv_speed"]
+    assert warned("r157-cut-in", grid=grid, cases=write("x.csv", "bv_speed (m/s)\n40")) == []
+    assert warned("r157-cut-in", grid=grid | {"bv_speed": 0}) == []
+    write("monday.csv", "Spacing,Speed\n60,80")
+    assert [warned(write("s.toml", FEET), grid={"gap": gap}) for gap in (60, "60m")] == [["gap"], []]
