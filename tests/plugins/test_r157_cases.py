@@ -1,6 +1,5 @@
 """An R157 test is the case that its variables name: at its own speed, and until it is decided."""
 
-
 import numpy as np
 import pytest
 from helpers import write
@@ -40,6 +39,12 @@ def test_the_limit_is_the_cases_speed_unless_one_is_given(kind):
     assert limits_told(scenario, grid) == {0.1, 12, 25}
     assert limits_told(load_scenario(kind, {"duration": 1, "speed_limit": 40}), grid) == {40}
     assert limits_told(scenario.model_copy(update={"speed_limit": 30}), grid) == {30}
+
+
+def test_a_model_of_sumo_keeps_the_cases_speed_too():
+    scenario = load_scenario("r157-braking", {"step": 0.1, "duration": 3})
+    grid = {"av_speed": [10, 25], "gap": 900, "deceleration": 0}
+    assert sweep("sumo:IDM", scenario, grid=grid).min_gap == pytest.approx([900, 900], abs=0.1)
 
 
 @pytest.mark.parametrize(

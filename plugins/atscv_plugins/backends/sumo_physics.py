@@ -40,6 +40,9 @@ class SumoPhysics(Physics):
         self._told: list[float] = cars.speed[0].tolist()
         self._refuse_beyond_the_road((cars.x[0] + self._shift).tolist())
         self._insert(cars.x[0] + self._shift, cars.y[0], cars.speed[0])
+        if self.drives_av and (limit := self.scenario.limit_at(cars.speed[0, 0])) != self.scenario.speed_limit:
+            vehicle = simulation.api.vehicle  # the road has one limit for all tests
+            vehicle.setSpeedFactor("AV", vehicle.getSpeedFactor("AV") * float(limit) / self.scenario.speed_limit)
         self._started = simulation.api.simulation.getTime()
         self._last: Step | None = None
 
