@@ -110,7 +110,7 @@ def _seconds(network: str, method: str) -> tuple[float, float]:
             assert bench.run(Job(test, test + 1, plan.take(slice(test, test + 1)))).error is None
             ours, end = ours + time.perf_counter() - start, sumo.api.simulation.getTime()
             start = time.perf_counter()
-            sumo.reload(0, "--load-state", warm_ups.state_file(row))
+            warm_ups.restore(sumo, row, 0)
             sumo.api.simulationStep(end)
             alone += time.perf_counter() - start
     return ours / tests, alone / tests

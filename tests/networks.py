@@ -16,7 +16,7 @@ ROUTES = """<routes>
 </routes>"""
 
 
-def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options="", crossing=False, links=()):
+def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options="", crossing=False, links=(), add=""):
     """Two edges of 400 m, a and b, with a bend between them. Gives the configuration."""
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
@@ -35,4 +35,7 @@ def network(folder=".", lanes=(2, 2), middle="priority", routes=ROUTES, options=
     run_program("netconvert", ["-n", "n.xml", "-e", "e.xml", "-x", "c.xml", "-o", "x.net.xml", "-X", "never"], folder)
     write(folder / "x.rou.xml", routes)
     files = '<net-file value="x.net.xml"/><route-files value="x.rou.xml"/>'
+    if add:
+        write(folder / "x.add.xml", f"<additional>{add}</additional>")
+        files += '<additional-files value="x.add.xml"/>'
     return str(write(folder / "x.sumocfg", f"<configuration><input>{files}</input>{options}</configuration>"))

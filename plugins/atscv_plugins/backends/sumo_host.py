@@ -30,7 +30,7 @@ class SumoHost(Host):
         warm_ups, self._api = self._kind.warm_ups, self._simulation.api
         (self._row,), (self._steps,) = (part.tolist() for part in warm_ups.pick(scene))
         seed = int(derived_uniform(scene, np.ones(1, np.int64))[0] * 2**31)
-        self._simulation.reload(seed, "--load-state", warm_ups.state_file(self._row))
+        warm_ups.restore(self._simulation, self._row, seed)
         vehicle, av = self._api.vehicle, str(warm_ups.starts.name[self._row])
         self._av, self._counted = av, side_counts(self._api)
         self._corridor = self._kind.network.corridor(vehicle.getRoute(av), vehicle.getRouteIndex(av))

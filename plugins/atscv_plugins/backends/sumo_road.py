@@ -2,7 +2,18 @@
 
 from collections.abc import Iterator
 
-from atscv_framework.plugin import Driver, Ints, Road, RoadBackend, RoadOutcomes, RoadPlan, Simulation, drive, in_chunks
+from atscv_framework.plugin import (
+    Driver,
+    InputError,
+    Ints,
+    Road,
+    RoadBackend,
+    RoadOutcomes,
+    RoadPlan,
+    Simulation,
+    drive,
+    in_chunks,
+)
 
 from ..kinds.network.kind import SumoNetwork
 from .sumo_base import OVERTAKE_RIGHT, InSumo
@@ -28,8 +39,10 @@ class SumoRoad(InSumo, RoadBackend):
         scenario, model = traffic.scenario, driver.av.model
         if isinstance(traffic.kind, SumoNetwork):
             own = model.vehicle_type(scenario) if isinstance(model, SumoModel) else None
-            given = traffic.kind.warm_ups.options
-            self._simulation = Simulation(scenario, {AV_TYPE: own} if own else {}, self.program, given)
+            self._refuse_two_versions()
+            # The step, or the configuration's default.action-step-length would hold for the AV too.
+            own_type = {AV_TYPE: {"actionStepLength": scenario.step, **own}} if own else {}
+            self._simulation = Simulation(scenario, own_type, self.program, traffic.kind.warm_ups.options)
             self._physics: SumoHost | SumoPhysics = SumoHost(traffic.kind, self._simulation, own)
             return
         av, other = (model.vehicle_type(scenario), model.leader_type()) if isinstance(model, SumoModel) else ({}, {})
@@ -40,6 +53,13 @@ class SumoRoad(InSumo, RoadBackend):
         options = {"lateral-resolution": scenario.lane_width + 1e-6, **OVERTAKE_RIGHT}
         self._simulation = Simulation(scenario, types, self.program, options)
         self._physics = SumoPhysics(scenario, self._simulation, driver, action_steps)
+
+    def _refuse_two_versions(self) -> None:
+        if (own := Simulation.version(self.program)) != (warmed := Simulation.version()):
+            raise InputError(
+                f"The warm-ups run in libsumo {warmed}, but the backend sumo-traci would run the tests in SUMO {own}, "
+                f"and a run must not mix two versions. Use --backend sumo, or set SUMO_HOME to a SUMO {warmed}."
+            )
 
     def run(self, plan: RoadPlan, tests: Ints, trace: bool) -> Iterator[RoadOutcomes]:
         return in_chunks(self._episodes(plan, tests, trace), RoadOutcomes.concat)

@@ -1,5 +1,6 @@
 """The options of a user's .sumocfg that bear on the traffic."""
 
+import contextlib
 import gzip
 import os
 import re
@@ -11,24 +12,22 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-from atscv_framework.plugin import InputError, run_program, unknown
+from atscv_framework.plugin import InputError, Simulation, run_program, unknown
+
+from .support import Fate, is_off, option_rule
 
 INPUTS = ("net-file", "route-files", "additional-files", "weight-files")
 _IDLE_SECTIONS = {"configuration", "output", "report", "traci_server", "gui_only", "random_number", "emissions"}
 _RECORDERS = re.compile(
-    r"device\.(ssm|fcd|tripinfo|vehroute|btreceiver|btsender|emissions)\.|.*\.file$|.*output|person-"
+    r"device\.(ssm|fcd|tripinfo|vehroute|btreceiver|btsender|emissions)\.|.*\.file$|.*output|person-device\.[fb]"
 )
-_UNSUPPORTED = {
-    "mesosim": "its cars have no positions, and so cannot crash",
-    "load-state": "the warm-ups must start from an empty network",
-    "device.fcd-replay.files": "replayed cars cannot react to the AV",
-}
 
 
 class _Option(NamedTuple):
     name: str
     idle: bool
     """Whether it only records, shows or connects."""
+    default: str
 
 
 def read_xml(path: Path) -> ElementTree.Element:
@@ -42,34 +41,44 @@ def read_xml(path: Path) -> ElementTree.Element:
         raise InputError(f"{path} is not valid XML: {error}. Correct it, so that SUMO can read it.") from None
 
 
-@cache
-def _known() -> dict[str, _Option]:
+def known_options() -> dict[str, _Option]:
     """SUMO's options by all their names, as SUMO itself lists them."""
+    return _template(Simulation.version())
+
+
+@cache
+def _template(version: str) -> dict[str, _Option]:
     with tempfile.TemporaryDirectory(prefix="atscv-sumo-") as folder:
-        run_program("sumo", ["--save-template", "all.xml"], Path(folder))
+        run_program("sumo", ["--save-template", "all.xml"], Path(folder), version)
         sections = read_xml(Path(folder, "all.xml"))
     found: dict[str, _Option] = {}
     for section in sections:
         for each in section:
             other_file = each.get("type") == "FILE" and each.tag not in INPUTS
-            option = _Option(each.tag, section.tag in _IDLE_SECTIONS or other_file or bool(_RECORDERS.match(each.tag)))
+            idle = section.tag in _IDLE_SECTIONS or other_file or bool(_RECORDERS.match(each.tag))
+            option = _Option(each.tag, idle and option_rule(each.tag).fate is not Fate.REFUSED, each.get("value", ""))
             found |= dict.fromkeys([each.tag, *each.get("synonymes", "").split()], option)
     return found
 
 
+def is_default(name: str, value: str) -> bool:
+    default = known_options()[name].default
+    with contextlib.suppress(ValueError):
+        return float(value) == float(default)
+    return value == default or (is_off(value) and is_off(default))
+
+
 def read_configuration(path: Path) -> tuple[dict[str, str], dict[str, list[Path]]]:
     """Its options, and the files of each of `INPUTS`."""
-    root, options = read_xml(path), {}
+    root, known, options = read_xml(path), known_options(), {}
     if not root.tag.lower().endswith("configuration"):
         raise InputError(f"{path} is no SUMO configuration: it starts with <{root.tag}>. Name a .sumocfg.")
     for each in root.iter():
         value = each.get("value", each.get("v", "" if len(each) else (each.text or "").strip()))
         if not value:
             continue
-        if (option := _known().get(each.tag)) is None:
-            raise InputError(f"{path}: {unknown('option of SUMO', each.tag, _known())}")
-        if option.name in _UNSUPPORTED and value.lower() not in ("false", "0", "no", "off"):
-            raise InputError(f"{path} sets {option.name}, but {_UNSUPPORTED[option.name]}. Take it out of a copy.")
+        if (option := known.get(each.tag)) is None:
+            raise InputError(f"{path}: {unknown('option of SUMO', each.tag, known)}")
         if not option.idle:
             options[option.name] = re.sub(r"\$\{(\w+)\}", lambda name: os.environ.get(name[1], ""), value)
     names = {key: [name.strip() for name in options.pop(key, "").split(",")] for key in INPUTS}

@@ -4,20 +4,24 @@ import hashlib
 import json
 import re
 import tempfile
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib.resources import files
 from pathlib import Path
 from xml.etree import ElementTree
 
-from atscv_framework.plugin import InputError, run_program
+from atscv_framework.plugin import InputError, Simulation, run_program
 
 from .cache import cached
-from .configuration import INPUTS, beside, read_configuration, read_xml
+from .configuration import INPUTS, beside, is_default, read_configuration, read_xml
 from .keys import NetworkKeys
+from .review import Review
+from .settings import settings, span
+from .support import ELEMENTS, ONLY_RECORD, Fate, option_rule, rule_for
 
-_OPTIONS = "options.json"
+_FORMAT = 2
+"""Of the copies. It rises when `support` gives a name another fate."""
+_SUMMARY = "summary.json"
 _NOWHERE = "NUL"
-_ONLY_RECORD = {"edgeData", "laneData", "timedEvent", "vTypeProbe", "instantInductionLoop", "poly", "poi"}
 _READ_A_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _WRITTEN = re.compile(r"(.*[._-])?(file|output)")
 _RECORDING_DEVICE = re.compile(r"has\.(ssm|fcd)\.device")
@@ -26,7 +30,7 @@ _DEEPEST = 20
 
 @dataclass(frozen=True)
 class Inputs:
-    """What SUMO is to get."""
+    """The user's scenario, without its outputs. Stored runs hold its digest, so overrides come only in `write`."""
 
     options: dict[str, str]
     contents: dict[str, list[bytes]]
@@ -38,13 +42,35 @@ class Inputs:
         return hashlib.sha256(json.dumps([self.options, parts], sort_keys=True).encode()).hexdigest()[:32]
 
     def write(self, folder: Path) -> None:
-        options = dict(self.options)
+        review, copies = Review(), {}
         for key, each in self.contents.items():
-            names = [f"{key}-{number}.xml" for number in range(1, len(each) + 1)]
-            options[key] = ",".join(names)
-            for name, data in zip(names, each, strict=True):
-                (folder / name).write_bytes(data)
-        (folder / _OPTIONS).write_text(json.dumps(options))
+            copies[key] = [f"{key}-{number}.xml" for number in range(1, len(each) + 1)]
+            for name, data in zip(copies[key], each, strict=True):
+                root = ElementTree.fromstring(data)
+                if key != "weight-files":
+                    review.revise(root, key == "additional-files")
+                (folder / name).write_bytes(ElementTree.tostring(root))
+        defaults = [name for name, value in self.options.items() if is_default(name, value)]
+        (folder / _SUMMARY).write_text(json.dumps([self.options, defaults, copies, asdict(review)]))
+
+
+@dataclass(frozen=True)
+class Staged:
+    """What SUMO is to get, and how that differs from the user's files."""
+
+    options: dict[str, str]
+    review: Review
+    span: tuple[float, float]
+    """The times between which tests start."""
+
+
+def _as_list(root: ElementTree.Element) -> ElementTree.Element:
+    """A parent of all that a file says. SUMO reads the root like any other element, unless it is a mere wrapper."""
+    if rule_for(ELEMENTS, root.tag).fate is Fate.UNSORTED:
+        return root
+    parent = ElementTree.Element("additional")
+    parent.append(root)
+    return parent
 
 
 def _disarmed(path: Path, depth: int = 0) -> ElementTree.Element:
@@ -53,12 +79,14 @@ def _disarmed(path: Path, depth: int = 0) -> ElementTree.Element:
         raise InputError(f"{path} includes itself. Take that <include> out.")
     root = read_xml(path)
     root.attrib = {key: value for key, value in root.attrib.items() if not key.startswith("{")}
+    if root.tag not in _READ_A_FILE or "id" in root.attrib:  # without an id, it only holds the parts of another
+        root = _as_list(root)
     for parent in list(root.iter()):
         children = []
         for each in parent:
             if each.tag == "include":
                 children += list(_disarmed(beside(path, each.get("href", "")), depth + 1))
-            elif each.tag not in _ONLY_RECORD and not _RECORDING_DEVICE.fullmatch(each.get("key", "")):
+            elif each.tag not in ONLY_RECORD and not _RECORDING_DEVICE.fullmatch(each.get("key", "")):
                 _disarm(each, path, depth)
                 children.append(each)
         parent[:] = children
@@ -79,9 +107,8 @@ def _disarm(element: ElementTree.Element, path: Path, depth: int) -> None:
 def _on_ramp(folder: Path) -> dict[str, list[Path]]:
     for part in ("nod", "edg", "con", "rou"):
         (folder / f"{part}.xml").write_bytes(files("sumo_networks").joinpath(f"ramp.{part}.xml").read_bytes())
-    run_program(
-        "netconvert", ["-n", "nod.xml", "-e", "edg.xml", "-x", "con.xml", "-o", "net.xml", "-X", "never"], folder
-    )
+    options = ["-n", "nod.xml", "-e", "edg.xml", "-x", "con.xml", "-o", "net.xml", "-X", "never"]
+    run_program("netconvert", options, folder, Simulation.version())
     return {"net-file": [folder / "net.xml"], "route-files": [folder / "rou.xml"]}
 
 
@@ -109,9 +136,16 @@ def refuse_changes(scenario: NetworkKeys) -> Inputs:
     return inputs
 
 
-def staged(digest: str, scenario: NetworkKeys, inputs: Inputs | None = None) -> dict[str, str]:
-    """SUMO's options, with the full paths of the copies. The user's files are read only if those are gone."""
-    folder = cached(f"sumo-{digest}", lambda draft: (inputs or refuse_changes(scenario)).write(draft))
-    options: dict[str, str] = json.loads((folder / _OPTIONS).read_text())
-    named = options.keys() & INPUTS
-    return options | {key: ",".join(str(folder / name) for name in options[key].split(",")) for key in named}
+def staged(digest: str, scenario: NetworkKeys, inputs: Inputs | None = None) -> Staged:
+    """The options name the copies by their full paths. The user's files are read only if those are gone."""
+    folder = cached(f"sumo-{digest}-{_FORMAT}", lambda draft: (inputs or refuse_changes(scenario)).write(draft))
+    own, defaults, copies, found = json.loads((folder / _SUMMARY).read_text())
+    review, ours = Review(**found), settings(scenario)
+    options = {key: ",".join(str(folder / name) for name in names) for key, names in copies.items()}
+    for name, value in own.items():
+        rule = option_rule(name, value)
+        no_matter = ours[name] == value if name in ours else name in defaults and rule.fate is not Fate.HONOURED
+        if not no_matter and review.keeps(f"{name} {value}", rule):
+            options[name] = value
+    options.pop("end", None)
+    return Staged(options | ours, review, span(own, scenario))

@@ -10,11 +10,10 @@ from atscv_framework.plugin import Atlas, Cars, Floats, HostedKind, Ints, Record
 
 from ..traffic.neighbourhood import Neighbourhood
 from .corridor import Network
-from .inputs import read_inputs, refuse_changes, staged
+from .inputs import Staged, read_inputs, refuse_changes, staged
 from .keys import NetworkKeys
 from .lookout import LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT
 from .remarks import natural_traffic, remark
-from .settings import span
 from .warm_ups import WarmUps
 
 
@@ -40,21 +39,20 @@ class SumoNetwork(Neighbourhood, HostedKind):
         found |= {key: full(name) for key in ("config", "network") if (name := getattr(scenario, key))}
         found |= {key: tuple(map(full, getattr(scenario, key))) for key in ("routes", "additional")}
         inputs = read_inputs(NetworkKeys.model_validate(dict(scenario) | found))
-        span(inputs.options, scenario)
-        network = Network(staged(inputs.digest, scenario, inputs)["net-file"], scenario)
+        network = Network(staged(inputs.digest, scenario, inputs).options["net-file"], scenario)
         return found | {"digest": inputs.digest, "lane_width": network.lane_width, "speed_limit": network.speed_limit}
 
     @cached_property
-    def _options(self) -> dict[str, str]:
+    def _staged(self) -> Staged:
         return staged(self.scenario.digest, self.scenario)
 
     @cached_property
     def network(self) -> Network:
-        return Network(self._options["net-file"], self.scenario)
+        return Network(self._staged.options["net-file"], self.scenario)
 
     @cached_property
     def warm_ups(self) -> WarmUps:
-        return WarmUps(self.scenario, self._options, self.network)
+        return WarmUps(self.scenario, self._staged, self.network)
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
         return self.warm_ups.scenes(initial["scene"])
@@ -79,7 +77,7 @@ class SumoNetwork(Neighbourhood, HostedKind):
         return natural_traffic(self.warm_ups, self.scenario)
 
     def remark(self, remarks: Any, records: Records) -> None:
-        remark(remarks, records, self.warm_ups, self.scenario, self._options)
+        remark(remarks, records, self.warm_ups, self.scenario, self._staged.review)
 
     def refuse_changes(self) -> None:
         refuse_changes(self.scenario)

@@ -7,6 +7,7 @@ import numpy as np
 from atscv_framework.plugin import Floats, Records, leader
 
 from .keys import NetworkKeys
+from .review import Review
 from .warm_ups import WarmUps
 
 _NEAR = 100.0  # m
@@ -20,7 +21,7 @@ def natural_traffic(warm_ups: WarmUps, scenario: NetworkKeys) -> dict[str, Float
     return {"speed (m/s)": speed, "headway, front to rear (s)": gap[following] / speed[following]}
 
 
-def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkKeys, own: dict[str, str]) -> None:
+def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkKeys, review: Review) -> None:
     tallies, (start, end) = records.outcomes.tallies, warm_ups.span
     teleports, collisions = (int(tallies[name].sum()) for name in ("teleports", "other_collisions"))
     earlier = warm_ups.counts.sum(axis=0).astype(int).tolist()
@@ -29,6 +30,11 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
     }
     if not (scenario.config or scenario.network):
         remarks.notes.append("The on-ramp and its demand are synthetic. Give --scenario your own .sumocfg.")
+    else:
+        remarks.notes.append(
+            f"SUMO ran with ballistic steps of {scenario.step:g} s, lane changes of {scenario.lane_change_time:g} s "
+            "without sublanes, the run's own seeds and no TraCI script of yours, which may give other traffic."
+        )
     remarks.notes[:] = [
         *remarks.notes,
         f"The traffic is SUMO's from {start:g} to {end:g} s, in {scenario.warm_ups} warm-ups, for which the interval "
@@ -37,12 +43,8 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
         f"{collisions:,} and {earlier[1]:,}; they drive on.",
         f"{_share(records, tallies['at_a_line']):.0%} of natural drives end early, where the AV's lane ends, leaves "
         "its route, or meets a traffic light or a junction without right of way. The rate says nothing about those.",
+        *review.notes(),
     ]
-    if replaced := [f"{key} {own[key]}" for key in ("step-length", "lateral-resolution") if key in own]:
-        remarks.notes.append(
-            f"SUMO ran with steps of {scenario.step:g} s and without sublanes. Its configuration has "
-            f"{' and '.join(replaced)}, which may give other traffic."
-        )
     if (near := records.crashed & (tallies["to_a_line"] < _NEAR)).any():
         remarks.warnings.append(
             f"{near.sum():,} crashes, {records.weighted[near].sum() / records.weighted.sum():.0%} of the rate, are "

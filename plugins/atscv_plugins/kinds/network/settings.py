@@ -5,12 +5,10 @@ from atscv_framework.plugin import InputError
 from .configuration import seconds
 from .keys import NetworkKeys
 
-_REPLACED = ("end", "lateral-resolution", "threads", "device.rerouting.threads", "collision.stoptime")
 
-
-def settings(own: dict[str, str], scenario: NetworkKeys) -> dict[str, str]:
-    """The user's options, with those that the tests rest on."""
-    return {key: value for key, value in own.items() if key not in _REPLACED} | {
+def settings(scenario: NetworkKeys) -> dict[str, str]:
+    """The options that the tests rest on."""
+    return {
         "step-length": str(scenario.step),
         "step-method.ballistic": "true",
         "lanechange.duration": str(scenario.lane_change_time),

@@ -20,14 +20,14 @@ from atscv_framework.plugin import Cars, Floats, InputError, Ints, RunError, Sim
 
 from .cache import cached
 from .corridor import Network
+from .inputs import Staged
 from .keys import NetworkKeys
 from .lookout import LAST_STEP, Lookout, no_cars
-from .settings import settings, span
 
 _LOG = logging.getLogger("atscv.preparing")
-_FORMAT = 1
+_FORMAT = 2
 _KEYS = (
-    "digest edges warm_up period warm_ups warm_up_seed duration following_time step lane_change_time car_length "
+    "edges warm_up period warm_ups warm_up_seed duration following_time step lane_change_time car_length "
     "car_width max_acceleration"
 )
 _APART, _MOST_STATES = 15.0, 24  # s between two states of a run, and their most in one run
@@ -58,10 +58,13 @@ class Starts:
 
 
 class WarmUps:
-    def __init__(self, scenario: NetworkKeys, own: dict[str, str], network: Network) -> None:
+    def __init__(self, scenario: NetworkKeys, staged: Staged, network: Network) -> None:
         self._scenario, self._network = scenario, network
-        self.options, self.span = settings(own, scenario), span(own, scenario)
-        identity = repr([_FORMAT, Simulation.version(), *(getattr(scenario, key) for key in _KEYS.split())])
+        self.options, self.span, self._repeated = staged.options, staged.span, staged.review.repeats_warm_ups
+        self.version = Simulation.version()
+        """Of the SUMO that makes them. No other may go on from them."""
+        copies = Path(self.options["net-file"]).parent.name
+        identity = repr([_FORMAT, self.version, copies, *(getattr(scenario, key) for key in _KEYS.split())])
         self._folder = cached(f"sumo-warm-ups-{hashlib.sha256(identity.encode()).hexdigest()[:32]}", self._make)
         with np.load(self._folder / "starts.npz") as stored:
             self.starts = Starts(*(stored[each.name] for each in fields(Starts)))
@@ -69,6 +72,7 @@ class WarmUps:
             """Each run's teleports and collisions."""
             self.present: Floats = stored["present"]
             """The vehicles in each run's states."""
+            self._seeds, self._times = stored["seeds"], stored["times"]
         self._cumulative = np.cumsum(self.starts.weight) / self.starts.weight.sum()
         if len(np.unique(self.starts.run)) < 2:
             raise InputError("Only one warm-up has a car to hand over, which gives no interval. Add traffic.")
@@ -87,14 +91,25 @@ class WarmUps:
         cars.goal, cars.traits[:, LAST_STEP] = goal, np.minimum(cars.traits[:, LAST_STEP], steps[:, None])
         return cars
 
-    def state_file(self, row: int) -> str:
-        return str(self._folder / f"{self.starts.run[row]}-{self.starts.state[row]}.xml.gz")
+    def restore(self, simulation: Simulation, row: int, seed: int) -> None:
+        """Bring SUMO to the moment of a row of `starts`. A warm-up that is repeated goes on with its own seed."""
+        run, state, api = self.starts.run[row], self.starts.state[row], simulation.api
+        if self._repeated:
+            simulation.reload(int(self._seeds[run]))
+            api.simulationStep(float(self._times[run, state]))
+        else:
+            simulation.reload(seed, "--load-state", str(self._folder / f"{run}-{state}.xml.gz"))
+        name, speed = str(self.starts.name[row]), self.starts.scene[row, 2, 0]
+        if name not in api.vehicle.getIDList() or abs(api.vehicle.getSpeed(name) - speed) > 1e-6:
+            raise RunError(
+                f"SUMO did not return to the traffic of its warm-up. Delete {self._folder}, or try another version."
+            )
 
     def _make(self, folder: Path) -> None:
         scenario = self._scenario
         found: dict[str, Any] = defaultdict(list)
         self._try_the_files(folder)
-        with closing(Simulation(scenario, {}, Simulation.free_program(), self.options)) as simulation:
+        with closing(Simulation(scenario, {}, Simulation.free_program(), self.options, self.version)) as simulation:
             for run in range(scenario.warm_ups):
                 _LOG.info("warm-up %d of %d, kept for later runs", run + 1, scenario.warm_ups)
                 with simulation.reporting():
@@ -113,28 +128,32 @@ class WarmUps:
         begin = self.span[0] - self._scenario.warm_up
         options = self.options | {"end": str(begin + 1), "route-steps": "0", "no-warnings": "true"}
         try:
-            run_program("sumo", [f"--{key}={value}" for key, value in options.items()], folder)
+            run_program("sumo", [f"--{key}={value}" for key, value in options.items()], folder, self.version)
         except RunError as error:
             said = str(error).replace(str(Path(self.options["net-file"]).parent), "our copy in …")
+            if "was killed by signal" in said:
+                raise RunError(f"SUMO itself crashed on the files. Try them in plain sumo. {said}") from None
             raise InputError(f"SUMO refuses the files, so correct them. {said}") from None
 
     def _run(self, simulation: Simulation, run: int, folder: Path, found: dict[str, list[Any]]) -> None:
         rng, (start, end), api = np.random.default_rng([self._scenario.warm_up_seed, run]), self.span, simulation.api
-        simulation.reload(int(rng.integers(2**31)))
-        states, present = min(max(int((end - start) / _APART), 1), _MOST_STATES), []
+        simulation.reload(seed := int(rng.integers(2**31)))
+        states, present, times = min(max(int((end - start) / _APART), 1), _MOST_STATES), [], []
         for state in range(states):
             api.simulationStep(round(start + (state + 0.9 * rng.random()) * (end - start) / states - _ENTERED, 1))
             before = {name: api.vehicle.getRouteIndex(name) for name in api.vehicle.getIDList()}
             for _ in range(steps := max(round(_ENTERED / self._scenario.step), 1)):
                 api.simulationStep()
-            api.simulation.saveState(str(folder / f"{run}-{state}.xml.gz"))
+            if not self._repeated:
+                api.simulation.saveState(str(folder / f"{run}-{state}.xml.gz"))
+            times.append(api.simulation.getTime())
             present.append(api.vehicle.getIDCount())
             for name, weight, entered in self._chosen(api, before, self._scenario.steps / steps, rng):
                 if (scene := self._scene(api, name)) is not None:
                     for key, value in zip(fields(Starts), (run, state, name, weight, entered, scene), strict=True):
                         found[key.name].append(value)
-        found["counts"].append(side_counts(api))
-        found["present"].append(present)
+        for name, part in {"counts": side_counts(api), "present": present, "seeds": seed, "times": times}.items():
+            found[name].append(part)
 
     def _chosen(
         self, api: Any, before: dict[str, int], worth: float, rng: np.random.Generator
