@@ -9,12 +9,14 @@ from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulatio
 
 from ..kinds.network.keys import PLACES
 from ..kinds.network.kind import SumoNetwork
-from ..kinds.network.lookout import Lookout, is_gone
+from ..kinds.network.lookout import Lookout, is_gone, no_cars
+from ..kinds.network.walkers import HIT_A_PERSON, WALKER
 from ..kinds.network.warm_ups import side_counts, steps_for, stopping_margin
 
 AV_TYPE = "atscv-av"
 _ROUNDING = 1e-6
 _MOST_IN_A_STEP = 3.0  # m/s
+_SURE_OVERLAP = 0.5  # m
 
 
 class SumoHost(Host):
@@ -33,10 +35,12 @@ class SumoHost(Host):
         warm_ups.restore(self._simulation, self._row, seed)
         vehicle, av = self._api.vehicle, str(warm_ups.starts.name[self._row])
         self._av, self._counted = av, side_counts(self._api)
-        self._corridor = self._kind.network.corridor(vehicle.getRoute(av), vehicle.getRouteIndex(av))
+        corridor = self._kind.network.corridor(vehicle.getRoute(av), vehicle.getRouteIndex(av))
+        self._lookout, self._route = Lookout(self._api, self._kind.scenario, corridor, av), vehicle.getRouteID(av)
         vehicle.setLaneChangeMode(av, 0)
         self._api.simulationStep()  # a state forgets the lane changes in progress, and those cars jump in this step
         self._started = self._api.simulation.getTime()
+        self._lookout.read(no_cars())
         if self._av_type is None:
             vehicle.setSpeedMode(av, 0)
             vehicle.setActionStepLength(av, self.scenario.step)
@@ -54,16 +58,12 @@ class SumoHost(Host):
             vehicle.setParameter(av, f"laneChangeModel.{key}", str(attributes[key]))
 
     def place(self, cars: Cars, tests: Ints) -> None:
-        self._test, self._step, self._lookout = (
-            int(tests[0]),
-            0,
-            Lookout(self._api, self._kind.scenario, self._corridor, self._av),
-        )
-        self._modes: dict[str, tuple[int, int]] = {}
-        """Of each vehicle that is making a manoeuvre, as they were before."""
+        self._test, self._step = int(tests[0]), 0
+        self._modes: dict[str, tuple[int, int, float]] = {}
+        """Of each vehicle that is making a manoeuvre, as they were before, and its action step."""
         self._movers: list[int] = []
         self._numbers: dict[str, int] = {}
-        self._lane, self._at_a_line, self._unseen, self._own_collisions = "", False, False, 0
+        self._at_a_line, self._unseen, self._own_collisions = False, False, 0
         planned = float(cars.speed[0, 0])
         if not self._look(cars) or abs(cars.speed[0, 0] - planned) > _MOST_IN_A_STEP:
             raise RunError(f"In test {self._test} SUMO did not restore its saved state. Try another version of SUMO.")
@@ -72,17 +72,28 @@ class SumoHost(Host):
     def _look(self, cars: Cars) -> bool:
         """Read the cars after a step. False if the AV is gone."""
         lookout, decides = self._lookout, not self._step % self.scenario.decision_steps
-        if decides and self._present():
+        if not self._present():
+            return False
+        self._follow_the_route()
+        if decides:
             lookout.recast({*self._movers[-2:], *np.flatnonzero(cars.busy[0]).tolist()})
         if not lookout.read(cars):
             return False
-        self._goal = cars.goal
-        if (lane := lookout.here.lane.getID()) != self._lane:
-            self._lane, self._limits = lane, self._corridor.limits(lane)
+        self._goal, self._lane, self._limits = cars.goal, lookout.here.lane.getID(), lookout.limits()
         if decides:
             left = steps_for(min(self._limits) - lookout.front, float(cars.speed[0, 0]), self._kind.scenario)
             lookout.describe(cars, min(self._steps, self._step + left))
         return True
+
+    def _follow_the_route(self) -> None:
+        """A rerouter or a routing device may have given the AV's car another one."""
+        vehicle, lookout = self._api.vehicle, self._lookout
+        if (route := vehicle.getRouteID(self._av)) == self._route:
+            return
+        self._route, lane, position = route, vehicle.getLaneID(self._av), vehicle.getLanePosition(self._av)
+        if here := lookout.corridor.find(lane, position, lookout.front):
+            ahead = vehicle.getRoute(self._av)[vehicle.getRouteIndex(self._av) + 1 :]
+            lookout.corridor = self._kind.network.rerouted(lookout.corridor, here.key[1], ahead)
 
     def _present(self) -> bool:
         try:
@@ -101,10 +112,10 @@ class SumoHost(Host):
             self._release(name)
         for name, at in busy.items():
             if name not in self._modes:
-                self._modes[name] = vehicle.getSpeedMode(name), vehicle.getLaneChangeMode(name)
+                modes = vehicle.getSpeedMode(name), vehicle.getLaneChangeMode(name), vehicle.getActionStepLength(name)
+                self._modes[name] = modes
                 self._movers.append(at)
-                vehicle.setSpeedMode(name, 0)
-                vehicle.setLaneChangeMode(name, 0)
+                self._set_modes(name, 0, 0, dt)
             vehicle.setSpeed(name, max(cars.speed[0, at] + accelerations[0, at] * dt, 0.0))
         speed = max(float(cars.speed[0, 0] + accelerations[0, 0] * dt), 0.0)
         if not self.drives_av:
@@ -116,12 +127,18 @@ class SumoHost(Host):
                 vehicle.changeLaneRelative(names[at], side, vehicle.getActionStepLength(names[at]))
         return speed, 0 in turns
 
+    def _set_modes(self, name: str, speed_mode: int, lane_change_mode: int, action_step: float) -> None:
+        vehicle = self._api.vehicle
+        vehicle.setSpeedMode(name, speed_mode)
+        vehicle.setLaneChangeMode(name, lane_change_mode)
+        if abs(vehicle.getActionStepLength(name) - action_step) > _ROUNDING:
+            vehicle.setActionStepLength(name, action_step)
+
     def _release(self, name: str) -> None:
-        vehicle, (speed_mode, lane_change_mode) = self._api.vehicle, self._modes.pop(name)
+        modes = self._modes.pop(name)
         try:
-            vehicle.setSpeed(name, -1)
-            vehicle.setSpeedMode(name, speed_mode)
-            vehicle.setLaneChangeMode(name, lane_change_mode)
+            self._api.vehicle.setSpeed(name, -1)
+            self._set_modes(name, *modes)
         except Exception as error:
             if not is_gone(error):
                 raise
@@ -131,21 +148,25 @@ class SumoHost(Host):
         self._api.simulationStep()
         self._step += 1
         self._simulation.expect_time(self._started + self._step * self.scenario.step)
-        met, seen = self._met(), list(self._lookout.names)
+        met, seen, earlier_line = self._met(), list(self._lookout.names), self._limits[1]
         if met:
             self._movers += [seen.index(name) for name in met if name in seen]  # so that they keep their places
         if not self._look(cars):
             self._unseen = bool(met)
             return Stepped(None, False, True, False)
         speed, front, (leaves, line) = float(cars.speed[0, 0]), self._lookout.front, self._limits
-        self._check(speed, wanted, before)
+        ends = line - front < stopping_margin(speed, self._kind.scenario)
+        if not (ends and line < earlier_line):  # SUMO stops a car dead before a lane that has just been closed
+            self._check(speed, wanted, before)
+        if not met and self._lookout.here.lane.isNormal():  # lengths inside a junction are only approximate
+            self._check_no_overlap(cars)
         partner = next((seen.index(name) for name in met if name in seen), None)
         if partner is not None and self._lanes_apart(cars, partner):
             partner = None
         self._unseen = bool(met) and partner is None
         swerved = abs(cars.y[0, 0] - y) > self.scenario.lane_width / 2  # onto a lane that branches off
-        over = swerved or line - front < stopping_margin(speed, self._kind.scenario)
-        self._at_a_line = over and not met and not self._corridor.ends_at(line)
+        over = swerved or ends
+        self._at_a_line = over and not met and not self._lookout.corridor.ends_at(line)
         counts = self._step < self._steps and front < leaves
         return Stepped(partner, counts, over or self._unseen, steers and cars.y[0, 0] == y)
 
@@ -156,7 +177,8 @@ class SumoHost(Host):
 
     def _met(self) -> list[str]:
         """Those with whom SUMO saw the AV collide in this step."""
-        pairs = ({each.collider, each.victim} for each in self._api.simulation.getCollisions())
+        collisions = self._api.simulation.getCollisions()
+        pairs = ({each.collider, WALKER * (each.type in HIT_A_PERSON) + each.victim} for each in collisions)
         met = sorted({name for pair in pairs if self._av in pair for name in pair} - {self._av})
         self._own_collisions += len(met)
         return met
@@ -170,6 +192,18 @@ class SumoHost(Host):
                 "did not ask for or the scenario does not allow. Name edges that leave this one out."
             )
 
+    def _check_no_overlap(self, cars: Cars) -> None:
+        """Whatever the files say, SUMO must not let the AV drive through a vehicle in its own lane."""
+        lookout, scenario = self._lookout, self.scenario
+        along = cars.touching(scenario.car_length, scenario.car_width)[0][0]
+        overlaps = (np.abs(cars.x[0, 1:] - cars.x[0, 0]) < along - _SURE_OVERLAP) & (cars.y[0, 1:] == cars.y[0, 0])
+        for at in (np.flatnonzero(overlaps) + 1).tolist():
+            if lookout.stretches[at] is lookout.here and not (name := str(lookout.names[at])).startswith(WALKER):
+                raise RunError(
+                    f"In test {self._test} the AV overlaps {name} on the lane {self._lane}, but SUMO reports no "
+                    "collision, so the verdict cannot be trusted. Take out of your files what hides collisions."
+                )
+
     def carriageway(self) -> tuple[int, int, float]:
         right, left = self._lookout.room(-1), self._lookout.room(1)
         return right, right + 1 + left, self._api.lane.getMaxSpeed(self._lane)
@@ -181,24 +215,26 @@ class SumoHost(Host):
         return self._rightmost() - self._first_rightmost
 
     def on_the_map(self) -> Floats:
-        vehicle, rows = self._api.vehicle, [[math.nan] * 4] * PLACES
+        rows = [[math.nan] * 4] * PLACES
         for at, name in enumerate(self._lookout.names):
             if name is not None and (at or self._present()):
                 number = self._numbers.setdefault(name, len(self._numbers))
-                rows[at] = [number, *vehicle.getPosition(name), vehicle.getAngle(name)]
+                domain, own = self._lookout.domain(name)
+                rows[at] = [number, *domain.getPosition(own), domain.getAngle(own)]
         return np.array(rows).T
 
     def tallies(self) -> dict[str, Any]:
         self._present()
+        line = self._limits[1]
         warm_ups, (teleports, collisions) = self._kind.warm_ups, side_counts(self._api) - self._counted
         return {
             "cluster": warm_ups.starts.run[self._row],
-            "edge": self._kind.network.numbers[self._lookout.here.edge.getID()],
+            "edge": self._kind.network.numbers[self._lookout.here.edge],
             "east": self._place[0],
             "north": self._place[1],
             "teleports": teleports,
             "other_collisions": max(collisions - self._own_collisions, 0),
             "unseen_collisions": self._unseen,
             "at_a_line": self._at_a_line,
-            "to_a_line": math.inf if self._corridor.ends_at(line := self._limits[1]) else line - self._lookout.front,
+            "to_a_line": math.inf if self._lookout.corridor.ends_at(line) else line - self._lookout.front,
         }

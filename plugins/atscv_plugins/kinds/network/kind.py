@@ -12,7 +12,7 @@ from ..traffic.neighbourhood import Neighbourhood
 from .corridor import Network
 from .inputs import Staged, read_inputs, refuse_changes, staged
 from .keys import NetworkKeys
-from .lookout import LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT
+from .lookout import LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT, WALKS
 from .remarks import natural_traffic, remark
 from .warm_ups import WarmUps
 
@@ -68,7 +68,7 @@ class SumoNetwork(Neighbourhood, HostedKind):
         may = cars.traits[
             np.arange(len(cars))[:, None], np.where(sides > 0, MAY_GO_LEFT, MAY_GO_RIGHT), self.movers(cars)
         ]
-        return np.where((sides == 0) | (may > 0), super().chances(cars), 0.0)
+        return np.where(np.where(sides == 0, may != WALKS, may > 0), super().chances(cars), 0.0)
 
     def atlas(self) -> Atlas:
         return self.network.atlas()

@@ -1,18 +1,23 @@
 """SUMO's vehicles around one car, as the cars of a straight road."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from atscv_framework.plugin import Cars, Floats
 
-from .corridor import SIGHT, Corridor, Stretch
+from .corridor import SIGHT, Corridor, Key, Stretch
 from .keys import LANES, PLACES, START_LANE, NetworkKeys
+from .walkers import WALKER, stride, walkers
 
 DESIRED_SPEED, LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT = range(4)
 """The traits of a car."""
+WALKS = -1.0
+"""As MAY_GO_LEFT and MAY_GO_RIGHT: a person, who makes no manoeuvre at all."""
+_WORTH_IT = 400.0  # m for which a lane must go on, if a car is to cut into it from a longer one
 _NOWHERE = -1e4  # m, times the place: where a place without a vehicle is
 _AHEAD, _BEHIND = 3, 1  # in the AV's lane and those beside it, so many have a place however far they are
 _OFF_CENTRE = 0.3  # of a lane: a vehicle that does not move sideways is taken to be in the middle, up to this
@@ -27,9 +32,12 @@ class Lookout:
     """Place 0 is the AV's. `recast` gives the others to the vehicles that matter now, and `read` follows them."""
 
     def __init__(self, api: Any, scenario: NetworkKeys, corridor: Corridor, av: str) -> None:
-        self._api, self._scenario, self._corridor, self._lanes = api, scenario, corridor, corridor.lanes
+        self._api, self._scenario, self.corridor = api, scenario, corridor
         self.names: list[str | None] = [av, *[None] * (PLACES - 1)]
-        self.stretches: list[Stretch | None] = [self._lanes[api.vehicle.getLaneID(av)], *[None] * (PLACES - 1)]
+        self.stretches: list[Stretch | None] = [None] * PLACES
+        self.stretches[0] = corridor.stretches[api.vehicle.getLaneID(av), corridor.first]
+        self._barred: dict[str, tuple[str, ...]] = {}
+        self._limits: dict[tuple[Key, str], tuple[float, float]] = {}
         self._shift = START_LANE - self.here.across
         self._sizes = [(scenario.car_length, scenario.car_width)] * PLACES
         self._classes = [api.vehicle.getVehicleClass(av)] * PLACES
@@ -47,26 +55,63 @@ class Lookout:
         if (stretch := self.stretches[place]) is None or not 0 <= stretch.across + self._shift + side < LANES:
             return None
         lanes, index = stretch.lane.getEdge().getLanes(), stretch.lane.getIndex() + side
-        return lanes[index] if 0 <= index < len(lanes) and lanes[index].allows(self._classes[place]) else None
+        may = 0 <= index < len(lanes) and self._is_open(self._classes[place], lanes[index].getID())
+        return lanes[index] if may else None
 
     def room(self, side: int) -> int:
         """How many lanes the AV could cross to that side."""
         return next(crossed for crossed in range(LANES) if not self.beside(0, side * (crossed + 1)))
 
+    def _is_open(self, vehicle_class: str, lane: str) -> bool:
+        """Asked of SUMO in each step, since a lane may be closed for a time."""
+        if lane not in self._barred:
+            self._barred[lane] = self._api.lane.getDisallowed(lane)
+        return vehicle_class not in self._barred[lane]
+
+    def limits(self, key: Key | None = None, place: int = 0) -> tuple[float, float]:
+        """Those of `Corridor.limits` for a vehicle, by default the AV in its own lane."""
+        if (asked := (key or self.here.key, self._classes[place])) not in self._limits:
+            self._limits[asked] = self.corridor.limits(asked[0], partial(self._is_open, asked[1]))
+        return self._limits[asked]
+
     def _may_cut_in(self, place: int, side: int) -> bool:
+        """Whether its driver would think of it. The other lane must not end soon."""
         if (own := self.stretches[place]) is None or (lane := self.beside(place, side)) is None:
             return False
-        return self._corridor.leads_on(own.lane.getID(), lane.getID(), self._motion[0, place])
+        if (other := (lane.getID(), own.key[1])) not in self.corridor.stretches:
+            return False
+        needed = min(self.limits(own.key, place)[1], self._motion[0, place] + _WORTH_IT)
+        return bool(self.limits(other, place)[1] >= needed - 1)
+
+    def domain(self, name: str) -> tuple[Any, str]:
+        """The part of TraCI that knows a vehicle or a person, and its name there."""
+        return (self._api.person if name.startswith(WALKER) else self._api.vehicle), name.removeprefix(WALKER)
+
+    def _in_sight(self) -> Iterator[tuple[str, Stretch, float]]:
+        """The others on the lanes nearby, each with its lane and the distance from the AV's front to its own."""
+        near = [
+            each
+            for each in self.corridor.stretches.values()
+            if each.end > self.front - SIGHT and each.start < self.front + SIGHT
+        ]
+        on_lane, lanes = self._api.lane.getLastStepVehicleIDs, dict.fromkeys(each.key[0] for each in near)
+        present = [(name, lane) for lane in lanes for name in on_lane(lane) if name != self.names[0]]
+        on_foot = ((WALKER + name, self._api.person.getLaneID(name)) for name in walkers(self._api, near))
+        present += [(name, lane) for name, lane in on_foot if lane in lanes and self._is_open(self._classes[0], lane)]
+        for name, lane in present:
+            domain, own = self.domain(name)
+            stretch = self.corridor.find(lane, position := domain.getLanePosition(own), self.front)
+            if stretch and 0 <= stretch.across + self._shift < LANES:
+                yield name, stretch, stretch.start + position * stretch.scale - self.front
 
     def _wanted(self) -> list[str]:
         """The vehicles in sight, the most important first."""
-        on_lane, position = self._api.lane.getLastStepVehicleIDs, self._api.vehicle.getLanePosition
-        own, width, found = self.here.across, self._scenario.lane_width, []
-        for lane, (start, end, scale, index, *_) in self._lanes.items():
-            if end > self.front - SIGHT and start < self.front + SIGHT and 0 <= index + self._shift < LANES:
-                for name in on_lane(lane):
-                    if abs(dx := start + position(name) * scale - self.front) < SIGHT and name != self.names[0]:
-                        found.append((math.hypot(dx, (index - own) * width), name, index - own, dx > 0))
+        own, width = self.here.across, self._scenario.lane_width
+        found = [
+            (math.hypot(dx, (stretch.across - own) * width), name, stretch.across - own, dx > 0)
+            for name, stretch, dx in self._in_sight()
+            if abs(dx) < SIGHT
+        ]
         room = {(side, ahead): _AHEAD if ahead else _BEHIND for side in (-1, 0, 1) for ahead in (True, False)}
         first: list[str] = []
         rest: list[str] = []
@@ -79,20 +124,21 @@ class Lookout:
         """The `kept` places do not change hands."""
         free, staying = [at for at in range(1, PLACES) if at not in kept], {self.names[at] for at in kept}
         wanted = [name for name in self._wanted() if name not in staying][: len(free)]
-        new, vehicle = iter([name for name in wanted if name not in self.names]), self._api.vehicle
+        new = iter([name for name in wanted if name not in self.names])
         for at in free:
             if self.names[at] not in wanted:
                 self.names[at] = name = next(new, None)
                 self._motion[1, at] = math.nan
                 if name is not None:
-                    self._sizes[at] = vehicle.getLength(name), vehicle.getWidth(name)
-                    self._classes[at] = vehicle.getVehicleClass(name)
+                    domain, own = self.domain(name)
+                    self._sizes[at] = domain.getLength(own), domain.getWidth(own)
+                    self._classes[at] = domain.getVehicleClass(own)
 
     def _locate(self, at: int, name: str) -> tuple[float, ...] | None:
         """x, y, speed and goal, and the lateral speed if it is between two lanes."""
-        vehicle, width = self._api.vehicle, self._scenario.lane_width
+        (vehicle, own), width = self.domain(name), self._scenario.lane_width
         try:
-            stretch = self._lanes.get(lane_id := vehicle.getLaneID(name))
+            stretch = self.corridor.find(vehicle.getLaneID(own), position := vehicle.getLanePosition(own), self.front)
         except Exception as error:
             if not is_gone(error):
                 raise
@@ -100,8 +146,13 @@ class Lookout:
         if stretch is None or not 0 <= (lane := stretch.across + self._shift) < LANES:
             return None
         self.stretches[at] = stretch
-        x = stretch.start + vehicle.getLanePosition(name) * stretch.scale - self._sizes[at][0] / 2
-        if at and (fork := self._corridor.forks.get(lane_id)) and max(x - self._sizes[at][0] / 2, self.front) < fork[1]:
+        x = stretch.start + position * stretch.scale - self._sizes[at][0] / 2
+        if own != name:
+            left, speed = stride(self._api, own, stretch.lane)
+            y = (lane + (-left if self.corridor.network.mirrored else left) / stretch.width) * width
+            return (x, y, speed, y, 0.0) if abs(left) <= stretch.width / 2 else None
+        fork = self.corridor.forks.get(stretch.key) if at else None
+        if fork and max(x - self._sizes[at][0] / 2, self.front) < fork[1]:
             lane = min(max(fork[0] + self._shift, 0), LANES - 1)  # it still blocks the lane that it came from
         if abs(aside := vehicle.getLateralLanePosition(name) / stretch.width) < 1e-6:
             return x, lane * width, vehicle.getSpeed(name), lane * width, 0.0
@@ -113,7 +164,7 @@ class Lookout:
 
     def read(self, cars: Cars) -> bool:
         """Replace the positions and the motion of one test's cars. False if the AV has left the corridor."""
-        rows = []
+        rows, self._barred, self._limits = [], {}, {}
         for at, name in enumerate(self.names):
             if name is None or (row := self._locate(at, name)) is None:
                 if not at:
@@ -134,7 +185,9 @@ class Lookout:
         """Replace all else of the cars, which only a decision needs."""
         vehicle, table = self._api.vehicle, np.tile([0.0, 1.0, last_step, 0.0, 0.0], (PLACES, 1))
         for at, name in enumerate(self.names):
-            if name is not None:
+            if name is not None and name.startswith(WALKER):
+                table[at, 3:] = WALKS
+            elif name is not None:
                 desired = max(vehicle.getAllowedSpeed(name), 1.0)
                 sides = self._may_cut_in(at, 1), self._may_cut_in(at, -1)
                 table[at] = vehicle.getAcceleration(name), desired, last_step, *sides

@@ -175,10 +175,10 @@ class WarmUps:
         corridor = self._network.corridor(vehicle.getRoute(name), vehicle.getRouteIndex(name))
         lane, speed = vehicle.getLaneID(name), vehicle.getSpeed(name)
         busy = vehicle.getLateralSpeed(name) or vehicle.getAcceleration(name) < -_HARDEST_BRAKING
-        if lane not in corridor.lanes or busy or vehicle.getStops(name, 1):
+        if (lane, corridor.first) not in corridor.stretches or busy or vehicle.getStops(name, 1):
             return None
         lookout, cars = Lookout(api, scenario, corridor, name), no_cars()
-        if (room := min(corridor.limits(lane)) - lookout.front) < 2.5 * stopping_margin(speed, scenario):
+        if (room := min(lookout.limits()) - lookout.front) < 2.5 * stopping_margin(speed, scenario):
             return None
         lookout.recast()
         lookout.read(cars)
