@@ -94,6 +94,7 @@ def test_what_is_overridden_is_taken_out_and_named():
         ({"routes": car('carFollowModel="Wiedemann"')}, "lose carFollowModel Wiedemann, so each test repeats"),
         ({"routes": car("", '<param key="has.friction.device" value="true"/>')}, "lose has.friction.device, so"),
         ({"add": '<tlLogic id="1" type="delay_based" programID="p"/>'}, "lose tlLogic.type delay_based, so"),
+        ({"routes": ROUTES.replace('end="999"', 'arrivalPos="random"')}, "lose arrivalPos random, so"),
         ({"add": '<flow id="more" from="a" to="b" period="9"/>'}, "lose <flow> in an additional file, so"),
     ],
 )

@@ -16,10 +16,10 @@ from .configuration import INPUTS, beside, is_default, read_configuration, read_
 from .keys import NetworkKeys
 from .review import Review
 from .settings import settings, span
-from .support import ELEMENTS, ONLY_RECORD, Fate, option_rule, rule_for
+from .support import ATTRIBUTES, ELEMENTS, ONLY_RECORD, OPTIONS, Fate, option_rule, rule_for
 
-_FORMAT = 2
-"""Of the copies. It rises when `support` gives a name another fate."""
+_FORMAT = hashlib.sha256(repr([2, OPTIONS, ELEMENTS, ATTRIBUTES]).encode()).hexdigest()[:8]
+"""Of the copies, which depend on the rules."""
 _SUMMARY = "summary.json"
 _NOWHERE = "NUL"
 _READ_A_FILE = {"rerouter", "variableSpeedSign", "calibrator"}

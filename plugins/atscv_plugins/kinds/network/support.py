@@ -110,7 +110,7 @@ ATTRIBUTES = (
         + _each("{0}.departPosLat {0}.arrivalPosLat", "vehicle trip flow"),
         _SIDEWAYS,
     ),
-    Rule(Fate.REPEATED, "stop.speed startupDelay"),
+    Rule(Fate.REPEATED, "stop.speed startupDelay arrival*=random"),
     Rule(
         Fate.HONOURED,
         # The network
@@ -170,4 +170,6 @@ def option_rule(name: str, value: str = "") -> Rule:
 def attribute_names(element: str, name: str, value: str) -> tuple[str, ...]:
     """Those by which the rules know an attribute. A user is told the first."""
     names = name, f"{element}.{name}"
+    if name.startswith("arrival") and value == "random":  # SUMO draws it again for a car that it loads from a state
+        return f"{name}=random", *names
     return tuple(f"{each}={value}" for each in names if each in _MODELS) or names
