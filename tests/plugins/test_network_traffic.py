@@ -104,6 +104,24 @@ def test_a_closed_lane_is_a_lane_that_ends(begin):
     assert result.incidents["at_a_line"] > 0
 
 
+@pytest.mark.parametrize(
+    ("built", "braking"),
+    [({"add": '<vaporizer id="b" begin="0" end="999"/>'}, 0.0), ({"options": '<time-to-teleport value="0.5"/>'}, 9.0)],
+    ids=["vaporized", "teleported"],
+)
+def test_a_drive_ends_early_where_sumo_removes_the_car(built, braking):
+    config = network(routes=EVEN.replace("1.5", "5"), **built)
+    _, result = watched(config, lambda *_: 0, 8, {"duration": 8}, lambda obs: -braking)
+    assert (removed := result.incidents["removed"]) > 0
+    assert any(note.startswith(f"{removed / 8:.0%} of natural drives end early") for note in result.notes)
+
+
+def test_no_test_starts_in_a_car_that_is_about_to_arrive():
+    routes = EVEN.replace('to="b"', 'to="a" arrivalPos="25"')
+    result = watched(network(routes=routes), lambda *_: 0, 30, {"period": 150})[1]
+    assert result.incidents["removed"] == 30
+
+
 def ring(routes, add=""):
     nodes = "".join(f'<node id="{at}" x="{x}" y="{y}"/>' for at, (x, y) in enumerate([(0, 0), (150, 0), (75, 130)]))
     edges = "".join(f'<edge id="e{at}" from="{at}" to="{(at + 1) % 3}" numLanes="2" speed="20"/>' for at in range(3))

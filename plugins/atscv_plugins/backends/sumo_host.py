@@ -17,6 +17,7 @@ AV_TYPE = "atscv-av"
 _ROUNDING = 1e-6
 _MOST_IN_A_STEP = 3.0  # m/s
 _SURE_OVERLAP = 0.5  # m
+_OFF_THE_MAP = -(2**30)
 
 
 class SumoHost(Host):
@@ -39,6 +40,8 @@ class SumoHost(Host):
         self._lookout, self._route = Lookout(self._api, self._kind.scenario, corridor, av), vehicle.getRouteID(av)
         vehicle.setLaneChangeMode(av, 0)
         self._api.simulationStep()  # a state forgets the lane changes in progress, and those cars jump in this step
+        if not self._present():
+            raise RunError(f"SUMO removed {av} just as a test was to take it over. Choose another warm_up_seed.")
         self._started = self._api.simulation.getTime()
         self._lookout.read(no_cars())
         if self._av_type is None:
@@ -63,7 +66,7 @@ class SumoHost(Host):
         """Of each vehicle that is making a manoeuvre, as they were before, and its action step."""
         self._movers: list[int] = []
         self._numbers: dict[str, int] = {}
-        self._at_a_line, self._unseen, self._own_collisions = False, False, 0
+        self._at_a_line, self._removed, self._unseen, self._own_collisions = False, False, False, 0
         planned = float(cars.speed[0, 0])
         if not self._look(cars) or abs(cars.speed[0, 0] - planned) > _MOST_IN_A_STEP:
             raise RunError(f"In test {self._test} SUMO did not restore its saved state. Try another version of SUMO.")
@@ -96,13 +99,20 @@ class SumoHost(Host):
             lookout.corridor = self._kind.network.rerouted(lookout.corridor, here.key[1], ahead)
 
     def _present(self) -> bool:
+        if pose := self._pose(self._av):
+            self._place = pose[:2]
+        return bool(pose)
+
+    def _pose(self, name: str) -> tuple[float, float, float] | None:
+        """East, north and heading. None if it has left the network, or is being teleported."""
+        domain, own = self._lookout.domain(name)
         try:
-            self._place = self._api.vehicle.getPosition(self._av)
+            east, north = domain.getPosition(own)
         except Exception as error:
             if not is_gone(error):
                 raise
-            return False
-        return True
+            return None
+        return None if east == _OFF_THE_MAP else (east, north, domain.getAngle(own))
 
     def _command(self, cars: Cars, accelerations: Floats) -> tuple[float, bool]:
         """Gives the AV's next speed, and whether it asked for a lane change."""
@@ -151,8 +161,8 @@ class SumoHost(Host):
         met, seen, earlier_line = self._met(), list(self._lookout.names), self._limits[1]
         if met:
             self._movers += [seen.index(name) for name in met if name in seen]  # so that they keep their places
-        if not self._look(cars):
-            self._unseen = bool(met)
+        if self._av in self._api.simulation.getStartingTeleportIDList() or not self._look(cars):
+            self._unseen, self._removed = bool(met), not met
             return Stepped(None, False, True, False)
         speed, front, (leaves, line) = float(cars.speed[0, 0]), self._lookout.front, self._limits
         ends = line - front < stopping_margin(speed, self._kind.scenario)
@@ -217,10 +227,8 @@ class SumoHost(Host):
     def on_the_map(self) -> Floats:
         rows = [[math.nan] * 4] * PLACES
         for at, name in enumerate(self._lookout.names):
-            if name is not None and (at or self._present()):
-                number = self._numbers.setdefault(name, len(self._numbers))
-                domain, own = self._lookout.domain(name)
-                rows[at] = [number, *domain.getPosition(own), domain.getAngle(own)]
+            if name is not None and (pose := self._pose(name)):
+                rows[at] = [self._numbers.setdefault(name, len(self._numbers)), *pose]
         return np.array(rows).T
 
     def tallies(self) -> dict[str, Any]:
@@ -236,5 +244,6 @@ class SumoHost(Host):
             "other_collisions": max(collisions - self._own_collisions, 0),
             "unseen_collisions": self._unseen,
             "at_a_line": self._at_a_line,
+            "removed": self._removed,
             "to_a_line": math.inf if self._lookout.corridor.ends_at(line) else line - self._lookout.front,
         }

@@ -10,6 +10,7 @@ from .keys import NetworkKeys
 from .review import Review
 from .warm_ups import WarmUps
 
+_INCIDENTS = ("teleports", "other_collisions", "unseen_collisions", "at_a_line", "removed")
 _NEAR = 100.0  # m
 _FILLING = 1.25  # times as many vehicles at the end of the period as at its start
 
@@ -25,9 +26,8 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
     tallies, (start, end) = records.outcomes.tallies, warm_ups.span
     teleports, collisions = (int(tallies[name].sum()) for name in ("teleports", "other_collisions"))
     earlier = warm_ups.counts.sum(axis=0).astype(int).tolist()
-    remarks.fields["incidents"] = {
-        name: int(tallies[name].sum()) for name in ("teleports", "other_collisions", "unseen_collisions", "at_a_line")
-    }
+    remarks.fields["incidents"] = {name: int(tallies[name].sum()) for name in _INCIDENTS if name in tallies}
+    early = _share(records, tallies["at_a_line"] + tallies.get("removed", 0))
     if not (scenario.config or scenario.network):
         remarks.notes.append("The on-ramp and its demand are synthetic. Give --scenario your own .sumocfg.")
     else:
@@ -41,8 +41,8 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
         "allows. The frequencies of the rare manoeuvres are the scenario's, and by default synthetic.",
         f"Teleports: {teleports:,} in the tests and {earlier[0]:,} in the warm-ups. Collisions among other vehicles: "
         f"{collisions:,} and {earlier[1]:,}; they drive on.",
-        f"{_share(records, tallies['at_a_line']):.0%} of natural drives end early, where the AV's lane ends, leaves "
-        "its route, or meets a traffic light or a junction without right of way. The rate says nothing about those.",
+        f"{early:.0%} of natural drives end early, where the AV's lane ends, leaves its route, or meets a traffic "
+        "light or a junction without right of way, or where SUMO removes the car. The rate says nothing about those.",
         *review.notes(),
     ]
     if (near := records.crashed & (tallies["to_a_line"] < _NEAR)).any():

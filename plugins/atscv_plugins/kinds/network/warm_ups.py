@@ -25,7 +25,7 @@ from .keys import NetworkKeys
 from .lookout import LAST_STEP, Lookout, no_cars
 
 _LOG = logging.getLogger("atscv.preparing")
-_FORMAT = 2
+_FORMAT = 3
 _KEYS = (
     "edges warm_up period warm_ups warm_up_seed duration following_time step lane_change_time car_length "
     "car_width max_acceleration"
@@ -148,8 +148,10 @@ class WarmUps:
                 api.simulation.saveState(str(folder / f"{run}-{state}.xml.gz"))
             times.append(api.simulation.getTime())
             present.append(api.vehicle.getIDCount())
-            for name, weight, entered in self._chosen(api, before, self._scenario.steps / steps, rng):
-                if (scene := self._scene(api, name)) is not None:
+            chosen = self._chosen(api, before, self._scenario.steps / steps, rng)
+            scenes, staying = [self._scene(api, name) for name, *_ in chosen], _staying(api)
+            for (name, weight, entered), scene in zip(chosen, scenes, strict=True):
+                if scene is not None and name in staying:
                     for key, value in zip(fields(Starts), (run, state, name, weight, entered, scene), strict=True):
                         found[key.name].append(value)
         for name, part in {"counts": side_counts(api), "present": present, "seeds": seed, "times": times}.items():
@@ -187,6 +189,15 @@ class WarmUps:
         if ((np.abs(cars.x[:, 1:] - cars.x[:, :1]) < along) & (np.abs(cars.y[:, 1:] - cars.y[:, :1]) < across)).any():
             return None
         return np.concatenate([cars.x - cars.x[0, 0], cars.y, cars.speed, cars.goal, cars.traits[0], cars.sizes[0]])
+
+
+def _staying(api: Any) -> set[str]:
+    """Step on, and give the vehicles that SUMO has not taken away. A test needs its car for the first steps."""
+    teleported = set()
+    for _ in range(2):
+        api.simulationStep()
+        teleported.update(api.simulation.getStartingTeleportIDList())
+    return set(api.vehicle.getIDList()) - teleported
 
 
 def stopping_margin(speed: float, scenario: NetworkKeys) -> float:
