@@ -1,6 +1,8 @@
 import json
 import os
 import subprocess
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -8,6 +10,11 @@ import pytest
 from helpers import cli, cli_json, descendants, is_gone, numbers, start, wait_for, write
 
 from atscv_framework import AVError, InputError, evaluate
+from atscv_framework.av.loading import as_spec
+from atscv_framework.runs.execution.bench import Job
+from atscv_framework.runs.execution.recipe import Recipe
+from atscv_framework.runs.execution.worker import Worker
+from atscv_framework.runs.setup import Experiment
 
 AV = """
 import os, time
@@ -155,3 +162,10 @@ def test_the_workers_get_the_av_as_it_is_in_memory(monkeypatch, tmp_path):
 
     tuned_for_test.BRAKE = 9
     assert numbers(evaluate(tuned_for_test.av, seed=1, workers=2)) == numbers(evaluate(tuned_for_test.av, seed=1))
+
+
+def test_a_worker_with_another_version_of_a_plugin_runs_no_test():
+    recipe = Recipe.of(Experiment.load(as_spec("idm"), "paper", ()), 60)
+    refused = pytest.raises(InputError, match=r"Install atscv==0\.0\.1 on every machine")
+    with closing(Worker(replace(recipe, versions={"atscv": "0.0.1"}))) as worker, refused:
+        worker.run(Job(0, 1))

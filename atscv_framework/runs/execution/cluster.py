@@ -16,8 +16,9 @@ from ...base.errors import ATSCVError, InputError, RunError, describe
 from ..setup import Experiment
 from .bench import Done, Job, Tick
 from .pool import in_order
+from .recipe import Recipe
 from .runners import Runner
-from .worker import Recipe, Worker
+from .worker import Worker
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 120

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from ..setup import Experiment
 from .bench import Done, Job, Tick
+from .recipe import Recipe
 from .runners import Runner
-from .worker import Recipe, Worker
+from .worker import Worker
 
 T = TypeVar("T")
 

@@ -4,7 +4,6 @@ The worker reads pickled calls from its standard input and ends with it, so it n
 """
 
 import contextlib
-import inspect
 import os
 import pickle
 import queue
@@ -14,69 +13,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import IO, Any, TypeVar
 
-import cloudpickle
-
-from ...av.loading import load_av
 from ...base import processes
-from ...base.errors import ATSCVError, InputError, RunError, describe, own_traceback
-from ...host import modules
-from ...host.registry import Registry
-from ...worlds.catalogue import load_world
-from ..setup import Experiment
+from ...base.errors import ATSCVError, RunError, describe, own_traceback
 from .bench import Bench, Done, Job
+from .recipe import Recipe
 
 T = TypeVar("T")
 ATTEMPTS = 3
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What a worker needs to build the host's experiment."""
-
-    import_path: list[str]
-    sources: dict[str, bytes]
-    parts: bytes
-    timeout: float
-
-    @classmethod
-    def of(cls, experiment: Experiment, timeout: float) -> "Recipe":
-        parts = (experiment.registry.given, experiment.world.scenario, experiment.av.spec, experiment.design)
-        try:
-            return cls(
-                [str(path) for path in sys.path],
-                dict(modules.SOURCES),
-                _pickled(parts, experiment.av.spec.target),
-                timeout,
-            )
-        except Exception as error:
-            raise InputError(
-                f"The AV or a plugin cannot be sent to workers ({describe(error)}). Put it in a file and name "
-                "that, as in file.py:my_av."
-            ) from error
-
-    def bench(self) -> Bench:
-        sys.path += [path for path in self.import_path if path not in sys.path]
-        modules.SHIPPED.update(self.sources)
-        plugins, scenario, spec, design = pickle.loads(self.parts)
-        registry = Registry(plugins)
-        experiment = Experiment.of(registry, load_world(scenario, registry), load_av(spec, registry), design)
-        return Bench(experiment, self.timeout, expendable=True)
-
-
-def _pickled(parts: object, av: object) -> bytes:
-    """The AV goes as it is in memory if that is possible, since its module may have been changed since its import."""
-    module = inspect.getmodule(av if inspect.isroutine(av) or inspect.isclass(av) else type(av))
-    if module is not None and not modules.is_library(getattr(module, "__file__", None)):
-        cloudpickle.register_pickle_by_value(module)
-        try:
-            with contextlib.suppress(Exception):
-                return bytes(cloudpickle.dumps(parts))
-        finally:
-            cloudpickle.unregister_pickle_by_value(module)
-    return bytes(cloudpickle.dumps(parts))
 
 
 class Worker:
