@@ -2,7 +2,9 @@
 
 import contextlib
 import ctypes
+import io
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -10,6 +12,7 @@ from collections.abc import Sequence
 from typing import IO, Any
 
 _SET_PARENT_DEATH_SIGNAL = 1
+_LOOK_MILLISECONDS = 200
 
 
 def spawn(command: Sequence[str | os.PathLike[str]], **options: Any) -> subprocess.Popen[bytes]:
@@ -46,3 +49,40 @@ def tail(log: IO[bytes], most: int = 2000) -> str:
     """The end of what a process wrote to a file."""
     log.seek(max(0, log.seek(0, os.SEEK_END) - most))
     return log.read(most).decode(errors="replace").strip()
+
+
+class Pipe(io.RawIOBase):
+    """Our end of an unbuffered pipe to a process. It ends with the process, even if a fork of that holds it open."""
+
+    def __init__(self, end: Any, process: subprocess.Popen[bytes]) -> None:
+        self._end, self._process = end, process
+        if sys.platform != "win32":
+            os.set_blocking(end.fileno(), False)
+
+    def readable(self) -> bool:
+        return bool(self._end.readable())
+
+    def writable(self) -> bool:
+        return bool(self._end.writable())
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._end.readinto(buffer)) if self._is_ready() else 0
+
+    def write(self, data: Any) -> int:
+        if not self._is_ready():
+            raise BrokenPipeError
+        return self._end.write(data) or 0
+
+    def close(self) -> None:
+        self._end.close()
+        super().close()
+
+    def _is_ready(self) -> bool:
+        if sys.platform == "win32":  # where nothing forks
+            return True
+        waiting = select.poll()
+        waiting.register(self._end, select.POLLIN if self.readable() else select.POLLOUT)
+        while not waiting.poll(_LOOK_MILLISECONDS):
+            if self._process.poll() is not None:
+                return bool(waiting.poll(0))
+        return True

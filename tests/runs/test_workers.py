@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import cli, cli_json, descendants, is_gone, numbers, start, wait_for, write
+from helpers import cli, cli_json, descendants, is_gone, numbers, pid_is_gone, start, wait_for, write
 
 from atscv_framework import AVError, InputError, evaluate
 from atscv_framework.av.loading import as_spec
@@ -85,13 +85,62 @@ def test_an_av_that_always_kills_its_worker_stops_the_run():
     assert "3 times in a row" in cli("run", "--av", "av.py:av", "--workers", 2, code=3).stderr
 
 
+FORKING = """
+import ctypes, os, time
+helpers = []
+
+def av(obs):
+    if not helpers:
+        helpers.append({fork})
+        if not helpers[0]:
+            {then}
+            time.sleep(100)
+            os._exit(0)
+        with open("helpers", "a") as log:
+            print(helpers[0], file=log)
+    try:
+        os.remove("trap")
+    except FileNotFoundError:
+        return -5.0
+    {trapped}
+"""
+
+
+@pytest.mark.parametrize(("fork", "then"), [("os.fork()", "pass"), ("ctypes.PyDLL(None).fork()", "os.setsid()")])
+def test_a_lost_worker_is_noticed_though_its_helper_lives(fork, then):
+    write("av.py", FORKING.format(fork=fork, then=then, trapped="os.kill(os.getpid(), 9)"))
+    write("trap", "")
+    result = evaluate("av.py:av", method="nade", tests=8, seed=1, workers=2)
+    alive = [int(pid) for pid in Path("helpers").read_text().split() if not pid_is_gone(pid)]
+    for pid in alive:
+        os.kill(pid, 9)
+    assert any("run again with the same randomness" in warning for warning in result.warnings)
+    assert bool(alive) == (then != "pass")  # one that has left the worker's group outlives it
+
+
+def test_no_helper_outlives_a_killed_host():
+    trapped = "print(os.getpid(), file=open('trap.pid', 'w'), flush=True); time.sleep(100)"
+    write("av.py", FORKING.format(fork="os.fork()", then="pass", trapped=trapped))
+    write("trap", "")
+    process = start("run", "--av", "av.py:av", "--workers", 2)
+    stalled()
+    process.kill()
+    process.communicate(timeout=60)
+    wait_for(lambda: all(map(pid_is_gone, Path("helpers").read_text().split())), 30)
+
+
+def test_a_crash_of_compiled_code_is_placed():
+    write("av.py", "import ctypes\ndef av(obs): ctypes.string_at(0)")
+    assert 'av.py", line 2 in av' in cli("run", "--av", "av.py:av", "--workers", 2, code=3).stderr
+
+
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_no_worker_outlives_its_host(av, end):
     write("trap", "")
     process = start("run", "--av", av, "--seed", 1, "--tests", 60, "--workers", 2)
     stalled()
     workers = descendants(process)
-    assert len(workers) == 2
+    assert sum("serve()" in " ".join(each.cmdline()) for each in workers) == 2
     getattr(process, end)()
     assert "Traceback" not in process.communicate(timeout=60)[1]
     wait_for(lambda: all(map(is_gone, workers)), 30)
@@ -169,3 +218,9 @@ def test_a_worker_with_another_version_of_a_plugin_runs_no_test():
     refused = pytest.raises(InputError, match=r"Install atscv==0\.0\.1 on every machine")
     with closing(Worker(replace(recipe, versions={"atscv": "0.0.1"}))) as worker, refused:
         worker.run(Job(0, 1))
+
+
+def test_a_program_that_ends_before_its_helper_is_not_told_to_flush():
+    write("av.sh", "sleep 100 &\nexit 7")
+    failed = cli("run", "--av", "exec:sh av.sh", "--av-param", "timeout=1", code=3)
+    assert "exited with code 7 instead of answering" in failed.stderr

@@ -4,6 +4,8 @@ The worker reads pickled calls from its standard input and ends with it, so it n
 """
 
 import contextlib
+import faulthandler
+import io
 import os
 import pickle
 import queue
@@ -13,15 +15,56 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NoReturn, TypeVar
 
 from ...base import processes
 from ...base.errors import ATSCVError, RunError, describe, own_traceback
+from ...worlds.sumo.death import sumo_died
 from .bench import Bench, Done, Job
 from .recipe import Recipe
 
 T = TypeVar("T")
 ATTEMPTS = 3
+
+
+class _Process:
+    """A worker process with its pipes."""
+
+    def __init__(self) -> None:
+        stack, dump = os.pipe()
+        passed = [] if sys.platform == "win32" else [dump]
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", *map(str, passed)]
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "pass_fds": passed}
+        try:
+            self._popen = subprocess.Popen(command, bufsize=0, start_new_session=True, **pipes)
+        finally:
+            os.close(dump)
+        self.requests = io.BufferedWriter(processes.Pipe(self._popen.stdin, self._popen))
+        self.replies = io.BufferedReader(processes.Pipe(self._popen.stdout, self._popen))
+        self._last_words = processes.Pipe(io.FileIO(stack), self._popen)
+        self.briefed = False
+
+    def end(self) -> tuple[str, str]:
+        """Gives how it ended, and what that suggests."""
+        processes.end(self._popen, patience=5)
+        stack = ""
+        with contextlib.suppress(OSError, ValueError):  # another thread has ended it
+            stack = self._last_words.read(1 << 16).decode(errors="replace")
+        for pipe in (self.requests, self.replies, self._last_words):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        return processes.how_it_ended(self._popen), sumo_died(stack) or _likely_cause(self._popen.returncode, stack)
+
+
+def _likely_cause(code: int, stack: str) -> str:
+    if sys.platform != "win32" and code == -signal.SIGKILL:
+        return "The system does that when it runs out of memory. If nobody killed it, use fewer workers."
+    if frames := [line for line in stack.splitlines() if line.startswith("  File")]:
+        return "\n".join(["Compiled code crashed it here, innermost first:", *frames[:3]])
+    return (
+        "The AV probably ends its process there, as compiled code does with exit(), or stays in compiled code for "
+        "longer than --timeout. Make that code return a command or raise an exception."
+    )
 
 
 class Worker:
@@ -30,41 +73,30 @@ class Worker:
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
         self._closed = False
-        self._process = self._start()
-        self._briefed = False
-
-    @staticmethod
-    def _start() -> subprocess.Popen[bytes]:
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self._process = _Process()
 
     def call(self, function: Callable[[Bench, Any], T], argument: Any, label: str) -> tuple[T, list[str]]:
         """`function(bench, argument)` in the worker, and an account of each time that it had to be repeated."""
         incidents: list[str] = []
         while True:
             process = self._process
-            assert process.stdin
-            assert process.stdout
             try:
-                for message in [*([] if self._briefed else [self._recipe]), (function, argument)]:
-                    pickle.dump(message, process.stdin)
-                process.stdin.flush()
-                self._briefed = True
-                value, error = pickle.load(process.stdout)
+                for message in [*([] if process.briefed else [self._recipe]), (function, argument)]:
+                    pickle.dump(message, process.requests)
+                process.requests.flush()
+                process.briefed = True
+                value, error = pickle.load(process.replies)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-                _end(process)
+                how, cause = process.end()
             else:
                 if error is not None:
                     raise error
                 return value, incidents
-            lost = f"A worker {processes.how_it_ended(process)} during {label}"
+            lost = f"A worker {how} during {label}"
             if self._closed or len(incidents) + 1 == ATTEMPTS:
-                raise RunError(
-                    f"{lost}, {ATTEMPTS} times in a row. The AV probably crashes its process there, or hangs in "
-                    "native code. Run without workers to see it happen."
-                )
+                raise RunError(f"{lost}, {ATTEMPTS} times in a row. {cause}")
             incidents.append(f"{lost}. They were run again with the same randomness.")
-            self._process, self._briefed = self._start(), False
+            self._process = _Process()
 
     def run(self, job: Job) -> tuple[Done, list[str]]:
         return self.call(_run, job, f"tests {job.start} to {job.stop - 1}")
@@ -73,20 +105,11 @@ class Worker:
         """Tell the process to end. It interrupts its work, if it has any, and cleans up."""
         self._closed = True
         with contextlib.suppress(OSError):
-            assert self._process.stdin
-            self._process.stdin.close()
+            self._process.requests.close()
 
     def close(self) -> None:
         self.dismiss()
-        _end(self._process)
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    processes.end(process, patience=5)
-    for pipe in (process.stdin, process.stdout):
-        with contextlib.suppress(OSError):
-            assert pipe
-            pipe.close()
+        self._process.end()
 
 
 def _portable(error: BaseException) -> ATSCVError:
@@ -103,19 +126,29 @@ def _run(bench: Bench, job: Job) -> Done:
 
 
 def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", busy: threading.Event) -> None:
-    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+    with requests, contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
             inbox.put(pickle.load(requests))
     inbox.put(None)
     if busy.is_set():
         os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(4)
-    os._exit(1)
+    _leave(dismissed=True)
+
+
+def _leave(dismissed: bool) -> NoReturn:
+    """A host that has closed the requests may be gone, and cannot end what the AV has started here."""
+    if dismissed and sys.platform != "win32":
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
 
 
 def serve() -> None:
     """The worker's main function."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    if sys.argv[1:]:
+        faulthandler.enable(int(sys.argv.pop()), all_threads=False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what the AV prints must not reach the pipe
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -144,4 +177,4 @@ def serve() -> None:
             bench.close()
             bench.experiment.av.close()
     sys.stdout.flush()
-    os._exit(0)
+    _leave(dismissed=requests.closed)

@@ -48,6 +48,8 @@ class Channel:
         try:
             line = self._lines.get(timeout=self._timeout)
         except queue.Empty:
+            if self._process.poll() is not None:  # something that it started holds its output open
+                raise self.failure(f"{processes.how_it_ended(self._process)} instead of answering") from None
             raise self.failure(
                 f"did not answer within the time-out of {self._timeout:g} s. It must flush its output after each "
                 "line. If it is just slow, raise the AV's parameter timeout"
