@@ -221,6 +221,29 @@ def test_two_processes_cannot_write_one_run():
     assert process.returncode == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*flock")
+def test_nor_on_a_file_system_without_flock(monkeypatch):
+    def missing(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", missing)
+    evaluate(tests=4, out="run")
+    with writer.locked(Path("run")), pytest.raises(InputError, match="Another process is writing"):
+        resume("run", tests=8)
+    assert resume("run", tests=8).tests == 8
+
+
+def test_the_helper_of_a_killed_run_does_not_keep_its_lock():
+    forking = "if not os.fork():\n   open('helper', 'w').write(str(os.getpid())); time.sleep(60)\n  os._exit(1)"
+    write("av.py", f"import os, time\ndef av(obs):\n if not os.path.exists('helper'):\n  {forking}\n return -5")
+    start("run", "--av", "av.py:av", "--tests", 4, "--out", "run").wait()
+    helper = int(wait_for(lambda: Path("helper").exists() and Path("helper").read_text()))
+    try:
+        assert resume("run").tests == 4
+    finally:
+        os.kill(helper, signal.SIGKILL)
+
+
 def flip_a_bit(path):
     data = bytearray(path.read_bytes())
     data[len(data) // 3] ^= 1
