@@ -1,45 +1,23 @@
-"""Workers of a Dask distributed scheduler.
-
-Each Dask thread hands its jobs to a worker process of its own. That allows a time-out on a hung AV, and
-several libsumo simulations on one Dask worker.
-"""
+"""Workers of a Dask distributed scheduler, as the host sees them."""
 
 import contextlib
 import itertools
-import threading
 import time
 import uuid
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...base.errors import ATSCVError, InputError, RunError, describe
 from ..setup import Experiment
+from . import dask_worker
 from .bench import Done, Job, Tick
 from .pool import in_order
 from .recipe import Recipe
 from .runners import Runner
-from .worker import Worker
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 120
-_workers: dict[int, tuple[str, Worker]] = {}
-"""On a Dask worker: each thread's worker process, and the run that it serves."""
-
-
-def _run_job(run: str, recipe: Recipe, job: Job) -> tuple[Done, list[str]]:
-    thread = threading.get_ident()
-    if thread in _workers and _workers[thread][0] != run:
-        _workers.pop(thread)[1].close()
-    if thread not in _workers:
-        _workers[thread] = run, Worker(recipe)
-    return _workers[thread][1].run(job)
-
-
-def _release(run: str) -> None:
-    for thread, (owner, worker) in list(_workers.items()):
-        if owner == run:
-            del _workers[thread]
-            worker.close()
 
 
 class Cluster(Runner):
@@ -59,29 +37,43 @@ class Cluster(Runner):
                 f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give the "
                 "address that it prints."
             ) from None
-        # A task, not scattered data, so that the scheduler can make it again after the loss of a worker.
-        self._recipe = self._client.submit(lambda: recipe, key=f"{self._run}-recipe")
         self._submitted = itertools.count()
         self._reported: set[str] = set()
+        self._release, self._checked = dask_worker.release(), set[str]()
+        self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
         try:
             self.width = self._await_workers()
+            # A task, not scattered data, so that the scheduler can make it again after the loss of a worker.
+            self._recipe = self._client.submit(lambda: recipe, key=f"{self._run}-recipe")
         except BaseException:
             self.close()
             raise
 
     def _await_workers(self) -> int:
         deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
-        while not (threads := sum(self._client.nthreads().values())):
+        while not (threads := self._client.nthreads()):
             if time.monotonic() > deadline:
                 raise RunError(f"The scheduler has no workers. Start some with `dask worker {self._address}`.")
             time.sleep(0.2)
-        return int(threads)
+        if joined := sorted(threads.keys() - self._checked):
+            self._check(joined)
+        return int(sum(threads.values()))
+
+    def _check(self, workers: list[str]) -> None:
+        """Before they get a task, which a worker with another release may not even be able to read."""
+        for worker, answer in self._client.run(dask_worker.release, workers=workers, on_error="return").items():
+            if not isinstance(answer, OSError):  # one that has just been lost
+                found = answer if isinstance(answer, str) else "an older atscv, or none"
+                dask_worker.refuse_other_release(self._release, found, f"the Dask worker {worker}")
+                self._checked.add(worker)
 
     def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
         def submit(job: Job) -> Any:
             key = f"{self._run}-tests {job.start} to {job.stop - 1}"
             key += f" #{next(self._submitted)}"  # a test that is repeated must not be answered from memory
-            return self._client.submit(_run_job, self._run, self._recipe, job, key=key)
+            future = self._client.submit(dask_worker.run_job, self._run, self._release, self._recipe, job, key=key)
+            self._futures.add(future)
+            return future
 
         try:
             for future in in_order(submit, jobs, 4 * self.width):
@@ -122,5 +114,6 @@ class Cluster(Runner):
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # a cluster that is gone has nothing left to release
-            self._client.run(_release, self._run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+            self._client.cancel(list(self._futures))
+            self._client.run(dask_worker.end_run, self._run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
         self._client.close(timeout=_CONNECT_SECONDS)
