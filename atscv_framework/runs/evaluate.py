@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..av.loading import AVSpec, as_spec, load_av
 from ..base.errors import AVError, InputError, RunError
+from ..base.exits import no_quiet_exit
 from ..base.records import Records
 from ..host.registry import Registry
 from ..results.result import Result
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .store.writer import RunWriter
 
 
+@no_quiet_exit()
 def evaluate(
     av: Any = "idm",
     scenario: ScenarioLike = "paper",
@@ -82,6 +84,7 @@ def evaluate(
         return _carry_out(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
 
 
+@no_quiet_exit()
 def resume(
     folder: str | os.PathLike[str],
     *,

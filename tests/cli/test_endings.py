@@ -97,6 +97,16 @@ def test_a_script_cannot_end_with_success_inside_a_run(inside, after, code):
     assert (found.returncode, "before it had a result" in found.stderr) == (code, code == 3), found.stderr
 
 
+@pytest.mark.parametrize("call", ["evaluate(av, max_rate=0.5)", "resume('run', av=av, tests=9999)"])
+def test_a_solver_that_gives_up_fails_a_script(call):
+    av = "def av(obs):\n    return C.exit(0) if os.getenv('STOP') else 0.0"
+    first = "evaluate(av, method='nde', tests=2, out='run')"
+    write("solver.py", HEAD + av)
+    script = f"from atscv_framework import *\nfrom solver import av, os\n{first}\nos.environ['STOP'] = '1'\n{call}"
+    found = ended([sys.executable, "-c", script])
+    assert (found.returncode, "before it had a result" in found.stderr) == (3, True), found.stderr
+
+
 def test_a_run_leaves_os_as_it_was():
     before = os._exit
     with no_quiet_exit(), no_quiet_exit():
