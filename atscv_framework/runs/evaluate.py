@@ -176,11 +176,11 @@ def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | 
 
 def _refuse_changed_scenario(stored: BaseScenario, registry: Registry) -> None:
     """The manifest holds the whole scenario, so a file that is gone is no loss. One that differs is a trap."""
-    if (
-        stored.source
-        and Path(stored.source).exists()
-        and find_scenario(Path(stored.source), stored.changes, lambda: registry).model_dump() != stored.model_dump()
-    ):
+    if not (stored.source and Path(stored.source).exists()):
+        return
+    now = find_scenario(Path(stored.source), stored.changes, lambda: registry)
+    later = {"per_case"}  # a run from before this key goes on as it began
+    if now.model_dump(exclude=later) != stored.model_dump(exclude=later):
         raise InputError(
             f"The scenario {stored.source}, or a file that it names, has changed since the run was started. "
             "Restore it, or start a new run."

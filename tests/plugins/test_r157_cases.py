@@ -1,10 +1,14 @@
 """An R157 test is the case that its variables name: at its own speed, and until it is decided."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import write
 
-from atscv_framework import evaluate, load_scenario, open_run, sweep
+from atscv_framework import evaluate, load_scenario, open_run, resume, sweep
+from atscv_framework.runs.store.manifest import write_sealed
 from atscv_framework.studies.sweep import episodes
 
 CASES = {
@@ -79,3 +83,12 @@ def test_only_the_cases_on_a_collision_course_last_longer_and_each_keeps_its_pat
         assert part.outcomes.trace.row(row)[-1, 0] == pytest.approx(part.outcomes.distance[row])
     assert slow.any()
     assert (part.outcomes.trace.lengths[slow] == 408).any()
+
+
+def test_a_run_from_before_the_keys_followed_the_case_goes_on_as_it_began():
+    evaluate("aeb", write("s.toml", 'kind = "r157-braking"\nstep = 0.1'), method="nde", tests=2, out="run")
+    manifest = json.loads(Path("run/manifest.json").read_text())
+    del manifest["checksum"], manifest["scenario"]["per_case"]
+    write_sealed(Path("run/manifest.json"), manifest)
+    assert resume("run", tests=4).tests == 4
+    assert open_run("run").scenario.limit_at(10.0) == 40
