@@ -116,7 +116,7 @@ def conclude(
         nde_tests=math.ceil(monte_carlo_tests(estimate.estimate, rhw, goal.confidence)) if comparable else None,
         diagnostics=diagnose(contribution, world.surrogate_fits(rows)),
         severity=severity(rows, weighed, above),
-        gate=_gate(judged, goal, bool(distrust), missing),
+        gate=_gate(judged, goal, bool(distrust) or stopped == "unfinished", missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes],
         checks=audit.tests,

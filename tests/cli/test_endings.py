@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import start, wait_for, write
+from helpers import cli, cli_json, start, wait_for, write
 
 from atscv_framework import RunError, evaluate, hookimpl
 from atscv_framework.base.exits import no_quiet_exit
@@ -122,3 +122,14 @@ def test_a_plugin_that_calls_sys_exit_has_failed():
 
     with pytest.raises(RunError, match="SystemExit"):
         evaluate(method="nde", estimator="quitter", tests=4, plugins=[Quitter()])
+
+
+def test_a_run_that_was_cut_short_does_not_pass_until_it_is_finished(monkeypatch):
+    write("av.py", "import os\ndef av(obs):\n    assert not os.getenv('BROKEN')\n    return -9.0")
+    cli("run", "--av=av.py:av", "--method=nde", "--tests=40", "--max-rate=0.9", "--seed=1", "--out=run")
+    with monkeypatch.context() as patch:
+        patch.setenv("BROKEN", "1")
+        cli("resume", "run", "--tests=80", code=3)
+    assert cli_json("estimate", "run", code=1)["gate"]["verdict"] == "undecided"
+    cli("resume", "run")
+    cli("estimate", "run")
