@@ -15,6 +15,7 @@ from ..host.registry import Registry
 from ..results.result import Result
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
+from ..worlds.sumo.install import refuse_other_version
 from .assembly import conclude
 from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
 from .execution.start import start_runner
@@ -147,6 +148,7 @@ def stored_experiment(run: "Run", av: Any, plugins: Iterable[object], stack: Exi
     loaded = stack.enter_context(closing(load_av(spec, registry)))
     experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
     experiment.world.refuse_changes()
+    refuse_other_version(manifest.versions, experiment.versions(), "this machine")
     if not is_same(loaded, stored.fingerprint):
         raise InputError(
             f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
