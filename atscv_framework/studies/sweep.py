@@ -174,7 +174,7 @@ class _Sweep:
         doubts = request.doubts + remarks.doubts
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
-            doubts = [f"{late} {world.layout.more_time}{' Use a new folder for that.' * bool(folder)}", *doubts]
+            doubts = [f"{late} {world.layout.more_time()}{' Use a new folder for that.' * bool(folder)}", *doubts]
         swept = replace(swept, warnings=[*doubts, *incidents, *remarks.warnings, *request.warnings])
         if request.gate:
             swept = replace(swept, gate="fail" if len(swept.failed) else "undecided" if doubts else "pass")

@@ -59,8 +59,6 @@ class Layout(ABC):
     """What a rate is per."""
     time_key: ClassVar[str]
     """The scenario's key that gives the AV more time."""
-    may_be_unfinished = 0.0
-    """The share of natural tests that may end on a collision course before that casts doubt on a rate."""
     shown: tuple[Shown, ...]
     """The first two span the map of crashes."""
 
@@ -105,20 +103,18 @@ class Layout(ABC):
         found: Bools | None = records.outcomes.unfinished
         return np.zeros(len(records), bool) if found is None else found
 
-    @property
-    def more_time(self) -> str:
-        """Advice on unfinished tests."""
-        return f"Give them more time, as with --set {self.time_key}={limits.longest(self.scenario.step):g}."
+    def more_time(self, seconds: float | None = None) -> str:
+        """Advice on unfinished tests. By default they get the most time that a scenario may give."""
+        seconds = seconds or limits.longest(self.scenario.step)
+        return f"Give them more time, as with --set {self.time_key}={seconds:g}."
 
-    def out_of_time(self, records: Records) -> list[str]:
-        """A doubt about a rate to which unfinished tests may belong."""
-        share = min(float(records.weight @ self.unfinished(records)) / records.tests, 1.0)
-        if share <= self.may_be_unfinished:
+    def out_of_time(self, records: Records | None, allowed: float = 0.0, seconds: float | None = None) -> list[str]:
+        """A doubt about a rate, if more than the `allowed` share of natural tests is unfinished."""
+        share = 0.0 if records is None else min(float(records.weight @ self.unfinished(records)) / records.tests, 1.0)
+        if share <= allowed:
             return []
-        return [
-            f"About {100 * share:.3g}% of the tests ran out of time on a collision course, and count as no crash. "
-            + self.more_time
-        ]
+        late = f"About {100 * share:.3g}% of the tests ran out of time on a collision course, and count as no crash."
+        return [f"{late} {self.more_time(seconds)}"]
 
     @abstractmethod
     def unavoidable(self, records: Records) -> Bools | None:

@@ -1,6 +1,7 @@
 """However a process ends, only a verdict that was reached exits with 0."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -133,3 +134,23 @@ def test_a_run_that_was_cut_short_does_not_pass_until_it_is_finished(monkeypatch
     assert cli_json("estimate", "run", code=1)["gate"]["verdict"] == "undecided"
     cli("resume", "run")
     cli("estimate", "run")
+
+
+CLOSING = "\nav_speed = 12\nbv_speed = 10\ngap = 30"
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        'kind = "r157-braking"\nstep = 0.1\nduration = 10\n[initial]\ndeceleration = 0' + CLOSING,
+        'kind = "cut-in"\n[initial]' + CLOSING,
+        'preset = "highway"\nfollowing_time = 1',
+    ],
+)
+def test_tests_that_end_on_a_collision_course_pass_no_gate_until_they_get_the_advised_time(scenario):
+    write("s.toml", scenario)
+    command = ("run", "--scenario=s.toml", "--av=aeb(max_brake=0)", "--method=nde", "--tests=3e3", "--max-rate=0.008")
+    found = cli_json(*command, "--seed=1", code=1)
+    assert (found["gate"]["verdict"], found["high"] < 0.008) == ("undecided", True)
+    advice = re.search(r"--set \w+=\d+", " ".join(found["warnings"]))[0]
+    assert cli_json(*command, "--seed=1", *advice.split(), code=1)["gate"]["verdict"] == "too high"

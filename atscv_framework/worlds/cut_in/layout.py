@@ -28,11 +28,6 @@ class CutInLayout(Layout):
         Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
     )
 
-    def __init__(self, scenario: Any) -> None:
-        """The paper's rate is of the crashes within the following time, so some tests always end while closing in."""
-        super().__init__(scenario)
-        self.may_be_unfinished = 0.5 if scenario.kind == "cut-in" else 1.0
-
     @property
     def words(self) -> dict[str, str]:
         return {"title": "Crash rate in cut-ins", "meaning": _MEANINGS[self.scenario.kind], "event": "cut-in"}

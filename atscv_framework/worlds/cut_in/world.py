@@ -12,7 +12,7 @@ from ...base.records import Records
 from ...base.sampling import REPLICATES, replicated_points
 from ...host.registry import Registry
 from ...results.figures import SurrogateFit
-from ...scenario.limits import speeds_above_the_limit
+from ...scenario.limits import longest, speeds_above_the_limit
 from ...scenario.schema import Initial
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
@@ -33,6 +33,8 @@ from .summation import OverCutIns
 from .traffic import Traffic
 
 _MOST_COMPARED = 5000
+
+_MOSTLY = 0.5
 
 
 class CutInWorld(World):
@@ -77,8 +79,16 @@ class CutInWorld(World):
         states, (coarse, notes) = census(traffic).states, step_dependence(traffic, rate)
         speeds = {"av_speed": states.av_speed, "bv_speed": states.bv_speed}
         absurd, fast = speeds_above_the_limit(speeds, traffic.scenario.speed_limit)
-        doubts = through_leader(traffic, records, contribution) + absurd
+        doubts = through_leader(traffic, records, contribution) + absurd + self._out_of_time(records)
         return Remarks(doubts, fast + coarse, _notes(traffic, beyond) + notes, {"beyond_data": beyond})
+
+    def _out_of_time(self, records: Records | None) -> list[str]:
+        """The rate is of the crashes within the following time. Even in the usual one, some tests end closing in."""
+        scenario = self.traffic.scenario
+        usual = min(Scenario.model_fields["following_time"].default, longest(scenario.step))
+        if scenario.following_time < usual:
+            return self.layout.out_of_time(records, seconds=usual)
+        return self.layout.out_of_time(records, _MOSTLY) if scenario.kind == "cut-in" else []
 
     def charts(self, records: Records, shares: Floats) -> list[Chart]:
         chart = self.layout.chart(records)

@@ -125,6 +125,7 @@ class RoadWorld(World):
         speeds = {name: values for name, values in initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
+        found.doubts.extend(self.layout.out_of_time(records))
         touched = 0.0 if self._hosted or self._script else float(blindspots.census(road).others_touched.mean())
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
