@@ -7,7 +7,7 @@ import pytest
 from helpers import write
 from networks import QUICK, network
 
-from atscv_framework import InputError, evaluate, load_scenario
+from atscv_framework import InputError, evaluate, load_scenario, resume
 from atscv_framework.plugin import Simulation
 from atscv_framework.worlds.sumo import install
 
@@ -39,3 +39,15 @@ def test_without_programs_of_that_version_a_network_is_refused(newer_home, monke
     monkeypatch.setattr(install, "installed", lambda name: [str(Path("home/bin", name).absolute())])
     with pytest.raises(InputError, match=f"is version 1.99.0.* eclipse-sumo=={OURS} libsumo=={OURS}"):
         load_scenario("sumo-road")
+
+
+def test_resume_and_workers_refuse_another_version(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Simulation, "version", lambda program=None: "1.22.0")
+        evaluate(backend="sumo", tests=2, out="run")
+        with pytest.raises(InputError, match=f"began with SUMO 1.22.0, but a worker has SUMO {OURS}"):
+            evaluate(backend="sumo", tests=2, workers=2)
+    with pytest.raises(InputError, match=f"began with SUMO 1.22.0, but this machine has SUMO {OURS}"):
+        resume("run", tests=4)
+    monkeypatch.setattr(Simulation, "version", lambda program=None: "1.22.0")
+    assert resume("run", tests=4).tests == 4
