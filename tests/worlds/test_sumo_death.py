@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from helpers import start, write
 
 from atscv_framework.worlds.sumo.death import sumo_died
 
@@ -21,3 +22,11 @@ def test_the_stack_tells_sumo_from_other_code(call, blamed, all_threads):
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert "Segmentation fault" in ended.stderr
     assert bool(sumo_died(ended.stderr)) == blamed
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_run_blames_sumo_and_not_the_av(workers):
+    write("av.py", f"def av(obs):\n    exec({SEGFAULT!r})\n    return 0.0")
+    process = start("run", "--av", "av.py:av", "--backend", "sumo", "--tests", 2, "--workers", workers)
+    assert "SUMO itself crashed, and not the AV" in process.communicate()[1]
+    assert process.returncode == 3
