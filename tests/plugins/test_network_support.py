@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 from atscv_plugins.kinds.network.configuration import known_options
-from atscv_plugins.kinds.network.inputs import staged
+from atscv_plugins.kinds.network.inputs import read_inputs, staged
 from atscv_plugins.kinds.network.support import ATTRIBUTES, ELEMENTS, Fate, attribute_names, option_rule, rule_for
 from helpers import write
 from networks import QUICK, ROUTES, network
@@ -116,3 +116,12 @@ def test_the_root_of_a_file_counts_like_any_other_element():
     text = given(add='<include href="loop.xml"/><include href="type.xml"/>')[1]
     assert 'file="NUL"' in text
     assert '<vType id="van" length="7"' in text
+
+
+def test_a_file_of_one_element_is_reviewed_and_keeps_the_digest_that_stored_runs_hold():
+    van = '<vType id="van" maxSpeedLat="1" />'
+    write("van.xml", van)
+    _, text, notes = given(options='<additional-files value="van.xml"/>')
+    assert '<vType id="van" />' in text
+    assert "maxSpeedLat" in notes
+    assert read_inputs(load_scenario("x.sumocfg")).contents["additional-files"] == [van.encode()]

@@ -46,7 +46,7 @@ class Inputs:
         for key, each in self.contents.items():
             copies[key] = [f"{key}-{number}.xml" for number in range(1, len(each) + 1)]
             for name, data in zip(copies[key], each, strict=True):
-                root = ElementTree.fromstring(data)
+                root = _as_list(ElementTree.fromstring(data))
                 if key != "weight-files":
                     review.revise(root, key == "additional-files")
                 (folder / name).write_bytes(ElementTree.tostring(root))
@@ -64,13 +64,22 @@ class Staged:
     """The times between which tests start."""
 
 
+class _Wrapper(ElementTree.Element):
+    """A root that the user's file does not have."""
+
+
 def _as_list(root: ElementTree.Element) -> ElementTree.Element:
     """A parent of all that a file says. SUMO reads the root like any other element, unless it is a mere wrapper."""
     if rule_for(ELEMENTS, root.tag).fate is Fate.UNSORTED:
         return root
-    parent = ElementTree.Element("additional")
+    parent = _Wrapper("additional")
     parent.append(root)
     return parent
+
+
+def _unwrapped(root: ElementTree.Element) -> ElementTree.Element:
+    """The form whose digest stored runs hold."""
+    return root[0] if isinstance(root, _Wrapper) and len(root) == 1 else root
 
 
 def _disarmed(path: Path, depth: int = 0) -> ElementTree.Element:
@@ -121,7 +130,7 @@ def read_inputs(scenario: NetworkKeys) -> Inputs:
         paths = paths if scenario.config or scenario.network else _on_ramp(Path(folder))
         if len(paths.get("net-file", ())) != 1:
             raise InputError(f"{scenario.config} must name one net-file. Add it there, or give the key network.")
-        roots = {key: [_disarmed(path) for path in each] for key, each in paths.items() if each}
+        roots = {key: [_unwrapped(_disarmed(path)) for path in each] for key, each in paths.items() if each}
     if (first := roots["net-file"][0].tag) != "net":
         raise InputError(f"{paths['net-file'][0]} is no SUMO network: it starts with <{first}>. Name a .net.xml.")
     return Inputs(options, {key: [ElementTree.tostring(root) for root in each] for key, each in roots.items()})
