@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, Records, leader
+from atscv_framework.plugin import Cars, Floats, Records, leader
 
 from .keys import NetworkKeys
 from .review import Review
@@ -12,11 +12,24 @@ from .warm_ups import WarmUps
 
 _INCIDENTS = ("teleports", "other_collisions", "unseen_collisions", "at_a_line", "removed")
 _NEAR = 100.0  # m
+_CLOSE, _SLOW = 4.0, 5.0  # s to another vehicle, at the AV's speed or else at this one in m/s
+_THIN = 0.1  # of drives start so close to one
 _FILLING = 1.25  # times as many vehicles at the end of the period as at its start
 
 
+def _typical_scenes(warm_ups: WarmUps) -> Cars:
+    return warm_ups.scenes((np.arange(4096) + 0.5) / 4096)
+
+
+def _accompanied(warm_ups: WarmUps) -> float:
+    """The share of natural drives that start close to another vehicle, in any lane."""
+    cars = _typical_scenes(warm_ups)
+    nearest = np.abs(cars.x[:, 1:] - cars.x[:, :1]).min(axis=1)
+    return float(np.mean(nearest < _CLOSE * np.maximum(cars.speed[:, 0], _SLOW)))
+
+
 def natural_traffic(warm_ups: WarmUps, scenario: NetworkKeys) -> dict[str, Floats]:
-    cars = warm_ups.scenes((np.arange(4096) + 0.5) / 4096)
+    cars = _typical_scenes(warm_ups)
     speed, gap = cars.speed[:, 0], leader(cars, scenario)[0]
     following = (gap < 200) & (speed > 1)
     return {"speed (m/s)": speed, "headway, front to rear (s)": gap[following] / speed[following]}
@@ -56,6 +69,18 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
             f"In {int(unseen.sum()):,} tests, which stand for {_share(records, unseen):.2g} of natural ones, the AV "
             "collided with traffic that it cannot see, as in a junction. They are not in the rate. Name edges that "
             "leave such places out."
+        )
+    if "removed" not in tallies and (lost := review.lost_by_the_first_releases()):  # their tests lack that tally
+        remarks.doubts.append(
+            f"The run has tests from an earlier release, in which {lost} could give wrong traffic or hide crashes. "
+            "Start a new run."
+        )
+    if (accompanied := _accompanied(warm_ups)) < _THIN:
+        remarks.warnings.append(
+            f"The traffic is too thin to challenge the AV: {accompanied:.0%} of drives start within {_CLOSE:g} s of "
+            "another vehicle, so crashes are hard to provoke and the interval may be very wide. For this traffic as "
+            "it is, --method nde gives a bound. Otherwise name busier edges, set warm_up to a busier time, or raise "
+            "the demand with SUMO's option scale."
         )
     first, last = warm_ups.present.mean(axis=0)[[0, -1]]
     if max(first, last) > _FILLING * min(first, last):

@@ -10,6 +10,7 @@ from .support import ATTRIBUTES, ELEMENTS, Fate, Rule, attribute_names, is_off, 
 
 _DEMAND = ("vehicle", "trip", "flow")
 _EQUIPS = re.compile(r"has\.(.+)\.device")
+_ALWAYS = re.compile(r"step-|lateral-resolution|lanechange\.duration|(intermodal-)?collision\.")
 _MOST_NAMED = 8
 
 
@@ -62,6 +63,11 @@ class Review:
         option = _EQUIPS.sub(r"device.\1.probability", key)
         if option.startswith("device.") and not is_off(element.get("value", "")):
             self.keeps(key, option_rule(option))
+
+    def lost_by_the_first_releases(self) -> str:
+        """Those loaded a state whatever the files held, and overrode only a few options."""
+        overridden = [name for names in self.overridden.values() for name in names]
+        return _listed([*self.repeated, *self.unsorted, *(name for name in overridden if not _ALWAYS.match(name))])
 
     def notes(self) -> list[str]:
         notes = [
