@@ -1,5 +1,6 @@
 """Every option, element and attribute of SUMO is sorted, and the result says what was not honoured."""
 
+from contextlib import closing
 from importlib.resources import files
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +13,7 @@ from helpers import write
 from networks import QUICK, ROUTES, network
 
 from atscv_framework import InputError, load_scenario
+from atscv_framework.plugin import Simulation
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
 SCHEMAS = "net_file routes_file additional_file types/route types/base types/taz"
@@ -102,6 +104,38 @@ def test_what_a_state_could_lose_makes_the_tests_repeat_their_warm_ups(built, sa
     notes = given(**built)[2]
     assert said in notes
     assert "each test repeats" in notes
+
+
+STEADY = """<routes><vType id="t" sigma="0" speedDev="0" lcSpeedGain="0" lcKeepRight="0" {}/>
+    <flow id="f" type="t" from="a" to="b" end="999" period="2.1" departSpeed="max">{}</flow>
+    <flow id="x" type="t" from="c" to="d" end="999" period="5"/></routes>"""
+SIGN = (
+    '<variableSpeedSign id="v" lanes="b_0"><step time="9" speed="9"/><step time="66" speed="20"/></variableSpeedSign>'
+)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "stop", "built"),
+    [
+        ("", "", {"add": SIGN + '<vaporizer id="d" begin="20" end="70"/>', "options": '<scale value="1.3"/>'}),
+        ('carFollowModel="IDM"', '<stop lane="b_0" endPos="99" duration="3"/>', {}),
+        ('carFollowModel="ACC"', "", {"options": '<max-num-vehicles value="20"/>'}),
+        ('startupDelay="2"', "", {}),
+        ('actionStepLength="1"', "", {}),
+    ],
+)
+def test_a_state_is_loaded_only_if_the_traffic_goes_on_from_it_unchanged(attributes, stop, built):
+    routes = STEADY.format(attributes, stop)
+    options, _, notes = given(routes=routes, middle="traffic_light", crossing=True, **built)
+    with closing(Simulation(load_scenario("x.sumocfg"), {}, None, options)) as sumo:
+        api, state, ends = sumo.api, str(Path("state.xml").absolute()), []
+        api.simulationStep(61.7)
+        api.simulation.saveState(state)
+        for _ in range(2):
+            api.simulationStep(82)
+            ends.append({name: api.vehicle.getPosition(name)[0] for name in api.vehicle.getIDList()})
+            sumo.reload(0, "--load-state", state)
+    assert (ends[1] == pytest.approx(ends[0], abs=0.01)) == ("repeats" not in notes)
 
 
 @pytest.mark.parametrize("option", ['load-state value="s.xml"', 'pedestrian.model value="jupedsim"'])
