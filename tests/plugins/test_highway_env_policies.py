@@ -274,7 +274,8 @@ def test_the_notes_say_what_differs():
     [
         (["--scenario", "paper"], "--scenario passing"),
         (["--set", "lane_width=4"], "Give it lane_width=4"),
-        (["--av-param", "policy_frequency=15"], "--set step=0.0666"),
+        (["--av-param", "policy_frequency=15"], "--set step=0.066."),
+        (["--av-param", "policy_frequency=2000"], "Check policy_frequency"),
         (["--av-param", "vehicle_count=7"], "Did you mean 'vehicles_count'"),
         (["--av-param", "vehicles_count=0"], "vehicles_count = 0"),
         (["--av-param", "features=x"], "JSON"),

@@ -1,11 +1,13 @@
 """A policy's target and its y belong to the physical lane, however the edges of a network number it."""
 
+import re
+
 import numpy as np
 import pytest
 from atscv_plugins.policies import from_highway_env
 from networks import QUICK, network
 
-from atscv_framework import evaluate, load_scenario
+from atscv_framework import InputError, evaluate, load_scenario
 from atscv_framework.plugin import Cars
 from atscv_framework.worlds.road.sensing import Sensors
 
@@ -87,3 +89,14 @@ def test_in_sumo_a_new_lane_on_the_right_changes_nothing():
     crossing = [each for each in tests if each.lanes == {2, 3}]
     assert crossing
     assert [(each.changes, len(set(each.ys))) for each in crossing] == [(0, 1)] * len(crossing)
+
+
+@pytest.mark.parametrize("where", ["network", "sumo", "native"])
+def test_the_step_that_a_fast_policy_is_advised_works(where):
+    scenario, changes, width = (network(), QUICK, 3.2) if where == "network" else ("passing", {}, 3.5)
+    av = from_highway_env(lambda observation: IDLE, policy_frequency=15, lane_width=width)
+    options = {"method": "nde", "tests": 2, "seed": 1} | ({} if where == "network" else {"backend": where})
+    with pytest.raises(InputError, match="--set step=") as refusal:
+        evaluate(av, load_scenario(scenario, changes), **options)
+    step = float(re.search(r"step=([\d.]+)\.", str(refusal.value))[1])
+    assert evaluate(av, load_scenario(scenario, changes | {"step": step}), **options).tests == 2

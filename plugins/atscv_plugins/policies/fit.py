@@ -64,7 +64,6 @@ def check_first(keys: Keys, obs: Observation) -> RoadObservation:
 
 def _check_step(keys: Keys, step: float) -> None:
     if keys.period < step * (1 - 1e-9):
-        raise InputError(
-            f"The policy decides every {keys.period:.3g} s, but the scenario's step is {step:g} s. Shorten that, as "
-            f"in --set step={math.floor(1e4 * keys.period + 1e-6) / 1e4:g}."
-        )
+        fitting = math.floor(1000 * keys.period + 1e-6) / 1000  # SUMO's step is whole milliseconds
+        fix = f"Shorten that, as in --set step={fitting:g}" if fitting else "Check policy_frequency, which is in Hz"
+        raise InputError(f"The policy decides every {keys.period:.3g} s, but the scenario's step is {step:g} s. {fix}.")
