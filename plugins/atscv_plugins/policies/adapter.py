@@ -4,7 +4,6 @@ import copy
 import math
 import os
 from collections.abc import Callable
-from dataclasses import astuple
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +14,10 @@ from . import fit
 from .control import Pedal, Targets, physical_lane
 from .keys import Keys
 from .kinematics import kinematics
-from .policy import Memory, Policy
+from .policy import Policy
 from .python_policy import PythonPolicy
 from .trial import try_out
+from .wrappers import Memory
 
 
 class _Drive:
@@ -95,4 +95,4 @@ def from_highway_env(policy: Any, /, **keys: Any) -> Adapter:
     if isinstance(policy, str | os.PathLike):
         raise InputError(f'Name a policy in a file as the AV itself: "highway-env:{policy}", with keys in av_params.')
     loaded = PythonPolicy(policy, Keys.checked(keys))
-    return Adapter(loaded, (policy, astuple(loaded.keys), try_out(loaded)))
+    return Adapter(loaded, (policy, loaded.keys.identity, try_out(loaded)))

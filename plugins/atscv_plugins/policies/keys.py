@@ -1,7 +1,7 @@
 """How a policy was trained, in highway-env's own words and with its defaults."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import astuple, fields
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -48,6 +48,9 @@ class Keys:
     """Whether the policy takes many observations at once; by default, as it says itself."""
     output: str | int | None = None
     """The name of an ONNX file's output."""
+    frames: Annotated[int, Field(ge=1, le=1000)] = 1
+    """How many observations the policy takes at once."""
+    stacked_by: Literal["FrameStackObservation", "VecFrameStack"] | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
@@ -75,6 +78,11 @@ class Keys:
                 raise unknown("feature", name, FEATURES)
         for name, values in ranges.items():
             _require_rising(f"features_range of {name}", values)
+        if (self.frames > 1) != bool(self.stacked_by):
+            raise InputError(
+                "A stack needs frames, of 2 or more, and the wrapper that made it: stacked_by=FrameStackObservation "
+                "for gymnasium's, or stacked_by=VecFrameStack for that of stable-baselines3."
+            )
         if self.order == "shuffled":
             raise InputError(
                 "order=shuffled cannot be reproduced: highway-env then picks the cars by its own list of them. Give "
@@ -97,6 +105,11 @@ class Keys:
             raise InputError("simulation_frequency is below policy_frequency. Give both as they were in training.")
 
     @property
+    def identity(self) -> tuple[Any, ...]:
+        """What `resume` compares. The keys from `frames` on count only if they are set, as older runs lack them."""
+        return astuple(self) if self.stacked_by else astuple(self)[:-2]
+
+    @property
     def continuous(self) -> bool:
         return self.action == "ContinuousAction"
 
@@ -110,6 +123,11 @@ class Keys:
     @property
     def shape(self) -> tuple[int, int]:
         return self.vehicles_count, len(self.features)
+
+    @property
+    def in_words(self) -> str:
+        stack = f"{self.frames} frames of " * (self.frames > 1)
+        return f"{stack}{self.vehicles_count} cars by {len(self.features)} features"
 
     @property
     def width(self) -> float:

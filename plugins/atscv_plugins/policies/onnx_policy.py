@@ -11,7 +11,8 @@ from typing import Any
 from atscv_framework.plugin import InputError, read_file, unknown
 
 from .keys import Keys
-from .policy import Memory, Policy
+from .policy import Policy
+from .wrappers import Memory
 
 _TYPES = {"tensor(float)": "float32", "tensor(double)": "float64", "tensor(float16)": "float16"}
 _DRAWING = ("Bernoulli", "Multinomial", "RandomNormal", "RandomNormalLike", "RandomUniform", "RandomUniformLike")
@@ -40,7 +41,7 @@ class OnnxPolicy(Policy):
             listed = ", ".join(f"{each.name}: {each.type}" for each in inputs) or "none"
             raise InputError(f"The inputs of {path} are {listed}. Export it with one, the observation as floats.")
         self._input, self._type = inputs[0].name, _TYPES[inputs[0].type]
-        self._fit([n if isinstance(n, int) else None for n in inputs[0].shape] or [None, *keys.shape])
+        self._fit([n if isinstance(n, int) else None for n in inputs[0].shape] or [None, *self.shape])
 
     def _chosen_output(self, path: Path) -> str:
         names: list[str] = [each.name for each in self._session.get_outputs()]
@@ -57,11 +58,11 @@ class OnnxPolicy(Policy):
         """A first axis counts the observations, unless the shape is that of one."""
         rows, columns = self.keys.shape
         table = len(shape) == 2 and (shape[0] not in (None, 1) or (shape[1] == columns and rows > 1))
-        counted = len(shape) > 1 and not table
+        counted = len(shape) > 1 and not table and not (self.keys.stacked_by and tuple(shape) in self._layouts)
         if counted and shape[0] not in (None, 1):
             raise InputError(
                 f"The policy takes an array of shape {tuple(shape)}. It must be one Kinematics observation, or a "
-                "batch of them whose size is 1 or free. Export it so."
+                "batch of them whose size is 1 or free. Export it so, or give frames and stacked_by for a stack."
             )
         self._expect(shape[counted:])
         self.batches = counted and shape[0] is None and self.keys.vectorized is not False

@@ -11,9 +11,7 @@ import numpy as np
 from atscv_framework.plugin import Floats, InputError
 
 from .keys import Keys
-
-Memory = dict[int, Any]
-"""What a recurrent policy carries between decisions, by the first row that it was asked about."""
+from .wrappers import STACKERS, Memory, layouts, through
 
 
 class Policy(ABC):
@@ -22,15 +20,16 @@ class Policy(ABC):
     def __init__(self, keys: Keys) -> None:
         self.keys = keys
         self.batches = False
-        self.shape: tuple[int, ...] = keys.shape
-        """Of one observation, as it wants it."""
+        self._layouts = layouts(*keys.shape, keys.frames, keys.stacked_by)
+        self.shape, self.wrappers = next(iter(self._layouts.items()))
+        """Of one observation as it wants it, and what makes that from the Kinematics observation."""
         self.clear: Callable[[], object] | None = None
         self.seed: Callable[[int], object] | None = None
         """It and `clear` are called before each test."""
 
     @abstractmethod
     def _answer(self, observation: Any, memory: Memory, row: int) -> Any:
-        """For one observation, or for many if it `batches`."""
+        """For one observation, or for many if it `batches`. `row` is that of the first."""
 
     def _doubt(self) -> None:
         """The host looks for chance in all that an AV refers to. Let it find some, for code that it cannot read."""
@@ -38,27 +37,18 @@ class Policy(ABC):
 
     def _expect(self, shape: Sequence[int | None]) -> None:
         """Take the shape of one observation, as a table or flat, with None for any length."""
-        rows, columns = self.keys.shape
-        for ours in ((rows, columns), (rows * columns,)):
+        for ours, wrappers in self._layouts.items():
             if len(shape) == len(ours) and all(theirs in (None, n) for theirs, n in zip(shape, ours, strict=True)):
-                self.shape = ours
+                self.shape, self.wrappers = ours, wrappers
                 return
-        size = math.prod(n or 0 for n in shape)
-        if len(shape) > 2:
-            fix = "Only the Kinematics observation can be reproduced: no grid, image or stack of frames."
-        elif len(shape) == 2 and shape[1] not in (None, columns):
-            fix = f"Give vehicles_count={shape[0] or rows} and the {shape[1]} features that it was trained with."
-        elif len(shape) == 2 or (size and size % columns == 0):
-            fix = f"Give vehicles_count={size // columns or shape[0]}, or the features that it was trained with."
-        else:
-            fix = "Give vehicles_count and features as they were in training."
         raise InputError(
-            f"The policy takes observations of shape {tuple(shape)}, but gets {rows} cars by {columns} features. {fix}"
+            f"The policy takes observations of shape {tuple(shape)}, but gets {self.keys.in_words}. "
+            f"{_fitting_keys(tuple(shape), self.keys)}"
         )
 
     def decide(self, table: Any, memory: Memory) -> Floats:
         """For each test, the number of a meta-action or the continuous action."""
-        table = table.reshape(len(table), *self.shape)
+        table = through(self.wrappers, table, memory).reshape(len(table), *self.shape)
         if not self.batches:
             answers = [_numbers(self._answer(one, memory, row)).flatten() for row, one in enumerate(table)]
             return self._actions(np.array(answers))
@@ -100,6 +90,37 @@ OTHER_ACTIONS = (
     "DiscreteMetaAction has five, or three with lateral=false or longitudinal=false. For an acceleration, give "
     "action=ContinuousAction."
 )
+
+
+def _fitting_keys(shape: tuple[int | None, ...], keys: Keys) -> str:
+    """The likely ways to get observations of that shape."""
+    (rows, columns), size = keys.shape, math.prod(n or 0 for n in shape)
+    if len(shape) > 2:
+        fix = "Only the Kinematics observation can be reproduced: no grid or image."
+    elif keys.stacked_by:
+        fix = "Give frames and stacked_by, and the vehicles_count and features of one frame, as they were in training."
+    elif len(shape) == 2 and shape[1] not in (None, columns):
+        fix = f"Give vehicles_count={shape[0] or rows} and the {shape[1]} features that it was trained with."
+    elif len(shape) == 2 or (size and size % columns == 0):
+        fix = f"Give vehicles_count={size // columns or shape[0]}, or the features that it was trained with."
+    else:
+        fix = "Give vehicles_count and features as they were in training."
+    if stack := _fitting_stack(shape, keys):
+        more_cars = len(shape) == 2 and shape[1] == columns
+        return f"{fix} If it is {stack}." if more_cars else f"That is likely {stack}. If it is no stack: {fix}"
+    return fix + " A stack of frames needs the keys frames and stacked_by." * (not keys.stacked_by)
+
+
+def _fitting_stack(shape: tuple[int | None, ...], keys: Keys) -> str:
+    """The keys of a stack with that shape, if there is one."""
+    columns, size = len(keys.features), math.prod(n or 0 for n in shape)
+    for rows in (keys.vehicles_count, *filter(None, shape[:-1])):
+        frames = size // (rows * columns)
+        if frames > 1 and (names := [name for name in STACKERS if shape in layouts(rows, columns, frames, name)]):
+            cars = f"vehicles_count={rows}, " * (rows != keys.vehicles_count)
+            stackers = " or ".join(f"stacked_by={name}" for name in names)
+            return f"a stack of {frames} frames: give {cars}frames={frames} and {stackers}"
+    return ""
 
 
 def _numbers(answer: Any) -> Any:

@@ -9,7 +9,8 @@ from typing import Any
 from atscv_framework.plugin import InputError
 
 from .keys import Keys
-from .policy import OTHER_ACTIONS, Memory, Policy
+from .policy import OTHER_ACTIONS, Policy
+from .wrappers import Memory
 
 _HARMLESS = ("abc", "builtins", "typing")
 

@@ -40,11 +40,10 @@ def _decisions(policy: Policy, table: Any) -> Floats:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        rows, columns = policy.keys.shape
         given = f"a batch of observations, each of shape {policy.shape}" if policy.batches else f"shape {policy.shape}"
         raise InputError(
-            f"The policy raised {type(error).__name__}: {error}\nIt was given {given}: {rows} cars by {columns} "
-            "features. Give vehicles_count and features as they were in training"
+            f"The policy raised {type(error).__name__}: {error}\nIt was given {given}: {policy.keys.in_words}. Give "
+            "vehicles_count, features and any stack's frames as they were in training"
             f"{', or vectorized=false if it takes one observation at a time' * policy.batches}."
         ) from error
 
