@@ -18,6 +18,7 @@ from ..base.parameters import check_options, construct, format_call, parse_call
 from ..host.modules import import_file, import_module
 from ..host.registry import Registry
 from ..scenario.schema import BaseScenario
+from .data_files import DataFiles
 from .observation import Observation
 from .wrappers import Imperfections
 
@@ -102,6 +103,7 @@ class AV:
         self.home: ModuleType | None = None
         """The file or module that the user named it in."""
         self.built_in = False
+        self.data_files = DataFiles()
         self._renew: Callable[[], Any] | None = None
         self._used = False
         self.model: Any = self._first_model(f"the AV {name}", dict(params), arguments)
@@ -170,7 +172,8 @@ class AV:
         """The controller for a new test. `rng` makes the test's generator if the AV wants one."""
         if self._renew is not None and self._used:
             self._release()
-            self.model = self._renew()
+            with self.data_files.watching():
+                self.model = self._renew()
         self._used = True
         if self.resets:
             self.reset(rng)
@@ -230,10 +233,15 @@ def wrap(av: Any, /, **imperfections: float) -> AVSpec:
 
 def load_av(spec: AVSpec, registry: Registry) -> AV:
     """Load an AV. Its `spec` then names files by their absolute path."""
-    if isinstance(spec.target, str):
-        av = _load_named(spec.target, spec.params, registry)
-    else:
-        av = AV(getattr(spec.target, "__name__", type(spec.target).__name__), spec.target, spec.params)
+    files = DataFiles()
+    with files.watching():
+        if isinstance(spec.target, str):
+            av = _load_named(spec.target, spec.params, registry)
+        else:
+            av = AV(getattr(spec.target, "__name__", type(spec.target).__name__), spec.target, spec.params)
+    module = av.spec.target.rpartition(":")[0] if isinstance(av.spec.target, str) else av.name
+    files.add_unseen(module, getattr(av.home, "__file__", None) or "", spec.params.values())
+    av.data_files = DataFiles(matter=False) if hasattr(av.model, "fingerprint") and not av.built_in else files
     if spec.wrap:
         if av.backend:
             raise InputError(f"{av.name} senses and acts inside its simulator, where no wrapper can reach it.")

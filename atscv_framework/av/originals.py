@@ -10,6 +10,7 @@ from typing import Self
 
 from ..base.errors import RunError, blaming
 from ..host import modules
+from .data_files import is_users_code
 from .fingerprint import digest, source_files
 from .loading import AV
 
@@ -20,14 +21,17 @@ class Originals:
     """The user's Python files and the AV's own `atscv_files`, by their absolute paths."""
     fingerprint: str | None
     """Of what the AV's own method `fingerprint()` covers, which a worker may have to read from its disk."""
+    data: dict[str, str]
+    """The digests of the files that the AV has read."""
 
     @classmethod
     def of(cls, av: AV, plugins: Iterable[object]) -> Self:
         own: dict[str, bytes] = getattr(av.model, "atscv_files", {})
         named = (getattr(av.home, "__file__", None), *own, *plugins)
-        entries = [file for file in named if isinstance(file, str) and _is_users_code(file)]
+        entries = [file for file in named if isinstance(file, str) and is_users_code(file)]
         imported = {str(path): text for path, text in source_files(entries).items()}
-        return cls({**modules.SOURCES, **_loaded_modules(), **imported, **own}, _own_fingerprint(av))
+        files = {**modules.SOURCES, **_loaded_modules(), **imported, **own}
+        return cls(files, _own_fingerprint(av), dict(av.data_files.digests))
 
     def install(self) -> None:
         """In a worker, before it loads anything."""
@@ -35,6 +39,7 @@ class Originals:
 
     def refuse_changes(self, av: AV) -> None:
         """In a worker, with the AV that it has loaded."""
+        av.data_files.refuse_other_than(self.data)
         if _own_fingerprint(av) != self.fingerprint:
             raise RunError(
                 f"A worker loaded another version of the AV {av.name} than the run began with, and tests of two AVs "
@@ -48,17 +53,12 @@ def _own_fingerprint(av: AV) -> str | None:
         return digest([own()]) if callable(own := getattr(av.model, "fingerprint", None)) else None
 
 
-def _is_users_code(file: str) -> bool:
-    installed = any(part.endswith("-packages") or part == "atscv_plugins" for part in Path(file).parts)
-    return file.endswith(".py") and not installed and not modules.is_library(file)
-
-
 def _loaded_modules() -> dict[str, bytes]:
     """The user's modules that Python itself has imported."""
     found = {}
     for module in list(sys.modules.values()):
         loader = getattr(module, "__dict__", {}).get("__loader__")
-        if isinstance(loader, SourceFileLoader) and _is_users_code(loader.path):
+        if isinstance(loader, SourceFileLoader) and is_users_code(loader.path):
             with suppress(OSError):  # a module outlives its file
                 found[str(Path(loader.path).resolve())] = Path(loader.path).read_bytes()
     return found
