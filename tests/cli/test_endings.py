@@ -140,17 +140,26 @@ CLOSING = "\nav_speed = 12\nbv_speed = 10\ngap = 30"
 
 
 @pytest.mark.parametrize(
-    "scenario",
+    ("scenario", "tests", "limit"),
     [
-        'kind = "r157-braking"\nstep = 0.1\nduration = 10\n[initial]\ndeceleration = 0' + CLOSING,
-        'kind = "cut-in"\n[initial]' + CLOSING,
-        'preset = "highway"\nfollowing_time = 1',
+        ('kind = "r157-braking"\nstep = 0.1\nduration = 10\n[initial]\ndeceleration = 0' + CLOSING, 30, 0.2),
+        ('kind = "cut-in"\nstep = 0.5\n[initial]' + CLOSING, 30, 0.2),
+        ('preset = "highway"\nfollowing_time = 1', 3000, 0.008),
     ],
 )
-def test_tests_that_end_on_a_collision_course_pass_no_gate_until_they_get_the_advised_time(scenario):
+def test_tests_that_end_on_a_collision_course_pass_no_gate_until_they_get_the_advised_time(scenario, tests, limit):
     write("s.toml", scenario)
-    command = ("run", "--scenario=s.toml", "--av=aeb(max_brake=0)", "--method=nde", "--tests=3e3", "--max-rate=0.008")
+    command = (
+        "run",
+        "--scenario=s.toml",
+        "--av=aeb(max_brake=0)",
+        "--method=nde",
+        "--tests",
+        tests,
+        "--max-rate",
+        limit,
+    )
     found = cli_json(*command, "--seed=1", code=1)
-    assert (found["gate"]["verdict"], found["high"] < 0.008) == ("undecided", True)
+    assert (found["gate"]["verdict"], found["high"] < limit) == ("undecided", True)
     advice = re.search(r"--set \w+=\d+", " ".join(found["warnings"]))[0]
     assert cli_json(*command, "--seed=1", *advice.split(), code=1)["gate"]["verdict"] == "too high"
