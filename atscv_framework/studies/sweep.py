@@ -34,6 +34,7 @@ from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, load_world
 from ..worlds.episode import Episode
 from ..worlds.world import World
+from .sweep_repeats import unrepeatable
 from .sweep_request import REQUEST, Request
 
 if TYPE_CHECKING:
@@ -152,6 +153,10 @@ class _Sweep:
     plugins: list[object]
     progress: Progress | None
 
+    @property
+    def _design(self) -> dict[str, Any]:
+        return {"importance": IMPORTANCE, "estimator": "nde", "seed": self.seed}
+
     def carry_out(self, av: AVSpec, backend: str | None) -> Swept:
         registry, request, folder = Registry(self.plugins), self.request, self.folder
         world = load_world(self.listing, registry)
@@ -175,18 +180,26 @@ class _Sweep:
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
             doubts = [f"{late} {world.layout.more_time()}{' Use a new folder for that.' * bool(folder)}", *doubts]
-        swept = replace(swept, warnings=[*doubts, *incidents, *remarks.warnings, *request.warnings])
+        if request.gate and not (doubts or len(swept.failed)):
+            doubts = self._repeat(av, backend, records)
+        warnings = [*doubts, *incidents, *remarks.warnings, *request.warnings, *registry.broken]
+        swept = replace(swept, warnings=warnings)
         if request.gate:
             swept = replace(swept, gate="fail" if len(swept.failed) else "undecided" if doubts else "pass")
         if folder is not None:
             _write(swept, request.over, folder)
         return swept
 
+    def _repeat(self, av: AVSpec, backend: str | None, records: Records) -> list[str]:
+        experiment = Experiment.load(av, self.listing, self.plugins, backend=backend, **self._design)
+        with closing(experiment.av):
+            return unrepeatable(experiment, records, self.resources)
+
     def _test(
         self, av: AVSpec, size: int, batch: int, backend: str | None, folder: Path | None, keep: Request | None = None
     ) -> tuple[str, Records, list[str]]:
         """The AV's name, its tests, and any incidents."""
-        design: dict[str, Any] = {"importance": IMPORTANCE, "estimator": "nde", "seed": self.seed, "batch": batch}
+        design: dict[str, Any] = self._design | {"batch": batch}
         if folder is None:
             experiment = Experiment.load(av, self.listing, self.plugins, backend=backend, **design)
             with closing(experiment.av), closing(start_runner(experiment, self.resources)) as runner:

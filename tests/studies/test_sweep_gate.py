@@ -113,3 +113,36 @@ def test_a_sweep_of_the_last_release_is_continued_only_as_it_was():
     del manifest["checksum"], manifest["scenario"]["per_case"]
     write_sealed(Path("s/manifest.json"), manifest)
     cli(*BRAKING, *CASE, "--av=aeb", *advised(cli(*BRAKING, *CASE, "--av=aeb", code=2).stderr))
+
+
+LATCH = """
+    alarmed = False
+    def av(obs):
+        global alarmed
+        alarmed = alarmed or obs.gap < -1.5 * obs.relative_speed
+        return -7.0 * alarmed
+"""
+MENDED = """
+    import sys
+    class av:
+        def reset(self, rng):
+            self.alarmed, self.brake = False, 7 + rng.random()
+        def act(self, obs):
+            self.alarmed = self.alarmed or obs.gap < -1.5 * obs.relative_speed
+            return -self.brake * self.alarmed * bool(sys.argv)
+"""
+
+
+@pytest.mark.parametrize("options", [(), ("--out=s",)])
+def test_an_av_that_is_saved_by_state_from_an_earlier_case_does_not_pass(options):
+    cases = write("x.csv", "av_speed,bv_speed,gap\n5,0,20\n" + "30,0,90\n" * 70)
+    command = (*BRAKING, "--grid=deceleration=0", "--set=duration=6", "--gate", "--cases", cases)
+    write("latch.py", LATCH)
+    found = cli_json(*command, "--av=latch.py:av", *options, code=1)
+    assert (found["gate"], found["crashes"], "state leaks" in found["warnings"][0]) == ("undecided", 0, True)
+    assert cli_json(*command, f"--av={write('mended.py', MENDED)}:av", code=1)["crashes"] == 70
+
+
+def test_an_av_that_keeps_its_state_and_chance_as_advised_passes():
+    write("av.py", MENDED)
+    cli(*BRAKING, "--grid=av_speed=5:9:1", "--grid=gap=9", "--grid=deceleration=9", "--gate", "--av=av.py:av")

@@ -1,0 +1,47 @@
+"""Before a sweep's gate passes, a few of its cases run again. State that leaks could have saved the AV in the rest."""
+
+from contextlib import closing
+
+import numpy as np
+
+from ..av.inspection import inspect_av
+from ..base.records import Records
+from ..runs.execution.bench import Job
+from ..runs.execution.runners import Resources
+from ..runs.execution.start import start_runner
+from ..runs.setup import Experiment
+
+_SPREAD = 4  # cases, from the first to the last
+_CLOSEST = 2
+_ROUNDING = 0.01  # m and s: a network may round differently for one case than for a batch
+
+
+def _telling(records: Records) -> list[int]:
+    """A latch is set by the first danger, and matters most in the closest calls."""
+    ttc = records.outcomes.min_ttc
+    closest_so_far = np.flatnonzero(ttc < np.minimum.accumulate(np.r_[np.inf, ttc[:-1]]))
+    spread = np.linspace(0, len(records) - 1, _SPREAD).astype(int)
+    return list(dict.fromkeys(np.r_[np.argsort(ttc)[:_CLOSEST], closest_so_far[:_CLOSEST], spread].tolist()))
+
+
+def unrepeatable(experiment: Experiment, records: Records, resources: Resources) -> list[str]:
+    """A doubt, if a case goes differently the second time. An AV whose cases can share nothing repeats none."""
+    traits = inspect_av(experiment.av)
+    if traits.self_contained and not traits.may_be_random:
+        return []
+    jobs = [Job(case, case + 1, records.plan.take(slice(case, case + 1))) for case in _telling(records)]
+    differing = []
+    with closing(start_runner(experiment, resources)) as runner:
+        for job, done in zip(jobs, runner.map(jobs, None), strict=True):
+            if done.error is not None:
+                raise done.error
+            assert done.records is not None
+            both = done.records.outcomes, records.outcomes.take(slice(job.start, job.stop))
+            again, then = ([each.crashed, each.min_gap, np.minimum(each.min_ttc, 10.0)] for each in both)
+            differing += [job.start] * (not np.allclose(again, then, atol=_ROUNDING, equal_nan=True))
+    return [
+        f"Case {case} went differently when {experiment.av.name} ran it again: state leaks between cases, or the AV "
+        "has a random generator of its own. Keep state in a class's instance, and draw from the generator that "
+        "reset(rng) gets."
+        for case in differing[:1]
+    ]
