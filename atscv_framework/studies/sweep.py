@@ -219,7 +219,7 @@ class _Sweep:
         shared: dict[str, Any] = {"tests": size, "plugins": self.plugins, "progress": progress, **vars(self.resources)}
         try:
             if (folder / NAME).exists():
-                _refuse_fewer_settings(av, folder)
+                _refuse_other_settings(av, backend, folder)
                 resume(folder, av=av, **shared)
                 progress(Status(size, size, None))
             else:
@@ -234,9 +234,12 @@ class _Sweep:
         return run.manifest.av.name, run.records, run.manifest.incidents
 
 
-def _refuse_fewer_settings(av: AVSpec, folder: Path) -> None:
-    """A run that is resumed would fill them in, and the sweep would judge another AV than it was given."""
-    stored = read_manifest(folder).av
+def _refuse_other_settings(av: AVSpec, backend: str | None, folder: Path) -> None:
+    """A run that is resumed would use its own, and the sweep would judge something else than it was given."""
+    manifest = read_manifest(folder)
+    stored, then = manifest.av, manifest.design.backend
+    if backend not in (None, then):
+        raise InputError(f"The sweep in {folder} ran in the backend {then}. Give that, or a new folder.")
     if lacking := sorted((stored.params.keys() - av.params.keys()) | (stored.wrap.keys() - av.wrap.keys())):
         raise InputError(
             f"The sweep in {folder} was of {stored.name}, with {' and '.join(lacking)}. Give the same, or a new folder."

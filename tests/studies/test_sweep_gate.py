@@ -107,6 +107,12 @@ def test_a_stored_sweep_does_not_stand_for_an_av_with_other_settings():
     assert "with delay and max_brake" in cli(*BRAKING, *CASE, "--av=aeb(trigger=9)", code=2).stderr
 
 
+def test_a_stored_sweep_does_not_stand_for_another_backend():
+    cli(*BRAKING, *CASE, "--av=aeb")
+    assert "backend native" in cli(*BRAKING, *CASE, "--av=aeb", "--backend=sumo", code=2).stderr
+    cli(*BRAKING, *CASE, "--av=aeb", "--backend=native")
+
+
 def test_a_sweep_of_the_last_release_is_continued_only_as_it_was():
     cli(*BRAKING, *CASE, "--av=aeb")
     manifest = json.loads(Path("s/manifest.json").read_text())
