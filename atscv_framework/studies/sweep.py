@@ -58,6 +58,11 @@ def _listing(world: World, cases: dict[str, Floats]) -> BaseScenario:
     return type(world.scenario).model_validate(own.model_dump(mode="json"))
 
 
+def _cases_of(listing: World) -> dict[str, Floats]:
+    assert listing.variables is not None
+    return {name: np.array(column) for name, column in (listing.variables.rows or {}).items()}
+
+
 @no_quiet_exit()
 def sweep(
     av: Any = "idm",
@@ -160,8 +165,7 @@ class _Sweep:
     def carry_out(self, av: AVSpec, backend: str | None) -> Swept:
         registry, request, folder = Registry(self.plugins), self.request, self.folder
         world = load_world(self.listing, registry)
-        assert world.variables is not None
-        values = {name: np.array(column) for name, column in (world.variables.rows or {}).items()}
+        values = _cases_of(world)
         size, batches = len(next(iter(values.values()))), []
         for spec in filter(None, (av, request.against)):  # a misspelt driver is refused before a slow AV has run
             with closing(load_av(spec, registry)) as loaded:
@@ -260,13 +264,16 @@ def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
 
 
 def hardest(run: "Run") -> list[int]:
-    """A stored sweep's crashes: first those that any other driver avoids, and of each sort the hardest first."""
+    """A stored sweep's crashes: first those that break a rule, and of each sort the hardest first."""
     from ..runs.store.run import Run
 
-    records, shared = run.records, np.zeros(len(run.records), bool)
+    records, excused = run.records, np.zeros(len(run.records), bool)
     if (run.folder / AGAINST / NAME).exists() and (theirs := Run(run.folder / AGAINST).past):
-        shared[: len(theirs)] = theirs.crashed
-    order = np.lexsort([-records.outcomes.impact_speed, shared])
+        excused[: len(theirs)] = theirs.crashed
+    world = run.analysis().world
+    for binds in world.demands(_cases_of(world)).values():
+        excused &= ~binds
+    order = np.lexsort([-records.outcomes.impact_speed, excused])
     return [int(case) for case in order[records.crashed[order]]]
 
 
