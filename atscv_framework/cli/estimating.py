@@ -64,7 +64,7 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one, or finish a sweep."""
     from ..runs import evaluate as evaluation
-    from ..studies.sweep import resume_sweep
+    from ..studies.sweep import IMPORTANCE, resume_sweep
     from ..studies.sweep_request import REQUEST
 
     if (folder / REQUEST).exists():
@@ -76,6 +76,8 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
         return
     with working() as update:
         result = evaluation.resume(folder, **given(options), progress=_progress(update))
+    if result.method.startswith(f"{IMPORTANCE}+"):
+        result.warnings.append("This folder does not hold the sweep's gate. For its verdict, repeat `atscv sweep`.")
     _show(result, as_json, folder)
 
 

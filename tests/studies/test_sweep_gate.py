@@ -120,6 +120,8 @@ def test_a_sweep_of_the_last_release_is_continued_only_as_it_was():
     manifest = json.loads(Path("s/manifest.json").read_text())
     del manifest["checksum"], manifest["scenario"]["per_case"]
     write_sealed(Path("s/manifest.json"), manifest)
+    Path("s/sweep.json").unlink()
+    assert "For its verdict, repeat" in cli("resume", "s").stderr
     cli(*BRAKING, *CASE, "--av=aeb", *advised(cli(*BRAKING, *CASE, "--av=aeb", code=2).stderr))
 
 
