@@ -270,7 +270,7 @@ def hardest(run: "Run") -> list[int]:
     records, excused = run.records, np.zeros(len(run.records), bool)
     if (run.folder / AGAINST / NAME).exists() and (theirs := Run(run.folder / AGAINST).past):
         excused[: len(theirs)] = theirs.crashed
-    world = run.analysis().world
+    world = load_world(run.scenario, Registry(run.registry.given or run.manifest.plugin_files))
     for binds in world.demands(_cases_of(world)).values():
         excused &= ~binds
     order = np.lexsort([-records.outcomes.impact_speed, excused])
