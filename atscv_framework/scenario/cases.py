@@ -120,6 +120,19 @@ def _grid_units(grid: Mapping[str, Any]) -> dict[str, str]:
     return {name: parts[2] for name, parts in found.items() if parts and parts[2]}
 
 
+def _third_speed(initial: Initial, given: set[str]) -> str | None:
+    """Two speeds give the third. If a sweep is given one that the scenario leaves out, one of the scenario's yields."""
+    own, new = SPEEDS & initial.variables.keys(), SPEEDS & given - initial.variables.keys()
+    if len(own) != 2 or not new:
+        return None
+    if len(left := own - given) != 1:
+        two = " and ".join(sorted(own))
+        raise InputError(
+            f"{new.pop()} follows from {two}. Give the sweep exactly one of these with it, or leave it out."
+        )
+    return left.pop()
+
+
 def list_cases(
     scenario: BaseScenario, initial: Initial, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
 ) -> Cases:
@@ -138,19 +151,21 @@ def list_cases(
             warnings.append(f"{initial.table} has changed or gone, so the cases lack its other columns.")
     texts = read.texts(but=rows) if read and rows else []
     axes = {name: axis(name, given) for name, given in grid.items()}
-    for name, variable in initial.variables.items():
+    third = _third_speed(initial, {*grid, *(rows if table else ())})
+    variables = {name: variable for name, variable in initial.variables.items() if name != third}
+    for name, variable in variables.items():
         if isinstance(variable, Distribution) and name not in rows | axes:
             raise InputError(f"{name} is a distribution, but a sweep needs its values. Put it in a grid or a table.")
     shape = [len(next(iter(rows.values()), [0])), *map(len, axes.values())]
     if math.prod(shape) > limits.MOST_ROWS:
         raise InputError(f"That makes {math.prod(shape):,} cases, above the limit of {limits.MOST_ROWS:,}. Take fewer.")
     row, *places = np.indices(shape).reshape(len(shape), -1)
-    found = {name: np.full(len(row), v) for name, v in initial.variables.items() if isinstance(v, float)}
-    found |= {name: values[row] for name, values in rows.items()}
+    found = {name: np.full(len(row), v) for name, v in variables.items() if isinstance(v, float)}
+    found |= {name: values[row] for name, values in rows.items() if name != third}
     found |= {name: values[at] for (name, values), at in zip(axes.items(), places, strict=True)}
     usual = own.units if own else {name: column.unit for name, column in initial.columns.items() if column.unit}
     units = {name: unit for name, unit in (read.units if read else usual).items() if name in rows} | _grid_units(grid)
-    bare = [name for name in (*rows, *axes) if name not in units and found[name].any()]
+    bare = [name for name in (*rows, *axes) if name in found.keys() - units.keys() and found[name].any()]
     lost = lost_units([name for name in bare if name in rows], usual, str(table))
     return Cases(
         {name: found[name] for name in initial.names() if name in found},

@@ -34,6 +34,18 @@ def test_a_table_may_hold_all_three_speeds():
     assert (list(found.cases), found.columns()["bv_speed"].tolist()) == (["av_speed", "relative_speed", "gap"], ["15"])
 
 
+def test_two_speeds_of_a_sweep_replace_the_scenarios():
+    write("s.toml", 'kind = "cut-in"\n[initial]\nav_speed = 9\nrelative_speed = 0\ngap = 9')
+    with pytest.raises(InputError, match="exactly one of these with it"):
+        sweep("aeb", "s.toml", grid={"bv_speed": 5})
+    both = {"av_speed": 20, "bv_speed": 5}
+    for found in (
+        sweep("aeb", "s.toml", grid=both),
+        sweep("aeb", "s.toml", cases=write("x.csv", "av_speed,bv_speed\n20,5")),
+    ):
+        assert (found.cases, found.crashed) == (both | {"gap": 9}, [True])
+
+
 NAMED = '''
     Case;av_speed;gap;deceleration;=note;crashed;offset;
     007;20;50;0;=1+1;yes;-0,5;
