@@ -26,6 +26,8 @@ from ..statistics.intervals import clopper_pearson, replicate_error
 from ..worlds.catalogue import ScenarioLike
 from .exact import integrate
 
+_TRUTH = "Give the true rate with --truth, as from a long `atscv run --method nde`."
+
 
 @dataclass(frozen=True)
 class Repeat:
@@ -122,10 +124,16 @@ def calibrate(
     experiment = Experiment.load(as_spec(av, av_params), scenario, plugins, **choices, seed=seed, batch=batch)
     with closing(experiment.av):
         if truth is None:
+            if experiment.design.backend != "native":
+                raise InputError(f"No exact rate can be computed in the backend {experiment.design.backend}. {_TRUTH}")
             found = integrate(experiment.world, experiment.av)
             if found.estimate == 0:
-                raise InputError(f"{found.av} never crashes in {found.scenario}, so there is no rate to aim at.")
-            truth, error, warnings = found.estimate, found.error, found.warnings
+                raise InputError(
+                    f"{found.av} never crashes in {found.scenario}, so there is no rate to aim at. "
+                    "Choose a harder scenario."
+                )
+            warnings = [each + " Then give its rate with --truth." * ("atscv exact" in each) for each in found.warnings]
+            truth, error = found.estimate, found.error
         else:
             truth, error, warnings = number("truth", truth, 0, 1), 0.0, []
         runs = []

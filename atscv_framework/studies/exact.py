@@ -23,6 +23,7 @@ from ..worlds.world import Summation, World
 _CONFIDENCE = 0.99
 _REPEATS = 300
 _MOST_STATES = 2**19
+_AT_THE_CAP = "The quadrature has reached its most points, so more tests would not make it smaller."
 # The default budget, in decisions of the AV. It keeps either kind of AV to some tens of seconds.
 _DECISIONS = {True: 600_000_000, False: 12_000_000}
 
@@ -84,21 +85,22 @@ def integrate(
     budget = budget if max_tests is None else whole("max_tests", max_tests, 1)
     with Watchdog(driver, DEFAULT_TIMEOUT, expendable=False):
         if (rows := summation.initial.enumerate()) is None:
-            rate, error, probability = _by_sobol(summation, tolerance, budget)
+            rate, error, probability, capped = _by_sobol(summation, tolerance, budget)
         else:
             rate, probability = (summation.over(rows[0]) @ rows[1]).tolist()
-            error = 0.0
+            error, capped = 0.0, False
         warnings = []
         if summation.is_random(_REPEATS if av.takes_randomness else 0):
             warnings.append("The AV is random, so this is an estimate. Its noise is part of the stated error.")
             if rows is not None:
-                rate, error, probability = _by_sobol(summation, tolerance, budget)
+                rate, error, probability, capped = _by_sobol(summation, tolerance, budget)
     if error == 0 and av.takes_randomness:
         warnings.append(f"The AV is given a generator, but {_REPEATS} repeats showed no effect. A rarer one is missed.")
     elif rate == 0 and error > 0:
         warnings.append(f"None of {summation.tests:,} tests ended in a crash. The rate is below {error:.2g}.")
     elif error > tolerance * rate:
-        warnings.append(f"The error is {error / rate:.2%} of the rate. For a smaller one, raise max_tests.")
+        more = f"For a smaller one, run `atscv exact` with --max-tests {4 * summation.tests}."
+        warnings.append(f"The error is {error / rate:.2%} of the rate. {_AT_THE_CAP if capped else more}")
     remarks = world.remarks(rate)
     warnings += remarks.doubts + remarks.warnings
     return Exact(
@@ -106,8 +108,11 @@ def integrate(
     )
 
 
-def _by_sobol(summation: Summation, tolerance: float, budget: int) -> tuple[float, float, float]:
-    """The rate, its error and the probability of an event, from independently scrambled Sobol sets."""
+def _by_sobol(summation: Summation, tolerance: float, budget: int) -> tuple[float, float, float, bool]:
+    """The rate, its error and the probability of an event, from independently scrambled Sobol sets.
+
+    The last value says whether no budget would give more states.
+    """
     from scipy.stats import qmc
 
     initial = summation.initial
@@ -124,4 +129,4 @@ def _by_sobol(summation: Summation, tolerance: float, budget: int) -> tuple[floa
         # Replicates with a few crashes each can agree by chance, so the error is at least a few states' worth.
         error = max(error, 5.3 * float(largest[0] or largest[1]) / (REPLICATES * states))
         if error <= tolerance * rate or 2 * summation.tests > budget or states >= _MOST_STATES:
-            return rate, error, probability
+            return rate, error, probability, states >= _MOST_STATES

@@ -48,7 +48,7 @@ def test_exact_does_not_trust_replicates_that_agree_by_chance():
     found = exact("idm", path, max_tests=20_000)
     assert found.error > 0.02 * found.estimate
     assert abs(found.estimate - 3.125 / 800) < found.error
-    assert "raise max_tests" in found.warnings[0]
+    assert "--max-tests" in found.warnings[0]
 
 
 def test_exact_warns_of_a_random_av():
