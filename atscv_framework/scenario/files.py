@@ -78,7 +78,10 @@ def _initial_of(keys: type[BaseScenario]) -> type[Initial]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise InputError(f"{path} is a table. Name it in a scenario file, which `atscv scenario cut-in` prints.")
+        raise InputError(
+            f"{path} is a table. Name it in a scenario file, which `atscv scenario cut-in` prints, or give it to "
+            "`atscv sweep` with --cases."
+        )
     text, guessed = read_text(path, limits.MOST_SCENARIO_BYTES)
     try:
         given = tomllib.loads(text)
@@ -108,11 +111,14 @@ def _check_keys(where: str, section: dict[str, Any], keys: type[BaseScenario], p
     for key in section.keys() - valid:
         if _PAPER_NAMES.get(key.casefold()) in initial:
             raise InputError(f"{where}: the paper's {key} is called {_PAPER_NAMES[key.casefold()]}, under [initial].")
-        if prefix and key in keys.model_fields:
-            raise InputError(f"{where}: {key} does not belong under [initial]. Move it above the first section.")
-        if key in initial - keys.filled_in or key == "unsafe_factor":
+        if prefix and key in keys.model_fields.keys() - keys.filled_in:
+            raise InputError(
+                f"{where}: {key} does not belong under [initial]. Move it above the first section, "
+                f"or name it {key} in --set."
+            )
+        if key in initial - keys.filled_in or (key == "unsafe_factor" and "lane_change" in keys.model_fields):
             home = "lane_change" if key == "unsafe_factor" else "initial"
-            raise InputError(f"{where}: {key} belongs under [{home}]. Move it there.")
+            raise InputError(f"{where}: {key} belongs under [{home}]. Move it there, or name it {home}.{key} in --set.")
         raise InputError(f"{where}: {unknown('key', prefix + key, (prefix + name for name in valid))}")
 
 

@@ -95,7 +95,7 @@ def speeds_above_the_limit(speeds: dict[str, Floats], limit: float) -> tuple[lis
     fastest = max(high.values())
     warning = [
         f"The initial {' and '.join(names)} often reach {fastest:.0f} m/s, far above the speed limit of {limit:g} m/s. "
-        f"They are probably in km/h ({fastest / 3.6:.0f} m/s), or in mph. For a table, give the unit, as in "
-        f'{names[0]} = {{ unit = "km/h" }}; other values must be in m/s. If they are right, raise speed_limit.'
+        f"They are probably in km/h ({fastest / 3.6:.0f} m/s), or in mph. Put the unit in a table's header, as in "
+        '"speed (km/h)", or after the values of --grid; others must be in m/s. If they are right, raise speed_limit.'
     ]
     return (warning, []) if fastest > _ON_NO_ROAD else ([], warning)

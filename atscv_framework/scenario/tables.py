@@ -139,7 +139,7 @@ def _find_header(
                 nearest = (found, names), row
     header = [cell.strip()[:60] for cell in nearest[1] if cell.strip()][:40]
     name, column = next((n, c) for n, c in wanted.items() if not any(_matches(cell, c) for cell in nearest[1]))
-    hint = ' If its letters look wrong, set the code page, as in encoding = "cp1251".' if guessed else ""
+    hint = " If its letters look wrong, set the code page, as in --set initial.encoding=cp1251." * guessed
     problem = unknown("column", column.column, header) if header else "It is empty."
     raise InputError(f"{path}: {problem} The table needs a header line; {naming(name)}.{hint}")
 
@@ -230,7 +230,8 @@ def _factor(path: Path, name: str, units: list[str]) -> float:
     for unit in units:
         if cells.unit_key(unit) not in factors:
             usual = [names[0] for names in cells.UNITS[kind_of(name)].values()]
-            raise InputError(f'{path}: {unknown(f"unit of {name}:", unit, usual)} Set it with unit = "…".')
+            fix = "Write one of these in its place. If a header's bracket is no unit, take it out."
+            raise InputError(f"{path}: {unknown(f'unit of {name}:', unit, usual)} {fix}")
     found = {factors[cells.unit_key(unit)] for unit in units}
     if len(found) > 1:
         raise InputError(f"{path}: the unit of {name} is given as {' and as '.join(units)}. Keep the right one.")
@@ -249,7 +250,8 @@ def _convert(
             if index not in table.problems:
                 raise InputError(
                     f"{path}, line {table.lines[index]}: {name} is {cell!r}, which could hold a decimal mark or a "
-                    'thousands separator. Under [initial], set decimal = "," or decimal = ".".'
+                    'thousands separator. Under [initial], set decimal = "," or decimal = ".", as --set '
+                    "initial.decimal=, does."
                 ) from None
         except ValueError:
             table.problems.setdefault(index, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")

@@ -92,7 +92,10 @@ def sweep(
     plugins = list(plugins)
     world, folder = load_world(scenario, Registry(plugins)), None if out is None else Path(out)
     if world.variables is None:
-        raise InputError(f"A sweep needs a scripted kind, such as r157-cut-in. {world.scenario.kind} has more chance.")
+        raise InputError(
+            f"A sweep needs a scripted kind, such as r157-cut-in. In {world.scenario.kind}, chance also decides what "
+            "happens during a test, so use `atscv run`."
+        )
     table = None if cases is None else Path(cases)
     values, texts, warnings, doubts = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
     if folder is not None:

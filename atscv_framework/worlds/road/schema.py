@@ -65,7 +65,8 @@ class RoadScenario(BaseScenario):
     def _is_possible(self) -> Self:
         if not 1 <= self.steps <= self.most_steps <= limits.MOST_STEPS:
             raise ValueError(
-                f"a test has {self.most_steps:,} steps, but must have 1 to {limits.MOST_STEPS:,}. Change step."
+                f"a test has {self.most_steps:,} steps, but must have 1 to {limits.MOST_STEPS:,}. Change step or "
+                "duration."
             )
         if self.car_width >= self.lane_width:
             raise ValueError("car_width must be below lane_width, or cars in neighbouring lanes would touch.")
