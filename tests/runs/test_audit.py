@@ -88,10 +88,11 @@ def test_a_fixed_number_of_tests_includes_the_checks():
 @pytest.mark.parametrize("options", [[], ["--method", "nade"], ["--method", "nde", "--tests", 20_000]])
 def test_every_summary_says_what_can_have_escaped(options):
     arguments = ("run", "--scenario", "highway", "--seed", 1, "--rhw", 0.2, *options)
-    (escape,) = cli_json(*arguments)["escapes"]
-    assert escape["adds"] == pytest.approx(escape["frequency"] * 1.567e-2, rel=0.1)
-    assert escape["covered"] == ("nde" in options)
-    assert "would add up to" in cli(*arguments).stdout
+    found, covered = cli_json(*arguments), "nde" in options
+    (escape,) = found["escapes"]
+    assert escape["adds"] == pytest.approx(found["high"] if covered else escape["frequency"] * 1.567e-2, rel=0.1)
+    assert escape["covered"] == covered
+    assert ("the interval allows for" if covered else "would add up to") in cli(*arguments).stdout
 
 
 def test_the_bound_holds_however_long_a_search_goes_on():
