@@ -81,7 +81,7 @@ class Driver:
         return steer
 
     def _wrapped(self, command: Controller, test: int) -> Controller:
-        if self.av.imperfections is None:
+        if not self.av.imperfections:
             return command
         length = self.scenario.carriageway.car_length
         return self.av.imperfections.around(command, self.scenario.step, partial(self.rng, test), length)

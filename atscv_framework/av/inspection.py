@@ -1,59 +1,97 @@
 """What an AV's code gives away without being run.
 
-No method sees this, and it changes no estimate. It only decides how careful a safety gate and a warning must be,
-and whether tests may run side by side. Every doubt counts against the AV.
+It decides how careful a safety gate and a warning must be, whether a test is worth repeating, and whether tests may
+run side by side. Only code that is wholly understood counts as deterministic: every doubt counts against the AV.
 """
 
-import dis
 import inspect
-import time
 from dataclasses import dataclass
-from itertools import pairwise
-from types import CodeType, FunctionType
-from typing import Any
+from types import FunctionType
+from weakref import WeakKeyDictionary
 
+from ..base.errors import describe
+from .aliases import Flows
+from .chance import hidden_chance, set_from_outside
+from .expressions import expressions
 from .kept_state import kept_outside
+from .libraries import Effect, is_model, is_within, module_of
 from .loading import AV
-from .reachable import module_of, package_of, reachable
+from .reachable import Search, attributes
 from .sharing import shares_nothing
-
-_RANDOM_NAMES = frozenset({
-    "bernoulli", "default_rng", "multinomial", "rand", "randint", "randn", "random", "rvs", "sample", "urandom",
-})  # fmt: skip
-_CLOCKS = frozenset({"datetime", "monotonic", "monotonic_ns", "perf_counter", "perf_counter_ns", "time_ns"})
-# Sources of chance, and doors to code that cannot be read.
-_OPAQUE_MODULES = frozenset({
-    "_random", "random", "secrets", "uuid", "carla", "cffi", "ctypes", "grpc", "http", "libsumo", "multiprocessing",
-    "requests", "socket", "subprocess", "traci", "urllib", "zmq",
-})  # fmt: skip
+from .wrappers import DETERMINISTIC
 
 
 @dataclass(frozen=True)
 class Traits:
     may_be_random: bool
-    """False only if nothing suggests that the same test could end differently."""
-    kept_outside: tuple[str, ...]
+    """False only if the same test cannot end differently, or the user declares that."""
+    kept_outside: tuple[str, ...] = ()
     """Variables outside any test's own instance that it both sets and acts on."""
-    self_contained: bool
+    self_contained: bool = False
     """True only if its tests can share no state at all."""
+    doubt: str = ""
+    """Why it is not known to be deterministic, if a declaration could settle that. It follows the word `it`."""
+    declared: bool = False
+    """Whether it counts as deterministic on the user's word alone."""
+
+
+_KNOWN: WeakKeyDictionary[AV, Traits] = WeakKeyDictionary()
 
 
 def inspect_av(av: AV) -> Traits:
-    reached = list(reachable([av.target, av.model, *av.spec.params.values()], package_of(av.target)))
-    codes = [each for each in reached if isinstance(each, CodeType)]
-    one_instance = not (inspect.isclass(av.target) or inspect.isroutine(av.target) or hasattr(av.target, "act"))
-    kept = tuple(name.lstrip(".") for name in kept_outside(codes, one_instance and not av.resets))
-    given = av.backend or (av.imperfections and av.imperfections.random) or _uses_its_generator(av)
-    named = any((_RANDOM_NAMES | _OPAQUE_MODULES).intersection(code.co_names) for code in codes)
-    opaque = any(map(_is_opaque, reached)) or any(map(_reads_the_clock, codes))
-    return Traits(bool(given or named or kept or opaque), kept, _is_self_contained(av))
+    """Once for each loaded AV, so that what its tests leave behind cannot change the answer."""
+    if av not in _KNOWN:
+        _KNOWN[av] = _inspect(av)
+    return _KNOWN[av]
 
 
-def _is_self_contained(av: AV) -> bool:
-    one_instance = av.resets and not inspect.isclass(av.target)
-    if av.backend or one_instance or getattr(av.target, "reusable", False) or hasattr(av.model, "close"):
-        return False
-    return shares_nothing([av.target, *av.spec.params.values()])
+def _inspect(av: AV) -> Traits:
+    declared = None
+    try:
+        declared = _declaration(av)
+        doubt, kept, self_contained = _read(av)
+    except (Exception, SystemExit) as error:  # objects can answer in any way, and no answer must end a run
+        doubt, kept, self_contained = f"could not be inspected ({describe(error)})", (), False
+    if av.backend or (av.imperfections and av.imperfections.random) or declared is False:
+        return Traits(True, kept, self_contained)
+    return Traits(bool(doubt) and not declared, kept, self_contained, doubt, bool(doubt and declared))
+
+
+def _declaration(av: AV) -> bool | None:
+    """An instance's own attribute of that name is a setting, as in many policies, and promises nothing."""
+    if av.spec.wrap.get(DETERMINISTIC):
+        return True
+    if inspect.isfunction(av.target):
+        said = vars(av.target).get(DETERMINISTIC)
+    else:
+        said = None if DETERMINISTIC in attributes(av.model) else getattr(type(av.model), DETERMINISTIC, None)
+    return said if isinstance(said, bool) else None
+
+
+def _read(av: AV) -> tuple[str, tuple[str, ...], bool]:
+    """The first doubt, the state that it keeps, and whether its tests share nothing."""
+    target, is_class = av.target, inspect.isclass(av.target)
+    if av.backend or is_within(module_of(target), "atscv_plugins.external"):
+        return "runs outside Python", (), False
+    is_copied = not is_class and hasattr(target, "act") and not av.resets
+    serves_all = bool(getattr(target, "reusable", False)) if is_class else av.resets
+    lasting = [*[target] * (not is_copied), *[av.model] * serves_all, *av.spec.params.values()]
+    search = Search(lasting, [target] * is_copied, module_of(target).partition(".")[0])
+    flows = Flows(search, av.spec.params)
+    kept = kept_outside(search.bodies, flows, av.resets)
+    used = [name for name, effect in search.effects.items() if effect >= Effect.CHANCE]
+    used += ["more code than can be followed"] * (not flows.follows_calls)
+    used += [name for body in search.bodies for name in hidden_chance(body, flows)]
+    used += (outside := list(set_from_outside(search.bodies)))
+    models = filter(is_model, search.lasting.values())
+    used += [f"one {type(each).__name__} for all tests" for each in models if not getattr(each, "stateless", False)]
+    doubts = [
+        *["takes randomness in reset"] * _uses_its_generator(av),
+        *(f"uses {name}" for name in used),
+        *(f"keeps {name} from one test to the next" for name in kept),
+    ]
+    self_contained = not (serves_all or outside or hasattr(av.model, "close")) and shares_nothing(search)
+    return next(iter(doubts), ""), kept, self_contained
 
 
 def _uses_its_generator(av: AV) -> bool:
@@ -62,22 +100,5 @@ def _uses_its_generator(av: AV) -> bool:
     reset = getattr(av.model.reset, "__func__", None)
     if not isinstance(reset, FunctionType):
         return True
-    code = reset.__code__
-    arguments = set(list(inspect.signature(reset, follow_wrapped=False).parameters)[1:])
-    used = {name for each in dis.get_instructions(code) if "FAST" in each.opname for name in _names(each.argval)}
-    return bool(arguments & {*used, *code.co_cellvars})
-
-
-def _names(argument: Any) -> tuple[Any, ...]:
-    return argument if isinstance(argument, tuple) else (argument,)
-
-
-def _reads_the_clock(code: CodeType) -> bool:
-    names = [step.argval for step in dis.get_instructions(code) if step.opcode in dis.hasname]
-    return not _CLOCKS.isdisjoint(names) or ("time", "time") in pairwise(names)
-
-
-def _is_opaque(value: Any) -> bool:
-    """A generator, or something of a module that holds or hides one."""
-    drawing = type(value).__name__ == "Generator" or "random" in module_of(value).split(".")
-    return drawing or value is time.time or package_of(value) in _OPAQUE_MODULES
+    arguments = list(inspect.signature(reset, follow_wrapped=False).parameters)[1:]
+    return any(each.kind == "variable" and each.name in arguments for each in expressions(reset.__code__))

@@ -1,47 +1,130 @@
-"""State that an AV's code visibly keeps outside a test's own instance, and acts on."""
+"""State that an AV's code keeps from one test to the next, and acts on."""
 
-import dis
-from collections import Counter
-from types import CodeType
+from collections.abc import Iterator
 
-_Access = tuple[str, bool]
-"""A variable, attribute or container, and whether it is set or read."""
+import numpy as np
 
+from .aliases import OBJECT, SET, Alias, Flows
+from .expressions import Expression
+from .reachable import CONSTRUCTORS, Body, is_module
 
-def kept_outside(codes: list[CodeType], one_instance: bool) -> tuple[str, ...]:
-    """Their names. A counter, which is read only to be set again, does not count.
-
-    `one_instance` says that `self` outlasts a test too, with nothing to clear it.
-    """
-    own = {name for code in codes for name in code.co_cellvars}
-    counts: Counter[_Access] = Counter()
-    for code in codes:
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        for at in range(1, len(steps)):
-            counts.update(_accesses(steps, at, own, one_instance and code.co_name != "__init__"))
-    return tuple(sorted(name for (name, sets), times in counts.items() if sets and counts[name, False] > times))
-
-
-def _outlasts(step: dis.Instruction, own: set[str], self_too: bool) -> bool:
-    """Whether what this instruction names is there for the next test."""
-    if step.argval in ("cls", "__class__") or (self_too and step.argval == "self"):
-        return True
-    return step.opname.endswith("_GLOBAL") or (step.opname.endswith("_DEREF") and step.argval not in own)
+_ADDING = frozenset({"add", "append", "appendleft", "extend", "extendleft", "insert", "update"})
+_CLEARING = frozenset({"clear", "fill"})
+_CHANGING = _ADDING | _CLEARING | {
+    "at", "byteswap", "copyto", "delitem", "difference_update", "discard", "fill_diagonal", "heapify", "heappop",
+    "heappush", "heappushpop", "heapreplace", "iadd", "iconcat", "imul", "insort", "insort_left", "insort_right",
+    "intersection_update", "isub", "move_to_end", "pack_into", "partition", "permuted", "place", "pop", "popitem",
+    "popleft", "put", "put_along_axis", "putmask", "remove", "resize", "reverse", "rotate", "setdefault", "setitem",
+    "shuffle", "sort", "subtract", "symmetric_difference_update",
+}  # fmt: skip
+_NOT_IN_NUMPY = frozenset({"add", "append", "insert", "partition", "resize", "sort", "subtract"})
+_STATEMENTS = ("assign", "delete", "use", "return")
 
 
-def _accesses(steps: list[dis.Instruction], at: int, own: set[str], self_too: bool) -> list[_Access]:
-    """Each store counts as a read too, as in `x += 1`, so that only further reads tip the balance."""
-    step, before = steps[at], steps[at - 1]
-    after = [each.opname for each in steps[at + 1 : at + 3]]
-    if step.opname in ("STORE_GLOBAL", "STORE_DEREF"):
-        return [(step.argval, True)] * _outlasts(step, own, False)
-    if step.opname in ("LOAD_ATTR", "STORE_ATTR"):
-        updated = before.opname == "COPY"
-        owner = steps[at - 2] if updated else before
-        sets = (updated or step.opname == "STORE_ATTR") and (owner.opname == "CALL" or _outlasts(owner, own, self_too))
-        return [(f".{step.argval}", True)] * sets + [(f".{step.argval}", False)] * (sets or step.opname == "LOAD_ATTR")
-    if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and _outlasts(step, own, False):
-        if len(after) == 2 and after[0].startswith("LOAD") and after[1] in ("STORE_SUBSCR", "COPY"):
-            return [(step.argval, True), (step.argval, False)] if after[0] != "LOAD_ATTR" else []
-        return [(step.argval, False)]
-    return []
+def kept_outside(bodies: list[Body], flows: Flows, resets: bool) -> tuple[str, ...]:
+    """Its names. A counter or a log, which is read only to be added to, does not count, nor what `reset` clears."""
+    called = _methods_named([body for body in bodies if body.code.co_name not in CONSTRUCTORS])
+    changed, read = set[str](), set[str]()
+    for body in bodies:
+        if body.code.co_name not in CONSTRUCTORS or body.code.co_name in called:
+            changed.update(name for each in body.expressions for name in _changes(body, each, flows))
+        else:  # its `self` is a new one
+            others = (each for each in body.expressions if not _sets_its_own(body, each))
+            changed.update(name for each in others for name in _changes(body, each, flows))
+        read.update(name for each in body.expressions if each.kind in _STATEMENTS for name in _reads(body, each, flows))
+    kept = changed & read - (_cleared(bodies, flows) if resets else set())
+    return tuple(sorted({name.lstrip(".") for name in kept}))
+
+
+def _methods_named(bodies: list[Body]) -> set[str]:
+    return {each.parts[0].name for body in bodies for each in body.expressions if each.kind == "call"}
+
+
+def _sets_its_own(body: Body, statement: Expression) -> bool:
+    target = statement.parts[0] if statement.kind == "assign" else statement
+    return target.kind == "attribute" and (target.parts[0].name,) == body.code.co_varnames[:1]
+
+
+def _name(body: Body, place: Expression) -> str | None:
+    """Of a variable or attribute that could outlast a test."""
+    if place.kind == "attribute":
+        return place.name if is_module(body.resolved(place.parts[0])) else f".{place.name}"
+    lasts = place.kind == "global" or (place.kind == "variable" and place.name in body.function.__code__.co_freevars)
+    return place.name if lasts else None
+
+
+def _containers(expression: Expression, flows: Flows) -> set[str]:
+    """The lasting ones that it can be."""
+    return {each.name for each in flows[expression] if not each.depth} - {OBJECT, SET}
+
+
+def _changes(body: Body, expression: Expression, flows: Flows) -> set[str]:
+    """What outlasts a test, and is changed by this expression itself."""
+    kind, parts = expression.kind, expression.parts
+    if kind in ("assign", "delete"):
+        target = parts[0]
+        if target.kind == "item":
+            return _containers(target.parts[0], flows)
+        is_new = target.kind == "attribute" and Alias(OBJECT) not in flows[target.parts[0]]
+        return set() if is_new or (name := _name(body, target)) is None else {name}
+    if kind == "update" or (kind == "attribute" and expression.name in _CHANGING):
+        return _containers(parts[0], flows)
+    if kind == "call":
+        return {name for each in _written_arguments(body, expression) for name in _containers(each, flows)}
+    return set()
+
+
+def _written_arguments(body: Body, call: Expression) -> Iterator[Expression]:
+    """Those that a library's function writes into."""
+    callee, *arguments = call.parts
+    keywords = call.value or ()
+    yield from (each for name, each in zip(keywords[::-1], arguments[::-1], strict=False) if name == "out")
+    if type(function := body.resolved(callee)) is np.ufunc:
+        yield from arguments[function.nin : len(arguments) - len(keywords)]
+    owner = body.resolved(callee.parts[0]) if callee.kind == "attribute" else None
+    is_function = callee.kind == "global" or is_module(owner) or isinstance(owner, type | np.ufunc)
+    copies = callee.name in _NOT_IN_NUMPY and function is getattr(np, callee.name)
+    if callee.name in _CHANGING and (is_function or callee.name == "shuffle") and not copies:
+        yield from arguments[:1]
+
+
+def _written(body: Body, statement: Expression, flows: Flows, methods: frozenset[str]) -> set[str]:
+    """What a statement assigns to, or calls one of `methods` on, for no other end."""
+    first = statement.parts[0] if statement.parts else statement
+    if statement.kind == "use" and first.kind == "call" and first.parts[0].name in methods and first.parts[0].parts:
+        first = first.parts[0].parts[0]
+    elif statement.kind != "assign":
+        return set()
+    elif first.kind == "item":
+        first = first.parts[0]
+    else:
+        return {name} if (name := _name(body, first)) else set()
+    return _containers(first, flows) | ({name} if (name := _name(body, first)) else set())
+
+
+def _mentions(body: Body, expression: Expression, flows: Flows) -> set[str]:
+    found = list(expression.walk())
+    names = {name for each in found if (name := _name(body, each))}
+    return names | {alias.name for each in found for alias in flows[each]}
+
+
+def _reads(body: Body, statement: Expression, flows: Flows) -> set[str]:
+    return _mentions(body, statement, flows) - _written(body, statement, flows, _ADDING | _CLEARING)
+
+
+def _cleared(bodies: list[Body], flows: Flows) -> set[str]:
+    """What `reset`, or a function that it calls, sets before anything of them looks at it."""
+    resetting = [body for body in bodies if body.code.co_name == "reset"]
+    for body in resetting:  # the list grows
+        names = _methods_named([body])
+        resetting += [each for each in bodies if each.code.co_name in names and each not in resetting]
+    cleared, looked_at = set[str](), set[str]()
+    for body in resetting:
+        so_far = set[str]()
+        for statement in (each for each in body.expressions if each.kind in _STATEMENTS):
+            written = _written(body, statement, flows, _CLEARING)
+            seen = _mentions(body, statement.parts[1], flows) if statement.kind == "assign" else None
+            looked_at |= (_mentions(body, statement, flows) - written if seen is None else seen) - so_far
+            so_far |= written
+        cleared |= so_far
+    return cleared - looked_at

@@ -20,7 +20,7 @@ from ..host.registry import Registry
 from ..scenario.schema import BaseScenario
 from .data_files import DataFiles
 from .observation import Observation
-from .wrappers import Imperfections
+from .wrappers import DETERMINISTIC, Imperfections
 
 Act = Callable[[Observation], Any]
 _FORMS = "An AV is a registered name, file.py:name, module:name, a function of obs, or a class with act(obs)."
@@ -224,8 +224,10 @@ def wrap(av: Any, /, **imperfections: float) -> AVSpec:
     """Any AV with imperfect sensors and actuators, for use wherever an AV is expected.
 
     The keywords are `gap_noise` (m), `speed_noise` (m/s), `dropout` (a probability), `latency` (s), `lag` (s)
-    and `jerk` (m/s³).
+    and `jerk` (m/s³). With `deterministic=True`, you declare that the AV itself always does the same in the same test.
     """
+    if isinstance(imperfections.get(DETERMINISTIC), bool):  # a stored run keeps numbers
+        imperfections[DETERMINISTIC] = int(imperfections[DETERMINISTIC])
     Imperfections.checked(imperfections)
     spec = as_spec(av)
     return replace(spec, wrap={**spec.wrap, **imperfections})

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from .measuring import Measurement, measure
 from .observation import Observation
 
 Controller = Callable[..., Any]
+DETERMINISTIC = "deterministic"
+"""The one key that is no imperfection: with 1, the user declares that the AV inside is deterministic."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,19 @@ class Imperfections:
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Imperfections":
         names = [field.name for field in fields(cls)]
+        given = dict(given)
+        if not is_number(declared := given.pop(DETERMINISTIC, 0)) or declared not in (0, 1):
+            raise InputError(f"Give deterministic=1 to declare that the AV is deterministic, not {declared!r}.")
         for name, value in given.items():
             if name not in names:
-                raise unknown("wrapper", name, names)
+                raise unknown("wrapper", name, [*names, DETERMINISTIC])
             if not is_number(value) or not 0 <= value <= (1 if name == "dropout" else 1e6):
                 wanted = "a probability from 0 to 1" if name == "dropout" else "a number of at least 0"
                 raise InputError(f"The wrapper {name} must be {wanted}, not {value!r}.")
         return cls(**given)
+
+    def __bool__(self) -> bool:
+        return any(astuple(self))
 
     @property
     def random(self) -> bool:

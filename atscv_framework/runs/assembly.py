@@ -47,8 +47,8 @@ def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audi
         found.append(f"The first test went differently when it was repeated, so the rate is not to be trusted: {_LEAK}")
     elif audit.kept_outside and audit.closed_after is None:
         found.append(
-            f"The AV sets {', '.join(audit.kept_outside)} outside its instance, and no test was repeated in this run. "
-            f"Run `atscv check`, in case {_LEAK}"
+            f"The AV probably sets {', '.join(audit.kept_outside)} outside its instance, and no test was repeated in "
+            f"this run. Run `atscv check`, in case {_LEAK}"
         )
     return found
 

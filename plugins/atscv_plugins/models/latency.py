@@ -16,6 +16,10 @@ class Latency:
         self._seconds = seconds
         self._held: deque[Any] = deque()
 
+    @property
+    def stateless(self) -> bool:
+        return not self._seconds
+
     def passed(self, obs: Observation, answer: Any) -> Any:
         """The answer that is due now; 0 until the first is. Tests in one array share their time."""
         if not self._seconds:
