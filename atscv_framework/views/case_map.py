@@ -61,7 +61,7 @@ def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
     driver = printable(str(swept.against))[:40].replace("$", r"\$")
     labels = ["no crash", "", "", "crash"] if theirs is None else ["neither", f"only {driver}", "both", "only the AV"]
     if theirs is not None and len(swept.failed) > len(swept.worse):
-        labels[3] += f", or against {' or '.join(swept.demands)}"
+        labels[3] += f", or against\n{' or '.join(swept.demands)}"
     marks = [Patch(color=colour, label=label) for colour, label in zip(_COLOURS, labels, strict=True) if label]
     figure.legend(
         handles=marks,
