@@ -34,7 +34,8 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "av-param": ("KEY=VALUE", "A parameter of the AV. Repeatable.", {"multiple": True}),
     "wrap": (
         "KEY=VALUE",
-        "An imperfection: gap_noise, speed_noise, dropout, latency, lag or jerk.",
+        "An imperfection: gap_noise, speed_noise, dropout, latency, lag or jerk. Or deterministic=1, to declare that "
+        "the AV is deterministic.",
         {"multiple": True},
     ),
     "method": ("NAME", "adaptive (the default), nde, nade, atscv, atscv-paper or a plugin's.", {}),
