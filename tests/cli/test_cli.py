@@ -130,7 +130,7 @@ def test_a_terminal_gets_a_progress_bar(options, expected):
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import atscv_framework.runs.execution.worker as w; w.Registry()", {"scipy"}),
+        ("import atscv_framework.runs.execution.worker, atscv_framework.host.registry as r; r.Registry()", {"scipy"}),
         ("import atscv_framework.cli", {"numpy", "pydantic", "rich"}),
         ("import atscv_framework.pytest_plugin", {"numpy", "pydantic", "click"}),
         (
