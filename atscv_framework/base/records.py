@@ -87,7 +87,31 @@ class Records(Columns):
 
     @property
     def weight(self) -> Floats:
-        return cast(Floats, self.plan.weight)
+        """The mean of the weight times any result of a test estimates that result's mean in natural traffic."""
+        if "case_probability" not in self.plan.extras or not len(self):
+            return cast(Floats, self.plan.weight)
+        return len(self) * self.standing_for(np.full(len(self), 1 / len(self)))
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every case there is has been run, by an AV that always does the same."""
+        return bool((self.plan.extras.get("untested", np.ones(1)) == 0).any())
+
+    def standing_for(self, shares: Floats) -> Floats:
+        """The natural probability that each row stands for, in a mean in which the rows have these shares.
+
+        A sampler may leave a case that has been run out of the later batches from its pool. Its test then stands in
+        for it there, with the case's own probability (Des Raj's estimator for sampling without replacement).
+        """
+        extras = self.plan.extras
+        if self.exhausted:
+            return cast(Floats, extras["case_probability"])
+        if "case_probability" not in extras:
+            return cast(Floats, shares * self.plan.weight)
+        before = np.append(0.0, np.cumsum(shares))
+        batch_ends, pool_ends = (np.searchsorted(extras[name], extras[name], "right") for name in ("batch", "pool"))
+        later = before[pool_ends] - before[batch_ends]
+        return cast(Floats, shares * self.plan.weight + later * extras["case_probability"])
 
     @property
     def weighted(self) -> Floats:

@@ -34,7 +34,7 @@ _LEAK = (
 def contributions(rows: Records, estimate: Estimate) -> Floats:
     """Each row's part in the weighted sum of crashes."""
     assert estimate.shares is not None
-    return estimate.shares * rows.weighted
+    return rows.standing_for(estimate.shares) * rows.crashed
 
 
 def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audit) -> list[str]:

@@ -18,7 +18,7 @@ from .execution.runners import Runner
 from .goal import Goal
 from .setup import Experiment
 
-Stop = Literal["target", "tests", "cap", "gate", "out of reach", "negligible", "unfinished"]
+Stop = Literal["target", "tests", "cap", "gate", "out of reach", "negligible", "exhausted", "unfinished"]
 _TESTS_BEFORE_GIVING_UP = 200
 _LEARNT, _LONG = 96, 500  # tests after which a learning method can tell its cost, and a cost that is worth telling
 _NEGLIGIBLE = 0.25  # times the target RHW: the share of the rate below which a run gives up on an avoidable crash
@@ -150,6 +150,8 @@ def run_together(
     """Give all campaigns the same tests, until their fixed number, or until `rule` names a reason to stop."""
     lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
     most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
+    importance = lead.experiment.analysis.importance
+    importance.deterministic = not any(each.auditor.state.may_be_random for each in campaigns)
     estimates: list[Estimate] = []
     looked, latest, expected, announced = 0, None, goal.tests, 0.0
 
@@ -161,23 +163,32 @@ def run_together(
         start, stop = lead.batch()
         # A run of fixed length looks once at the start too, so that an unfit estimator fails early.
         due = lead.tests == start and not (goal.tests and estimates)
-        if lead.tests and (due or lead.tests >= most):
+        exhausted = bool(lead.tests and not goal.tests and importance.learns and lead.records.exhausted)
+        if lead.tests and (due or exhausted or lead.tests >= most):
             looked = lead.tests
             estimates = [each.experiment.analysis.estimate(each.records, goal.confidence) for each in campaigns]
             if progress and len(estimates) == 1 and not goal.tests:
                 latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
                 needed = expected_tests(latest, looked, goal.rhw, goal.confidence)
                 expected = round(min(max(needed, looked + 1), most)) if latest.estimate > 0 else None
-                learnt = lead.experiment.analysis.importance.learns and looked >= _LEARNT and not latest.anytime
+                learnt = importance.learns and looked >= _LEARNT and not latest.anytime
                 if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
                     announced = needed
                     progress(Status(looked, expected, latest, _outlook(latest, looked, needed, goal)))
-            if reason := ("tests" if looked >= most else None) if goal.tests else rule(estimates, most):
+            reason = ("tests" if looked >= most else None) if goal.tests else rule(estimates, most)
+            if exhausted:
+                reason = "exhausted"
+            elif reason == "target" and looked < most and importance.suspicious([each.records for each in campaigns]):
+                reason = None
+            if reason:
                 for campaign, estimate in zip(campaigns, estimates, strict=True):
                     campaign.auditor.close(campaign.records, estimate, goal, allowed, tick)
                 return estimates, reason
         tick(lead.tests)
-        for campaign, plan in zip(campaigns, draw_batch(campaigns), strict=True):
+        plans = draw_batch(campaigns)
+        if plans[0] is not None and "untested" in plans[0].extras and not goal.tests:
+            stop = min(stop, start + 1 + int((plans[0].extras["untested"] > 0).sum()))
+        for campaign, plan in zip(campaigns, plans, strict=True):
             campaign.extend(min(stop, most), plan, tick if campaign is campaigns[-1] else None)
 
 

@@ -16,7 +16,7 @@ def split(
 ) -> tuple[Estimate, Estimate]:
     """The avoidable rate and the unavoidable one. Whatever the tests may have missed counts as avoidable."""
     assert overall.shares is not None
-    avoidable, contribution = rows.crashed & ~unavoidable, overall.shares * rows.weighted
+    avoidable, contribution = rows.crashed & ~unavoidable, rows.standing_for(overall.shares) * rows.crashed
     if overall.anytime or (rows.weight == 1).all():
         return _within(estimator(only(rows, avoidable)), overall), _within(estimator(only(rows, unavoidable)), overall)
     if not contribution.any():

@@ -56,6 +56,8 @@ def share_of(
     rate = float(overall.estimate)
     down = math.hypot(rate * (share - least), share * (rate - overall.low))
     up = math.hypot(rate * (most - share), (1.0 if unseen else share or 1.0) * (overall.high - rate))
+    if overall.low == overall.high:  # every case has been run
+        down = up = 0.0
     crashes = int(np.count_nonzero(contribution[among]))
     return PartialRate(
         rate * share, max(rate * share - down, 0.0), float(min(rate * share + up, overall.high)), crashes

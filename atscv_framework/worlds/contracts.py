@@ -28,6 +28,8 @@ class Sampler(Generic[T, P]):
     """The cap of a run whose user sets none."""
     traced = True
     """Whether a stored run keeps the paths of its first and its most critical tests."""
+    deterministic = False
+    """Set by the host if the same test always ends the same way, so that a repeat would tell nothing."""
 
     def __init__(self, traffic: T, seed: int) -> None:
         self.traffic = traffic
@@ -44,6 +46,10 @@ class Sampler(Generic[T, P]):
     def draw_shared(self, size: int, rng: np.random.Generator, pasts: list[Records | None]) -> list[P]:
         """Plan the same tests for several AVs. The plans may differ in their extras only."""
         return [self.draw(size, rng, pasts[0])] * len(pasts)
+
+    def suspicious(self, pasts: list[Records]) -> bool:
+        """Whether the last batch has shown something to follow up. If so, a run goes on beyond its target."""
+        return False
 
     def known(self) -> dict[str, Floats]:
         """The known means that this function offers to estimators."""

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...base.columns import Ragged
+from ...base.columns import Floats, Ragged
 from ...base.errors import InputError
 from ...base.files import write_atomically
 from ...base.records import Decisions, Records
@@ -19,6 +19,7 @@ from .manifest import damaged
 
 FOLDER = "tests"
 _NAME = re.compile(r"(\d{12})-(\d{12})-([0-9a-f]{8})\.parquet")
+_NEXT = "_"  # before the name of a file that is about to replace another; tools that read Parquet skip it
 _VERDICT = ("crashed", "impact_speed", "min_gap", "min_ttc")
 
 
@@ -45,19 +46,42 @@ class Part:
         return records
 
 
-def write_part(run: Path, records: Records, layout: Layout) -> None:
-    sink = pa.BufferOutputStream()
-    pq.write_table(_to_table(records, layout), sink, compression="zstd", use_dictionary=False, write_statistics=False)
+def write_part(run: Path, records: Records, layout: Layout, weight: Floats | None = None, prefix: str = "") -> Path:
+    sink, table = pa.BufferOutputStream(), _to_table(records, layout, weight)
+    pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_statistics=False)
     data, start = sink.getvalue().to_pybytes(), int(records.test[0])
-    write_atomically(run / FOLDER / f"{start:012}-{start + records.tests:012}-{zlib.crc32(data):08x}.parquet", data)
+    path = run / FOLDER / f"{prefix}{start:012}-{start + records.tests:012}-{zlib.crc32(data):08x}.parquet"
+    write_atomically(path, data)
+    return path
+
+
+def update_weights(run: Path, layout: Layout) -> None:
+    """Store `Records.weight`, which grows with later tests where a case is run only once. A kill loses nothing."""
+    parts = list_parts(run, 0, layout)
+    weight = Records.concat([part.read() for part in parts]).weight
+    for part in parts:
+        written = write_part(run, part.read(trace=True), layout, weight[part.start : part.stop], _NEXT)
+        if part.path != written:
+            part.path.unlink()
+        written.rename(written.with_name(written.name.removeprefix(_NEXT)))
+    for leftover in (run / FOLDER).glob(f"{_NEXT}[0-9]*.parquet"):
+        leftover.unlink()
+
+
+def _files(folder: Path) -> list[Path]:
+    found = list(folder.glob("[!._]*.parquet"))
+    starts = {path.name[:12] for path in found}
+    waiting = {path.name[1:13]: path for path in folder.glob(f"{_NEXT}[0-9]*.parquet")}
+    found += [path for start, path in waiting.items() if start not in starts]
+    return sorted(found, key=lambda path: path.name.removeprefix(_NEXT))
 
 
 def list_parts(run: Path, at_least: int, layout: Layout) -> list[Part]:
     """The run's files in order. They must cover the tests from 0 without a gap, and `at_least` that many."""
     parts: list[Part] = []
     reached = 0
-    for path in sorted((run / FOLDER).glob("[!._]*.parquet")):
-        name = _NAME.fullmatch(path.name)
+    for path in _files(run / FOLDER):
+        name = _NAME.fullmatch(path.name.removeprefix(_NEXT))
         if name is None or int(name[1]) < reached:
             raise InputError(f"{path} does not belong to this run. Move it out of the folder.")
         if int(name[1]) > reached:
@@ -74,9 +98,11 @@ def _lists(ragged: Ragged, names: list[str]) -> dict[str, Any]:
     return {name: pa.ListArray.from_arrays(offsets, ragged.values[:, at].copy()) for at, name in enumerate(names)}
 
 
-def _to_table(records: Records, layout: Layout) -> Any:
+def _to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
     plan, outcomes = records.plan, records.outcomes
-    columns = {"test": records.test, "count": records.count, "weight": plan.weight}
+    columns = {"test": records.test, "count": records.count, "weight": plan.weight if weight is None else weight}
+    if "case_probability" in plan.extras:
+        columns["drawn_weight"] = plan.weight
     columns |= {name: getattr(outcomes, name) for name in _VERDICT}
     columns |= layout.to_columns(records)
     if plan.decisions is not None:
@@ -109,7 +135,8 @@ def _from_table(table: Any, layout: Layout) -> Records:
         return kind(lengths, np.column_stack([np.array(array.flatten()) for array in lists]))
 
     extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
-    planned = {"weight": plain("weight"), "decisions": ragged(Decisions, "decision_"), "extras": extras}
+    weight = plain("drawn_weight" if "drawn_weight" in arrays else "weight")
+    planned = {"weight": weight, "decisions": ragged(Decisions, "decision_"), "extras": extras}
     observed = {name: plain(name) for name in _VERDICT} | {"trace": ragged(Ragged, "trace_")}
     flat = {name: plain(name) for name in arrays if not name.startswith(("extra_", "decision_", "trace_"))}
     return Records(flat["test"], flat["count"], *layout.from_columns(flat, planned, observed))

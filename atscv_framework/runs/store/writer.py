@@ -90,6 +90,7 @@ class RunWriter:
         self.folder = folder
         self.manifest = manifest
         self._tests = past.tests if past else 0
+        self._reweighs = past is not None and "case_probability" in past.plan.extras
         self._keeper = TraceKeeper(manifest.layout.avoidable)
         if past:
             self._keeper.sift(past)
@@ -103,6 +104,7 @@ class RunWriter:
         with self._writing():
             parts.write_part(self.folder, self._keeper.sift(records), self.manifest.layout)
         self._tests += records.tests
+        self._reweighs = "case_probability" in records.plan.extras
 
     def discard(self) -> None:
         """Free the folder of a run that has no test."""
@@ -114,6 +116,8 @@ class RunWriter:
         """Write the manifest anew."""
         self.manifest = self.manifest.model_copy(update={**changes, "tests": self._tests})
         with self._writing():
+            if self._reweighs and changes.get("result"):
+                parts.update_weights(self.folder, self.manifest.layout)
             write_manifest(self.folder, self.manifest)
 
     @contextlib.contextmanager
