@@ -90,7 +90,8 @@ def test_records_carry_the_probabilities_of_every_critical_decision(stored):
 def test_the_adaptive_proposal_reaches_every_cut_in(preset, seed):
     traffic = cached_traffic(preset)
     pool = make_pool(traffic, 1, np.random.default_rng(seed))
-    q = propose(pool.mass, pool.unavoidable, Learner(traffic.scenario).fit(None).forecast(pool.cut_in)).q
+    forecast = Learner(traffic.scenario).fit(None).forecast(pool.cut_in)
+    q = pool.mass * propose(pool.mass, pool.unavoidable, forecast).interest
     assert q.sum() == pytest.approx(1)
     assert (q >= 0.005 * pool.mass / pool.mass.sum()).all()
     assert pool.mass.sum() == pytest.approx({"paper": 7.338e-3, "highway": 0.1205}[preset], rel=0.15)

@@ -43,6 +43,8 @@ class Forecast:
     """Ranks the cut-ins for this AV."""
     erratic: bool
     """Whether the AV has crashed far harder than the drivers that fit its other tests."""
+    regular: Floats
+    """The probability of a crash before any correction for single tests."""
 
 
 def _observed(tested: Outcomes, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
@@ -115,7 +117,7 @@ class Belief:
         return np.asarray(cut_ins.gap <= _LONGER * longest[slower] + _LONGER_BY)
 
     def forecast(self, cut_ins: CutIn) -> Forecast:
-        crash = self._by_drivers(cut_ins)
+        crash = regular = self._by_drivers(cut_ins)
         doubt = crash * (1 - crash)
         if self._correction is not None:
             shift, spread = self._correction.at(self._features(cut_ins))
@@ -124,4 +126,5 @@ class Belief:
             crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
             doubt = np.where(sure, 0.0, corrected_doubt(crash, shift, spread))
         # An AV that fails now and then is endangered by a short time to collision, however good its brakes.
-        return Forecast(crash, doubt, self._danger(cut_ins, _ADDED_IF_ERRATIC if self._erratic else 0.0), self._erratic)
+        ranking = self._danger(cut_ins, _ADDED_IF_ERRATIC if self._erratic else 0.0)
+        return Forecast(crash, doubt, ranking, self._erratic, regular)

@@ -12,7 +12,6 @@ import numpy as np
 
 from atscv_framework.plugin import (
     REPLICATES,
-    Bools,
     CutIn,
     Floats,
     Ints,
@@ -23,7 +22,7 @@ from atscv_framework.plugin import (
 )
 
 from .braking import danger
-from .tails import Sample, tail_focus, thin, warp
+from .tails import MOST_LISTED, Sample, tail_focus, thin, warp
 
 # More of these make the pool's error smaller, and the pool slower to make or to use.
 _CANDIDATES = 130_000  # cut-ins looked at
@@ -36,7 +35,6 @@ class Pool(Sample):
     initial: State
     step: Ints
     cut_in: CutIn
-    unavoidable: Bools
 
 
 def _danger_at(traffic: Traffic, points: Floats) -> Floats:
@@ -47,11 +45,16 @@ def _danger_at(traffic: Traffic, points: Floats) -> Floats:
 def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
     """A pool whose size, cost and inverse error grow with `scale`."""
     scenario, most = traffic.scenario, round(_KEPT * scale**0.5)
-    if (listed := traffic.initial.enumerate()) is not None and len(listed[0]) <= most:
+    moments, listed = scenario.approach_steps if traffic.has_approach else 1, traffic.initial.enumerate()
+    if listed is not None and len(listed[0]) * moments <= MOST_LISTED:
+        approach = traffic.approach(listed[0])
+        states, steps = np.nonzero(approach.probability * listed[1][:, None] > 0)
+        mass = approach.probability[states, steps] * listed[1][states]
+        return _pool(traffic, listed[0].take(states), steps, approach.cut_ins(states, steps), mass, None)
+    if listed is not None and len(listed[0]) <= most:
         rows = np.tile(np.arange(len(listed[0])), REPLICATES)
         initial, weights = listed[0].take(rows), listed[1][rows] / REPLICATES
     else:
-        moments = scenario.approach_steps if traffic.has_approach else 1
         size = scale * min(max(_CANDIDATES // moments, _FEWEST_STATES), _MOST_STATES) // REPLICATES
         points = replicated_points(size, traffic.initial.dimension, rng)
         weights = np.ones(len(points))
@@ -73,5 +76,18 @@ def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
         members.append(own)
         masses.append(kept)
     at = np.concatenate(members)
-    sample = {"mass": np.concatenate(masses), "replicate": replicate[at]}
-    return Pool(initial.take(states[at]), steps[at], cut_ins.take(at), sure[at], **sample)
+    return _pool(traffic, initial.take(states[at]), steps[at], cut_ins.take(at), np.concatenate(masses), replicate[at])
+
+
+def _pool(traffic: Traffic, initial: State, steps: Ints, cut_ins: CutIn, mass: Floats, replicate: Ints | None) -> Pool:
+    """Without `replicate` it holds every case."""
+    return Pool(
+        initial,
+        steps,
+        cut_ins,
+        mass=mass,
+        replicate=0 * steps if replicate is None else replicate,
+        unavoidable=unavoidable(cut_ins, traffic.scenario),
+        identity=np.array([*vars(initial).values(), steps]),
+        whole=replicate is None,
+    )

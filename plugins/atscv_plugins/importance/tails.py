@@ -7,6 +7,7 @@ import numpy as np
 
 from atscv_framework.plugin import REPLICATES, Bools, Floats, Ints
 
+MOST_LISTED = 20_000  # cases up to which a pool holds them all; with more, each batch would take long to choose
 _BY_RARITY, _BY_MASS = 0.85, 0.15  # kept evenly over factors of rarity, for good AVs, and naturally, for poor ones
 
 # The focus on a table's dangerous end. More of each reaches further into the tail, and takes longer.
@@ -22,9 +23,16 @@ class Sample:
     mass: Floats
     """The natural probability that each member stands for."""
     replicate: Ints
+    unavoidable: Bools
+    identity: Floats
+    """Numbers that are the same only for members that are the same test; (numbers, members)."""
+    whole: bool = False
+    """Whether it holds every case there is, so that it needs no replicates."""
 
     def replicate_sums(self, values: Floats) -> Floats:
         """Each replicate's estimate of the natural mean of `values`."""
+        if self.whole:
+            return np.full(REPLICATES, self.mass @ values)
         return np.asarray(np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES), float)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, Manoeuvre, Records, RoadOutcomes, RoadScenario
+from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
 
 from ..belief import Forecast
 from ..braking import Brakers, library, margin_of
@@ -89,7 +89,8 @@ class _Sheet:
         if not tested:
             drivers, shares = self._posterior.given([])
             crash = self._by_drivers(drivers, shares, GAPS, closing_speeds).round()
-            return Forecast(crash, 0 * crash, self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_DELAY), False)
+            danger = self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_DELAY)
+            return Forecast(crash, 0 * crash, danger, False, crash)
         gap, closing = tested.threat.gap, effective_closing(tested.threat) + self._added
         margins = margin_of(tested.crashed, tested.min_gap, tested.impact_speed**2, np.maximum(gap, 1e-6), closing)
         # Only a test in which the AV stayed behind the car, and could have seen it, tells how it brakes.
@@ -106,16 +107,15 @@ class _Sheet:
             threat = np.minimum(np.log(self._danger(drivers, shares, gap, closing, _ADDED_DELAY) + 1e-9), _MOST_THREAT)
             return np.column_stack([threat, np.log1p(np.maximum(gap, 0.0)), closing / _CLOSING_SCALE, 0 * gap])
 
-        crash = _blurred(self._by_drivers(drivers, shares, GAPS, closing_speeds))
+        crash = regular = _blurred(self._by_drivers(drivers, shares, GAPS, closing_speeds))
         doubt, errors = crash * (1 - crash), tested.crashed - self._by_drivers(drivers, shares, gap, closing)
         if np.abs(errors).max() > _SURPRISE:
             shift, spread = LocalCorrection(features(gap, closing), errors).at(features(GAPS, closing_speeds))
             crash = np.clip(crash + shift, 0.0, 1.0)
             doubt = corrected_doubt(crash, shift, spread)
         plausible = self._urgency(GAPS, closing_speeds) >= _REACHES * urgency[tested.crashed].min(initial=1.0)
-        crash, doubt = crash * plausible, doubt * plausible
-        added_delay = _ADDED_IF_ERRATIC if erratic else _ADDED_DELAY
-        return Forecast(crash, doubt, self._danger(drivers, shares, GAPS, closing_speeds, added_delay), erratic)
+        danger = self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_IF_ERRATIC if erratic else _ADDED_DELAY)
+        return Forecast(crash * plausible, doubt * plausible, danger, erratic, regular * plausible)
 
 
 def _blurred(cells: Floats) -> Floats:
@@ -134,11 +134,11 @@ class Reactions:
         self._slowing = [at for at, sort in enumerate(grid.sorts) if is_slowing(sort)]
         self._braking = Slowing(scenario, [grid.sorts[at] for at in self._slowing]) if self._slowing else None
 
-    def forecast(self, past: Records | None) -> Forecast:
+    def forecast(self, past: RoadOutcomes | None) -> Forecast:
         sheets: list[RoadOutcomes | None] = [None] * len(self._grid.sorts)
         elsewhere = 0.0
         if past is not None:
-            tested = past.outcomes.take(np.flatnonzero(past.outcomes.manoeuvre >= 0)[-REMEMBERED:])
+            tested = past.take(np.flatnonzero(past.manoeuvre >= 0)[-REMEMBERED:])
             sheet = self._grid.cells(tested.threat, tested.manoeuvre) // len(GAPS)
             tested = replace(
                 tested, threat=replace(tested.threat, gap=self._grid.gaps(tested.threat, tested.manoeuvre))
@@ -155,4 +155,5 @@ class Reactions:
             np.concatenate([*(each.doubt for each in found), [elsewhere * (1 - elsewhere)]]),
             np.concatenate([*(each.danger for each in found), [0.0]]),
             any(each.erratic for each in found),
+            np.concatenate([*(each.regular for each in found), [elsewhere]]),
         )

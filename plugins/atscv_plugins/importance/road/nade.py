@@ -23,7 +23,7 @@ from atscv_framework.plugin import (
 
 from ..blind_spots import blind_spot_warnings
 from .grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid
-from .outlook import Outlook, look_ahead
+from .outlook import Outlook, by_cell, look_ahead
 from .provoking import Provoking
 
 # F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
@@ -65,7 +65,7 @@ class _Adversary(Provoking):
     def __init__(self, road: Road, grid: Grid, crashes: Floats, usual: Floats, size: int) -> None:
         super().__init__(size)
         self.components = self.controls = len(crashes)
-        self._outlook = Outlook(road, grid, crashes, np.repeat(usual[:, None], size, axis=1))
+        self._outlook = Outlook(road, by_cell(road, grid, crashes), np.repeat(usual[:, None], size, axis=1))
         self._passed = np.zeros((len(crashes), size))
         alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
         self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
@@ -110,9 +110,10 @@ class RoadNADE(RoadImportanceFunction):
     def _scene_risks(self, initial: dict[str, Floats]) -> Floats:
         """The surrogates' mean risk in each scene, as foreseen for each of some first accelerations of the AV."""
         cars, risks = self.traffic.scene(initial), []
+        challenges = by_cell(self.traffic, self._grid, self._challenges[0].mean(axis=0)[None])
         for acceleration in _TRIED:
             cars.acceleration = np.where(np.arange(cars.x.shape[1]) == 0, acceleration, 0 * cars.x)
-            risks.append(look_ahead(self.traffic, self._grid, self._challenges[0].mean(axis=0)[None], cars)[0, :, 0])
+            risks.append(look_ahead(self.traffic, challenges, cars)[0, :, 0])
         return np.transpose(risks)
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:

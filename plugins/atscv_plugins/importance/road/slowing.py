@@ -100,7 +100,7 @@ class Slowing:
         def features(dangers: Floats, gap: Floats, closing: Floats) -> Floats:
             return np.column_stack([2 * shares @ dangers, np.log1p(np.maximum(gap, 0.0)), closing / 6, 0 * gap])
 
-        crash = predicted(dangers)
+        crash = regular = predicted(dangers)
         doubt = crash * (1 - crash)
         if tested:
             gap, closing = tested.threat.gap, effective_closing(tested.threat)
@@ -112,4 +112,4 @@ class Slowing:
                 doubt = corrected_doubt(crash, shift, spread)
         danger = shares @ dangers
         plausible = (danger >= least) & (GAPS > 0)
-        return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False)
+        return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False, regular * plausible)

@@ -58,4 +58,4 @@ class Belief:
         odds, waits = self._reaches.odds(points.reaching), points.waits
         odds[waits] = np.minimum(odds[waits], -self._outruns.odds(points.outrunning[waits]))
         crash = np.clip((sigmoid(odds) - _NEGLIGIBLE) / (1 - 2 * _NEGLIGIBLE), 0.0, 1.0)
-        return Forecast(crash, crash * (1 - crash), odds, self._erratic)
+        return Forecast(crash, crash * (1 - crash), odds, self._erratic, crash)

@@ -6,7 +6,7 @@ import numpy as np
 
 from atscv_framework.plugin import REPLICATES, Floats, Hazard, Ints, Road, Script, replicated_points
 
-from ..tails import Sample, tail_focus, thin, warp
+from ..tails import MOST_LISTED, Sample, tail_focus, thin, warp
 
 _CANDIDATES, _KEPT = 16_384, 768  # in each replicate, at scale 1: more have less error, and take longer
 _HEEDS = (0.0, 0.5, 1.0)  # a scene is as dangerous as it ranks for an early, a middling or a late driver
@@ -41,11 +41,9 @@ def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> Scenes:
         return tail_focus(states.dimension, lambda at: danger(states.from_unit(at), heeds), np.random.default_rng(0))
 
     states, most = road.initial, round(_KEPT * scale**0.5)
-    if (listed := states.enumerate()) is not None and len(listed[1]) <= 4 * most:
-        replicate, rows = np.indices((REPLICATES, len(listed[1]))).reshape(2, -1)
-        return Scenes(
-            {name: v[rows] for name, v in listed[0].items()}, mass=listed[1][rows] / REPLICATES, replicate=replicate
-        )
+    if (listed := states.enumerate()) is not None and len(listed[1]) <= MOST_LISTED:
+        rows = np.flatnonzero(listed[1])
+        return _scenes(listed[0], rows, listed[1][rows], None)
     shares = road.remember(Scenes, lambda: np.mean([focus(heeds) for heeds in _HEEDS], axis=0))
     points, weights = warp(replicated_points(_CANDIDATES * scale, states.dimension, rng), shares)
     initial = states.from_unit(points)
@@ -57,7 +55,17 @@ def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> Scenes:
         members.append(own[chosen])
         masses.append(mass)
     rows = np.concatenate(members)
-    replicates = rows // (len(points) // REPLICATES)
+    return _scenes(initial, rows, np.concatenate(masses), rows // (len(points) // REPLICATES))
+
+
+def _scenes(initial: dict[str, Floats], rows: Ints, mass: Floats, replicate: Ints | None) -> Scenes:
+    """Without `replicate` they are all that there are."""
+    initial = {name: values[rows] for name, values in initial.items()}
     return Scenes(
-        {name: values[rows] for name, values in initial.items()}, mass=np.concatenate(masses), replicate=replicates
+        initial,
+        mass=mass,
+        replicate=0 * rows if replicate is None else replicate,
+        unavoidable=np.zeros(len(rows), bool),
+        identity=np.array(list(initial.values())),
+        whole=replicate is None,
     )

@@ -1,0 +1,63 @@
+"""Guard tests span every variable that the AV can see, and a fault that they find enters the rate."""
+
+import numpy as np
+from atscv_plugins.importance.faults import fit_faults, places
+from atscv_plugins.models.car_following import IDM
+
+from atscv_framework import evaluate, exact, open_run
+
+BINS = np.arange(32)
+NATURAL = places(np.array(np.meshgrid(BINS, BINS)).reshape(2, -1), np.full(32 * 32, 3))
+SIZE = np.full(32 * 32, 2 / 32**2)
+
+
+def fitted(first, second, crashed):
+    return fit_faults(NATURAL, SIZE, places(np.array([first, second]), np.full(len(first), 3)), np.array(crashed, bool))
+
+
+def test_guard_tests_go_to_the_end_of_a_range_that_no_test_has_reached():
+    faults = fitted(BINS[:24], BINS[:24] * 11 % 32, [False] * 24)
+    telling = faults.telling(NATURAL).reshape(32, 32).mean(axis=0)
+    assert telling[26:].min() > 20 * telling[:20].max()
+    assert not faults.crash(NATURAL).any()
+
+
+def test_crashes_that_share_a_range_of_one_variable_are_predicted_in_that_range():
+    first, second = np.tile(BINS, 2), np.arange(64) * 11 % 31
+    crash = fitted(first, second, (first >= 10) & (first <= 13)).crash(NATURAL).reshape(32, 32)
+    assert crash[:, 10:14].mean() > 0.7
+    assert not crash[:, :9].any()
+    assert not crash[:, 15:].any()
+
+
+def test_one_stray_crash_predicts_no_fault():
+    assert not fitted(BINS, BINS * 11 % 32, BINS == 17).crash(NATURAL).any()
+
+
+def gives_up_above_36(obs):
+    wanted = 2 + np.maximum(0, obs.speed - obs.speed * obs.relative_speed / (2 * 6**0.5))
+    plan = np.clip(2 * (1 - (obs.speed / 40) ** 4 - (wanted / np.maximum(obs.gap, 0.1)) ** 2), -7, 0)
+    return np.where(obs.speed > 36, 0.0, plan)
+
+
+gives_up_above_36.vectorized = True
+
+
+def test_an_av_that_gives_up_above_a_speed_is_covered_and_passes_no_gate_below_its_rate():
+    rate = exact(gives_up_above_36, "highway", max_tests=400_000).estimate
+    results = [evaluate(gives_up_above_36, "highway", max_rate=1e-5, max_tests=200, seed=seed) for seed in range(8)]
+    assert rate > 1.04e-5
+    assert sum(each.low <= rate <= each.high for each in results) >= 7
+    assert "pass" not in [each.gate.verdict for each in results]
+
+
+def test_on_the_road_such_a_fault_is_found_and_then_predicted():
+    def gives_up_above_37(obs):
+        return np.maximum(IDM(max_brake=7).act(obs), np.where(obs.speed > 37, 0.0, -np.inf))
+
+    gives_up_above_37.vectorized = True
+    evaluate(gives_up_above_37, "passing", tests=160, seed=0, out="run")
+    records = open_run("run").records
+    threat, suspected = records.outcomes.threat, records.plan.extras["suspected"]
+    assert (records.crashed & (threat.av_speed > 36) & (threat.gap > 2 * threat.closing_speed)).sum() >= 3
+    assert suspected[-1] > 2e-6  # the fault adds 3.4e-6
