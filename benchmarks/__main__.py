@@ -15,6 +15,7 @@ SECTIONS = (
     "network",
     "r157",
     "adaptive",
+    "faults",
     "intervals",
     "decisions",
     "highway",
@@ -41,7 +42,7 @@ def _study(workers: int) -> Iterator[str]:
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import adaptive, brute_force, decisions, intervals, network, r157, road, speed, sumo, traffic
+    from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo, traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
@@ -49,6 +50,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
         "network": lambda: network.report(seeds, workers),
         "r157": lambda: r157.report(seeds, workers),
         "adaptive": lambda: adaptive.report(seeds, workers),
+        "faults": lambda: faults.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),

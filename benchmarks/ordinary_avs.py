@@ -11,7 +11,7 @@ from atscv_framework.plugin import Floats
 from .avs import Overlooks, PerceptionGap
 
 
-class _Rule:
+class Rule:
     """`rule(obs, seconds to collision)` gives the deceleration."""
 
     vectorized = True
@@ -23,8 +23,8 @@ class _Rule:
         return -np.asarray(self._rule(obs, obs.gap / np.maximum(-obs.relative_speed, 1e-9)), float)
 
 
-def _below(seconds: float, brake: float) -> _Rule:
-    return _Rule(lambda obs, left: brake * (left < seconds))
+def below(seconds: float, brake: float) -> Rule:
+    return Rule(lambda obs, left: brake * (left < seconds))
 
 
 class Holding:
@@ -49,20 +49,20 @@ class Blind:
 
 
 TUNED: dict[str, Any] = {
-    "4 m/s² below 1.2 s to collision": _below(1.2, 4.0),
-    "6 m/s² below 1.0 s": _below(1.0, 6.0),
-    "6 m/s² below 1.5 s, 0.2 s late": wrap(_below(1.5, 6.0), latency=0.2),
+    "4 m/s² below 1.2 s to collision": below(1.2, 4.0),
+    "6 m/s² below 1.0 s": below(1.0, 6.0),
+    "6 m/s² below 1.5 s, 0.2 s late": wrap(below(1.5, 6.0), latency=0.2),
     "5 m/s² from 1.1 s until the gap opens": Holding,
-    "3 m/s² below 2 s, 8 below 0.8 s": _Rule(lambda obs, left: np.maximum(3.0 * (left < 2), 8.0 * (left < 0.8))),
-    "6 m/s² below 12 m": _Rule(lambda obs, left: 6.0 * ((obs.gap < 12) & (obs.relative_speed < 0))),
-    "7 m/s² once 4 are needed": _Rule(lambda obs, left: 7.0 * ((-obs.relative_speed > 8 * left) | (left < 0.3))),
+    "3 m/s² below 2 s, 8 below 0.8 s": Rule(lambda obs, left: np.maximum(3.0 * (left < 2), 8.0 * (left < 0.8))),
+    "6 m/s² below 12 m": Rule(lambda obs, left: 6.0 * ((obs.gap < 12) & (obs.relative_speed < 0))),
+    "7 m/s² once 4 are needed": Rule(lambda obs, left: 7.0 * ((-obs.relative_speed > 8 * left) | (left < 0.3))),
     "blind from 2 to 4 m": PerceptionGap,
     "overlooks cut-ins at 3.2 to 4.2 m": Overlooks,
-    "lets go for 0.3 s in each second": _Rule(lambda obs, left: 7.0 * ((left < 3) & (obs.time % 1 < 0.65))),
+    "lets go for 0.3 s in each second": Rule(lambda obs, left: 7.0 * ((left < 3) & (obs.time % 1 < 0.65))),
 }
 HELD_OUT: dict[str, Any] = {
-    "8 m/s² below 0.8 s": _below(0.8, 8.0),
+    "8 m/s² below 0.8 s": below(0.8, 8.0),
     "blind from 5 to 6.5 m": Blind,
-    "lets go from 0.5 to 1 s": _Rule(lambda obs, left: 6.0 * ((left < 2.5) & (np.abs(obs.time - 0.72) > 0.25))),
-    "5 m/s² below a headway of 0.5 s": _Rule(lambda obs, left: 5.0 * (obs.gap < 0.5 * obs.speed)),
+    "lets go from 0.5 to 1 s": Rule(lambda obs, left: 6.0 * ((left < 2.5) & (np.abs(obs.time - 0.72) > 0.25))),
+    "5 m/s² below a headway of 0.5 s": Rule(lambda obs, left: 5.0 * (obs.gap < 0.5 * obs.speed)),
 }
