@@ -163,3 +163,11 @@ def test_tests_that_end_on_a_collision_course_pass_no_gate_until_they_get_the_ad
     assert (found["gate"]["verdict"], found["high"] < limit) == ("undecided", True)
     advice = re.search(r"--set \w+=\d+", " ".join(found["warnings"]))[0]
     assert cli_json(*command, "--seed=1", *advice.split(), code=1)["gate"]["verdict"] == "too high"
+
+
+def test_on_the_road_tests_that_end_too_soon_after_a_manoeuvre_pass_no_gate():
+    command = ("run", "--scenario=passing", "--method=nde", "--tests=40", "--max-rate=0.5", "--seed=1")
+    found = cli_json(*command, "--set", "following_time=1", code=1)
+    assert found["gate"]["verdict"] == "undecided"
+    advice = re.search(r"--set \w+=\d+", " ".join(found["warnings"]))[0]
+    assert cli_json(*command, *advice.split())["gate"]["verdict"] == "pass"

@@ -39,6 +39,7 @@ from .script import Script
 from .summation import OverManoeuvres
 
 _MOST_COMPARED = 1000
+_SHORTEST = 4.0  # s after a manoeuvre; a rate from tests that have less is doubted
 
 
 def keys_of(kind: Any) -> type[RoadScenario]:
@@ -56,6 +57,17 @@ def completed(kind: type[Kind], scenario: Any, registry: Registry, where: str) -
     except InputError as error:
         raise InputError(f"{where}: {error}") from error.__cause__
     return kind.keys.model_validate(dict(scenario) | derived) if derived else scenario
+
+
+def _too_short(scenario: RoadScenario) -> list[str]:
+    """Where traffic is random, some tests always end while the AV closes in on a car, so they are not counted."""
+    key = "following_time" if scenario.following_time else "duration"
+    if (seconds := getattr(scenario, key)) >= _SHORTEST:
+        return []
+    return [
+        f"A test ends at most {seconds:g} s after a rare manoeuvre, so most crashes come too late to count. "
+        f"Give the tests more time, as with --set {key}=10."
+    ]
 
 
 class RoadWorld(World):
@@ -125,7 +137,7 @@ class RoadWorld(World):
         speeds = {name: values for name, values in initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
-        found.doubts.extend(self.layout.out_of_time(records))
+        found.doubts.extend(self.layout.out_of_time(records) if self._script else _too_short(road.scenario))
         touched = 0.0 if self._hosted or self._script else float(blindspots.census(road).others_touched.mean())
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
