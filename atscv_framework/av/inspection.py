@@ -31,8 +31,6 @@ class Traits:
     """True only if its tests can share no state at all."""
     doubt: str = ""
     """Why it is not known to be deterministic, if a declaration could settle that. It follows the word `it`."""
-    declared: bool = False
-    """Whether it counts as deterministic on the user's word alone."""
 
 
 _KNOWN: WeakKeyDictionary[AV, Traits] = WeakKeyDictionary()
@@ -54,7 +52,7 @@ def _inspect(av: AV) -> Traits:
         doubt, kept, self_contained = f"could not be inspected ({describe(error)})", (), False
     if av.backend or (av.imperfections and av.imperfections.random) or declared is False:
         return Traits(True, kept, self_contained)
-    return Traits(bool(doubt) and not declared, kept, self_contained, doubt, bool(doubt and declared))
+    return Traits(bool(doubt) and not declared, kept, self_contained, doubt)
 
 
 def _declaration(av: AV) -> bool | None:

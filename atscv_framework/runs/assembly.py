@@ -26,8 +26,8 @@ from .loop import Stop
 from .method import Analysis
 
 _LEAK = (
-    "state leaks between tests, or the AV has a random generator of its own. Keep state in a class's instance, and "
-    "draw from the generator that reset(rng) gets."
+    "state leaks between tests, or the AV has a random generator of its own or reads a clock. Keep state in a "
+    "class's instance, tell the time by obs.time, and draw from the generator that reset(rng) gets."
 )
 
 
@@ -118,7 +118,7 @@ def conclude(
         severity=severity(rows, weighed, above),
         gate=_gate(judged, goal, bool(distrust) or stopped == "unfinished", missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
-        notes=[*remarks.notes, *av_notes],
+        notes=[*remarks.notes, *av_notes, *_on_chance(analysis, audit, missing)],
         checks=audit.tests,
         escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots),
         crashes_per_km=None
@@ -198,6 +198,27 @@ def _unchecked(spots: list[Blindspot], missing: dict[str, int], audit: Audit) ->
             "with room for 10 tests or more."
         )
     return found
+
+
+def _on_chance(analysis: Analysis, audit: Audit, missing: dict[str, int]) -> list[str]:
+    """What a doubt about the AV's code has cost, or that the user's word has lifted it."""
+    if audit.doubt and not audit.may_be_random:
+        return [f"The AV counts as deterministic only because it is declared so: it {audit.doubt}."]
+    if not audit.doubt or audit.leaks or audit.seen("lapses"):
+        return []
+    world, searched = analysis.world, audit.searches.get("lapses", (0, 0))[0]
+    if "lapses" in missing:
+        cost = "the gate has to search for lapses"
+    elif searched:
+        cost = f"{searched:,} tests searched for lapses"
+    elif analysis.importance.learns and world.variables and world.traffic.initial.enumerate() is not None:
+        cost = "a case of the table may be tested more than once"
+    else:
+        return []
+    return [
+        f"The AV may be random, since it {audit.doubt}. So {cost}. If it always does the same in the same test, "
+        "start a run with --wrap deterministic=1, or with wrap(av, deterministic=True) in Python."
+    ]
 
 
 def _gate(estimate: Estimate, goal: Goal, doubted: bool, missing: dict[str, int]) -> Gate | None:

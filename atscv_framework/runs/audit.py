@@ -39,6 +39,9 @@ class Auditor:
     ) -> None:
         traits = inspect_av(experiment.av)
         self.state = state or Audit(traits.may_be_random, traits.kept_outside, not traits.self_contained)
+        if self.state.doubt is None:
+            may_be_random = self.state.may_be_random or traits.may_be_random
+            self.state = replace(self.state, may_be_random=may_be_random, doubt=traits.doubt)
         self._experiment, self._runner, self._keep = experiment, runner, keep
 
     def _update(self, **changes: Any) -> None:

@@ -58,6 +58,8 @@ class Audit:
     """For each kind of blind spot, the further tests and their crashes."""
     retried: dict[str, tuple[int, int]] = field(default_factory=dict)
     """The same for its suspects. They show whether the fault exists, but not how often it occurs."""
+    doubt: str | None = None
+    """Why the code was not known to be deterministic. None in a run from before that had to be shown."""
 
     @property
     def tests(self) -> int:
