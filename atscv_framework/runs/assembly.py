@@ -18,7 +18,7 @@ from ..statistics.diagnostics import diagnose
 from ..statistics.escapes import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
-from ..statistics.intervals import monte_carlo_tests
+from ..statistics.intervals import clopper_pearson, monte_carlo_tests
 from ..statistics.parts import part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .goal import Goal
@@ -250,9 +250,12 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
     if stopped == "unfinished":
         found.append("The run was interrupted before it met its goal. `atscv resume` continues it.")
     if not records.crashed.any():
+        plain = clopper_pearson(0, records.tests, goal.confidence)[1]
         found.append(
             f"No crash was seen in {tests:,} tests. That does not make the rate 0: all that is known is "
             f"the upper bound, {estimate.high:.3g}."
+            + " With so few tests, --method nde gives a lower one. Use that, or run more."
+            * bool(estimate.high > 2 * plain and (records.weight != 1).any())
         )
     needed = expected_tests(estimate, records.tests, goal.rhw, goal.confidence)
     if not converged and (stopped in ("cap", "out of reach") or (estimate.anytime and stopped == "tests")):
@@ -260,6 +263,7 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
         cost = f" It would take about {needed:,.0f} tests in all." if math.isfinite(needed) else ""
         found.append(
             f"The target RHW of {goal.rhw:g}{which} was not reached in {tests:,} tests.{cost} "
-            "Allow more with --max-tests, or accept a wider interval with --rhw."
+            f"Allow more with --max-tests{' (and no --tests)' * bool(goal.tests)}, or accept a wider interval with "
+            "--rhw."
         )
     return found

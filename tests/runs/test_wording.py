@@ -60,3 +60,13 @@ def test_nor_in_a_stored_result_or_a_part():
     words = str(replace(result, estimate=0.0, avoidable=replace(result.avoidable, estimate=0.0, low=0.0)))
     assert "Crash rate         not clear yet; upper bound" in words
     assert "seen, but no clear rate; below" in words
+
+
+@pytest.mark.parametrize("method", ["nade", "nde"])
+def test_a_useless_bound_points_to_the_method_with_a_better_one(method):
+    evaluate(method=method, tests=40, seed=1, out="run")
+    run = open_run("run")
+    safe = run.records.take(~run.records.crashed)
+    found = replace(run.analysis().estimate(safe, 0.9), high=1.0)
+    result = conclude(run.analysis(), "idm", safe, found, Goal(), "tests", Audit())
+    assert ("--method nde gives a lower one" in str(result)) == (method != "nde")
