@@ -15,6 +15,13 @@ _STOPPED = {
     "exhausted": "stopped because every case has been run",
     "unfinished": "interrupted",
 }
+_MORE_TESTS = {
+    "tests": "a larger --tests",
+    "cap": "a larger --max-tests",
+    "out of reach": "a larger --max-tests",
+    "unfinished": "with `atscv resume`",
+}
+"""How to get them in a run that has stopped before its target."""
 # For each blind spot: its label, what a gate calls it, and what can have escaped.
 _BLINDSPOTS = {
     "lapses": (
@@ -71,7 +78,7 @@ def caveat(result: Figures) -> str:
     on_the_road = result.provoked or result.crash_types  # where only nde has a guaranteed interval
     return (
         f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests."
-        + " See --interval guaranteed." * (not on_the_road)
+        + f" See {'--method adaptive ' * (result.method != 'adaptive')}--interval guaranteed." * (not on_the_road)
     )
 
 
@@ -98,12 +105,21 @@ def gate_sentence(result: Figures) -> str:
         return (
             f"{name} failed, undecided: the upper bound {high} is below {limit}, but "
             f"{' and '.join(_BLINDSPOTS[kind][1] for kind in missing)} could break the limit. Ruling that out takes "
-            f"about {more:,} more tests: allow them with --max-tests {result.tests + more} (and no --tests), or "
+            f"about {more:,} more tests: allow them with {_room_for(more, result, judged.rhw)} (and no --tests), or "
             f"take the risk with {' '.join(f'--waive {kind}' for kind in missing)}."
         )
     if judged.high < gate.max_rate:
         return f"{name} failed, undecided: the upper bound {high} is below {limit}, but see the warning."
-    return f"{name} failed, undecided: {limit} lies within {low} to {high}. More tests (a smaller --rhw) may decide."
+    option = _MORE_TESTS.get(result.stopped, "a smaller --rhw")
+    return f"{name} failed, undecided: {limit} lies within {low} to {high}. More tests ({option}) may decide."
+
+
+def _room_for(checks: int, result: Figures, rhw: float) -> str:
+    """Checks come last. A run that was cut short would spend a higher cap on its target RHW, unless that is eased."""
+    if result.stopped not in _MORE_TESTS:
+        return f"--max-tests {result.tests + checks}"
+    eased = f" --rhw {math.ceil(rhw * 100) / 100:g}" if result.target_rhw < rhw < 1 else ""
+    return f"--max-tests {2 * (result.tests + checks)}{eased}"
 
 
 def _escape_line(escape: Escape) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """`evaluate` and `resume`: a whole run, from a user's options to its result."""
 
 import os
+import shlex
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -149,7 +150,10 @@ def stored_experiment(run: "Run", av: Any, plugins: Iterable[object], stack: Exi
     experiment = Experiment.of(registry, load_world(run.scenario, registry), loaded, manifest.design)
     experiment.world.refuse_changes()
     refuse_other_version(manifest.versions, experiment.versions(), "this machine")
-    if not is_same(loaded, stored.fingerprint):
+    # An object may now be given by its name, which has another fingerprint.
+    named = stored.target is None and isinstance(spec.target, str)
+    same = stack.enter_context(closing(load_av(replace(spec, target=loaded.target), registry))) if named else loaded
+    if not is_same(same, stored.fingerprint):
         raise InputError(
             f"The AV has changed since {path} was started with {stored.name}, and tests of two AVs must not "
             "be mixed. Restore it, or start a new run."
@@ -222,6 +226,10 @@ def _carry_out(
         elif store:
             with suppress(RunError):  # the error in flight says more, and the manifest on disk is still valid
                 store.update(incidents=runner.incidents)
-            error.add_note(f"{campaign.tests:,} finished tests are kept. Continue with: atscv resume {store.folder}")
+            changed = "A corrected AV needs a new run, but the same one can go on. " * isinstance(error, AVError)
+            error.add_note(
+                f"{campaign.tests:,} finished tests are kept. {changed}Continue with: atscv resume "
+                f"{shlex.quote(str(store.folder))}"
+            )
         raise
     return result

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import sys
 import time
 import uuid
 import weakref
@@ -26,7 +27,9 @@ class Cluster(Runner):
         try:
             import distributed
         except ImportError:
-            raise InputError('--scheduler needs Dask. Install it with: pip install "distributed>=2025.1"') from None
+            raise InputError(
+                f'--scheduler needs Dask. Install it with: {sys.executable} -m pip install "distributed>=2025.1"'
+            ) from None
         self._dask: Any = distributed
         self._address, self._run = address, f"atscv-{uuid.uuid4().hex}"
         recipe = Recipe.of(experiment, timeout)

@@ -1,6 +1,7 @@
 """The one process that may write a run."""
 
 import contextlib
+import errno
 import platform
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -35,6 +36,13 @@ def refuse_occupied(folder: Path) -> None:
         raise InputError(f"{folder} is not empty. Choose a new or empty folder for the run.")
 
 
+def _unwritable(folder: Path, error: OSError) -> str:
+    fix = "Use a folder where files can be written and locked. A stored run can be copied there."
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        fix = "Free some space there."
+    return f"Cannot write to {folder}: {error.strerror}. {fix}"
+
+
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the run's lock. The operating system releases it when a process is killed."""
@@ -45,7 +53,7 @@ def locked(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"Another process is writing {folder}. Wait for it to end, or stop it.") from None
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+        raise InputError(_unwritable(folder, error)) from None
     try:
         yield
     finally:
@@ -125,4 +133,4 @@ class RunWriter:
         try:
             yield
         except OSError as error:
-            raise RunError(f"Cannot write to {self.folder}: {error.strerror}. Free some space there.") from None
+            raise RunError(_unwritable(self.folder, error)) from None
