@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .expressions import Expression
+from .expressions import ANY_ATTRIBUTE, Expression
 from .libraries import is_named
 from .reachable import (
     MISSING,
@@ -22,6 +22,7 @@ from .reachable import (
     Body,
     Search,
     attributes,
+    compiled_from,
     contents,
     functions_of,
     is_constant,
@@ -41,6 +42,7 @@ _VIEWS = frozenset({
 })  # fmt: skip
 _PICKING = frozenset({"get", "getitem", "max", "min", "next", "pop", "popleft", "setdefault"})
 _PAIRING = frozenset({"enumerate", "items", "pairwise", "product", "zip"})
+_ADDING, _MERGING = ("add", "append", "appendleft", "insert", "setdefault"), ("extend", "extendleft", "update")
 _COPYING = frozenset({"array", "deepcopy", "len"})
 
 
@@ -61,6 +63,11 @@ def _nested(aliases: Iterable[Alias], by: int) -> Aliases:
     return frozenset(each._replace(depth=each.depth + by) for each in aliases if 0 <= each.depth + by <= _DEEPEST)
 
 
+def _contained(*containers: Aliases) -> Aliases:
+    """A new container with the parts of these."""
+    return frozenset(each for aliases in containers for each in aliases if each.depth)
+
+
 def _inside(aliases: Aliases, axes: int = 1) -> Aliases:
     views = (each._replace(axes=each.axes - axes) for each in aliases if not each.depth and each.axes > axes)
     return _nested(aliases, -1) | frozenset(views) if axes else aliases
@@ -71,6 +78,8 @@ class Flows:
         self._search = search
         self.follows_calls = sum(len(body.expressions) for body in search.bodies) <= _MOST_EXPRESSIONS
         self._places: defaultdict[Hashable, Aliases] = defaultdict(frozenset)
+        self.growing: set[str] = set()
+        """The containers that change when a missing key is looked up."""
         self._held: dict[int, Aliases] = {}
         self._found: dict[Expression, Aliases] = {}
         self._methods: set[FunctionType] = set()
@@ -80,7 +89,7 @@ class Flows:
         called = {each.parts[0].name for body in search.bodies for each in body.expressions if each.kind == "call"}
         self._unnamed = [body for body in search.bodies if body.code.co_name not in {*called, "__init__"}]
         for name, value in parameters.items():
-            self._places["keyword", name] = self._holding(value, name)
+            self._give(name, self._holding(value, name))
         for value in search.objects.values():
             if type(value) not in PLAIN_CONTAINERS:
                 self._start_from(value)
@@ -110,6 +119,7 @@ class Flows:
                 if lasts
                 else set()
             )
+            self.growing.update([name] * (lasts and issubclass(kind, defaultdict)))
             if issubclass(kind, set | frozenset) and not all(type(each) in (int, float, bool) for each in value):
                 own.add(Alias(SET))
             self._held[id(value)] = frozenset(own)
@@ -124,14 +134,15 @@ class Flows:
             fields = {name: vars(value).get(name) for name in self._search.names}
         elif issubclass(kind, type) and self._search.is_own(value):
             fields = dict(members(value))
-            for member in fields.values():
-                for function in functions_of(member) if type(member) is not staticmethod else ():
+            for name, member in fields.items():
+                gets_the_class = type(member) is classmethod or name == "__new__"
+                for function in functions_of(member) if gets_the_class or type(member) is not staticmethod else ():
                     self._methods.add(function)
-                    self._places["self", function] |= self._holding(value, "") if type(member) is classmethod else _NONE
+                    self._places["self", function] |= self._holding(value, "") if gets_the_class else _NONE
         elif kind is partial:
             self._pass(self._bodies_of(value.func), [self._holding(each, "an argument") for each in value.args])
             for name, each in value.keywords.items():
-                self._places["keyword", name] |= self._holding(each, name)
+                self._give(name, self._holding(each, name))
         elif kind.__name__ == "_lru_cache_wrapper":
             for body in self._bodies_of(value):
                 self._places["result", body] |= {Alias(f"the cache of {body.code.co_name}"), Alias(OBJECT)}
@@ -151,8 +162,22 @@ class Flows:
             defaults = dict(given) | (function.__kwdefaults__ or {})
         for name in names:
             self._places[function, name] |= self._places["keyword", name] | self._holding(defaults.get(name), name)
+        if code.co_flags & CO_VARKEYWORDS:
+            rest = code.co_varnames[len(names) + bool(code.co_flags & CO_VARARGS)]
+            self._places[function, rest] |= _nested(self._places["any keyword", ""], 1)
         if self._has_self(body):
             self._places[function, names[0]] |= self._places["self", function]
+
+    def _give(self, keyword: str, argument: Aliases) -> None:
+        self._places["keyword", keyword] |= argument
+        self._places["any keyword", ""] |= argument
+
+    def _put(self, body: Body, target: Expression, value: Aliases) -> None:
+        """Into a variable or an attribute, or into the container that one holds."""
+        if target.kind == "item":
+            self._put(body, target.parts[0], _nested(value, 1))
+        elif target.kind in ("attribute", "global", "variable"):
+            self._places[self._place(body, target)] |= value
 
     def _has_self(self, body: Body) -> bool:
         return body.function in self._methods and body.code is body.function.__code__ and body.code.co_argcount > 0
@@ -178,20 +203,23 @@ class Flows:
         if kind == "attribute" and body.resolved(expression) is MISSING:
             getters = (self._places["result", each] for each in self._by_name[name])
             found = parts[0] if name in _VIEWS else frozenset({Alias(OBJECT)} if name == "__class__" else ())
-            return found.union(self._places["attribute", name], *getters)
+            return found.union(self._places["attribute", name], self._places["attribute", ANY_ATTRIBUTE], *getters)
         if kind == "item":
             return _inside(parts[0], expression.value)
         if kind in ("group", "set"):
             return _nested(_NONE.union(*parts), 1) | ({Alias(SET)} if kind == "set" else _NONE)
         if kind in ("either", "update"):
-            return _NONE.union(*parts[: 1 if kind == "update" else None])
+            return _NONE.union(*parts) if kind == "either" else parts[0] | _contained(parts[1])
+        if kind == "arithmetic" and name in ("+", "*"):
+            return _contained(*parts)
         if kind == "arithmetic" and name in ("|", "&", "-", "^"):
             of_keys = any(part.kind == "call" and part.parts[0].name in ("keys", "items") for part in expression.parts)
-            return frozenset({Alias(SET)} if of_keys or any(Alias(SET) in part for part in parts) else ())
+            is_set = of_keys or any(Alias(SET) in part for part in parts)
+            return _contained(*parts) | ({Alias(SET)} if is_set else _NONE)
         if kind == "call":
             return self._result(body, expression)
         if kind == "assign":
-            self._places[self._place(body, expression.parts[0])] |= parts[1]
+            self._put(body, expression.parts[0], parts[1])
         elif kind == "return":
             self._places["result", body] |= _NONE.union(*parts)
         return found
@@ -204,7 +232,7 @@ class Flows:
         callee, *given = call.parts
         arguments, keywords = [self[each] for each in given], call.value or ()
         for name, argument in zip(reversed(keywords), reversed(arguments), strict=False):
-            self._places["keyword", name] |= argument
+            self._give(name, argument)
         if call.value is None:
             arguments = [_inside(each) for each in arguments]
         callees = self.callees(body, callee)
@@ -218,7 +246,10 @@ class Flows:
             self._pass(self.callees(body, given[0]), [every | _inside(every)], in_any_order=True)
         if name == "getattr" and self.follows_calls:
             return _NONE.union(*(each for place, each in self._places.items() if place[0] == "attribute"))  # type: ignore[index]
-        parts = frozenset(each for each in every if each.depth)
+        if owner and name in _ADDING + _MERGING:
+            added = _NONE.union(*arguments)
+            self._put(body, owner[0], _nested(added, 1) if name in _ADDING else _contained(added))
+        parts = _contained(every)
         if name in ("set", "frozenset") or (Alias(SET) in every and owner and hasattr(frozenset, name)):
             return parts | {Alias(SET)}
         if name in _VIEWS or name in _PICKING:
@@ -241,7 +272,7 @@ class Flows:
         if not functions_of(value) and self._search.is_own(value):
             is_class = issubclass(type(value), type)
             value = getattr_static(value, "__init__" if is_class else "__call__", None)
-        functions = functions_of(getattr(value, "py_func", None) or getattr(value, "__func__", value))
+        functions = functions_of(compiled_from(value) or getattr(value, "__func__", value))
         return [
             body for body in self._search.bodies if body.function in functions and body.code is body.function.__code__
         ]

@@ -24,7 +24,8 @@ _REPORTS = frozenset({"critical", "debug", "error", "exception", "info", "warnin
 
 def hidden_chance(body: Body, flows: Flows) -> Iterator[str]:
     """Each source, by name."""
-    reported = {part for each in body.expressions if _is_report(body, each) for part in each.walk()}
+    describes = body.code.co_name in ("__repr__", "__str__")
+    reported = {part for each in body.expressions if describes or _is_report(body, each) for part in each.walk()}
     for each in body.expressions:
         if any(Alias(SET) in flows[part] for part in _taken_in_order(body, each, flows)) and each not in reported:
             yield "the order of a set"

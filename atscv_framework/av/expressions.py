@@ -32,6 +32,8 @@ class Expression:
             seen.update(each.parts)
 
 
+ANY_ATTRIBUTE = "*"
+"""The name of an attribute that a constructor sets by a computed name."""
 _NOTHING = Expression("constant")
 _SCOPES = {"GLOBAL": "global", "NAME": "global", "FAST": "variable", "DEREF": "variable", "CLOSURE": "variable"}
 _ADDING = ("LIST_APPEND", "SET_ADD", "MAP_ADD")
@@ -61,6 +63,18 @@ def expressions(code: CodeType) -> list[Expression]:
             branches.setdefault(step.argval, []).append([*before, _NOTHING][: max(height, 0)])
         ended = step.opname in _ENDING
     return reader.made
+
+
+def _sets_by_name(call: list[Expression]) -> tuple[Expression, Expression] | None:
+    """In `setattr(self, name, value)` or `self.__dict__.update(values)`: `setattr` or `__dict__`, and `self`."""
+    callee, owner = call[0], call[0].parts[0] if call[0].parts else _NOTHING
+    if (callee.kind, callee.name, len(call)) == ("global", "setattr", 4):
+        found = callee, call[1]
+    elif (callee.name, owner.kind, owner.name, len(call)) == ("update", "attribute", "__dict__", 2):
+        found = owner, owner.parts[0]
+    else:
+        return None
+    return found if (found[1].kind, found[1].name) == ("variable", "self") else None
 
 
 class _Reader:
@@ -183,6 +197,11 @@ class _Reader:
         keywords, self._keywords = parts.pop().value if name == "CALL_KW" else self._keywords, ()
         if parts[0].name in ("getattr", "hasattr") and len(parts) > 2 and isinstance(parts[2].value, str):
             return self._make("either", "", self._make("attribute", parts[2].value, parts[1]), *parts[3:])
+        if self._code.co_name == "__init__" and (unread := _sets_by_name(parts)):
+            self.made.remove(unread[0])
+            value = parts[-1] if parts[0].name == "setattr" else self._element(parts[-1])
+            self._make("assign", "", self._make("attribute", ANY_ATTRIBUTE, unread[1]), value)
+            return self._make("constant")
         return self._make("call", "", *parts, value=None if name == "CALL_FUNCTION_EX" else keywords)
 
     def _attribute(self, name: str) -> Expression:

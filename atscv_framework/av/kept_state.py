@@ -69,6 +69,8 @@ def _changes(body: Body, expression: Expression, flows: Flows) -> set[str]:
         return set() if is_new or (name := _name(body, target)) is None else {name}
     if kind == "update" or (kind == "attribute" and expression.name in _CHANGING):
         return _containers(parts[0], flows)
+    if kind == "item":
+        return _containers(parts[0], flows) & flows.growing
     if kind == "call":
         return {name for each in _written_arguments(body, expression) for name in _containers(each, flows)}
     return set()

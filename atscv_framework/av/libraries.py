@@ -11,12 +11,13 @@ import numpy as np
 
 MODELS, POLICIES = "atscv_plugins.models", "atscv_plugins.policies"
 _PURE = (
-    "_bisect", "_collections", "_functools", "_heapq", "_operator", "_struct", "abc", "bisect",
-    "builtins", "cmath", "collections", "contextlib", "copy", "dataclasses", "enum", "fractions", "functools", "heapq",
-    "itertools", "math", "numbers", "numpy", "operator", "scipy.constants", "scipy.interpolate", "scipy.linalg",
-    "scipy.optimize._zeros_py", "scipy.optimize._minimize", "scipy.optimize._lsq", "scipy.integrate._ivp",
-    "scipy.special", "statistics", "struct", "typing", MODELS, POLICIES,
-    "atscv_framework.av.observation", "atscv_framework.base.errors",
+    "_bisect", "_collections", "_functools", "_heapq", "_operator", "_struct", "abc", "bisect", "builtins", "cmath",
+    "collections", "contextlib", "copy", "dataclasses", "enum", "fractions", "functools", "heapq", "itertools", "math",
+    "numbers", "operator", "statistics", "struct", "typing",
+    "numba.core.types", "numba.misc.special", "numpy", "scipy.constants", "scipy.integrate._ivp", "scipy.interpolate",
+    "scipy.linalg", "scipy.optimize._lsq", "scipy.optimize._minimize", "scipy.optimize._zeros_py", "scipy.signal",
+    "scipy.special",
+    "atscv_framework.av.observation", "atscv_framework.base.errors", MODELS, POLICIES,
 )  # fmt: skip
 _IMPURE_PARTS = frozenset({
     "_datasource", "_sketches", "ctypeslib", "f2py", "interpolative", "matlib", "npyio", "random", "testing",
@@ -95,7 +96,7 @@ def effect_of(value: Any) -> Effect:
         return Effect.OUTPUT
     if value is np.random.default_rng:
         return Effect.CHANCE
-    if value is SimpleNamespace or type(value) is SimpleNamespace:
+    if value is SimpleNamespace or type(value) is SimpleNamespace or value is sys.float_info:
         return Effect.NONE
     if not is_pure(module):
         return Effect.UNKNOWN
@@ -114,9 +115,9 @@ def _holds(module: str, name: str, value: Any) -> bool:
 
 def _is_foreign_memory(value: Any) -> bool:
     """An array over a file or another process's memory, or of objects that cannot be listed."""
-    if not isinstance(value, np.ndarray):
-        return isinstance(value, memoryview)
-    base: Any = value.base
-    if value.dtype.hasobject or not isinstance(base, np.ndarray | bytes | None):
+    if not isinstance(value, np.ndarray | memoryview):
+        return False
+    if isinstance(value, np.ndarray) and value.dtype.hasobject:
         return True
-    return _is_foreign_memory(base)
+    base: Any = value.base if isinstance(value, np.ndarray) else value.obj
+    return not isinstance(base, np.ndarray | memoryview | bytearray | bytes | None) or _is_foreign_memory(base)

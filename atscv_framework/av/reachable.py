@@ -32,7 +32,7 @@ _MOST_OBJECTS, _MOST_FUNCTIONS = 200_000, 1000
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
 _PLAIN_DUNDERS = frozenset({"__call__", "__class__", "__name__", *CONSTRUCTORS})
 # Attributes that lead to frames, addresses, files and chance.
-_DOORS = frozenset({"cache_info", "cr_frame", "ctypes", "gi_frame", "setflags", "tb_frame", "tofile"})
+_DOORS = frozenset({"cache_info", "cr_frame", "ctypes", "gi_frame", "makeRecord", "setflags", "tb_frame", "tofile"})
 _BOOKKEEPING = frozenset({
     "__abstractmethods__", "__annotate_func__", "__annotations__", "__annotations_cache__", "__classdictcell__",
     "__dataclass_fields__", "__dataclass_params__", "__dict__", "__orig_bases__", "__parameters__", "__signature__",
@@ -134,8 +134,8 @@ class Search:
             return [value.func, *value.args, *value.keywords.values(), *vars(value).values()]
         if methods := functions_of(value):
             return methods if kind is not FunctionType else self._of_function(value)
-        if kind.__module__ == "numba.core.registry" and not value.targetoptions.get("parallel"):
-            return [value.py_func]
+        if source := compiled_from(value):
+            return [source]
         if is_within(module_of(value), POLICIES) and not is_module(value):
             return self._of_policy(value)
         if not self.is_own(value):
@@ -211,9 +211,8 @@ class Search:
 
 def _is_python(cls: type) -> bool:
     """A class that is written in C hides its state."""
-    in_c = any(
-        inspect.ismethoddescriptor(each) and not functions_of(each) and callable(each) for each in vars(cls).values()
-    )
+    slots = (each for each in vars(cls).values() if inspect.ismethoddescriptor(each) and not functions_of(each))
+    in_c = any(callable(each) and each is not object.__init__ for each in slots)
     return cls.__flags__ & (_HEAP_TYPE | _IMMUTABLE_TYPE) == _HEAP_TYPE and (issubclass(cls, Enum) or not in_c)
 
 
@@ -251,6 +250,15 @@ def functions_of(member: Any) -> list[Any]:
     if kind.__name__ == "_lru_cache_wrapper":
         return [member.__wrapped__]
     return [member.func] if kind is cached_property else [member] * (kind is FunctionType)
+
+
+def compiled_from(value: Any) -> Any:
+    """The function that numba has compiled, unless it runs on several threads, which add up in any order."""
+    if type(value).__module__ == "numba.np.ufunc.dufunc":
+        value = value._dispatcher
+    elif type(value).__module__ != "numba.core.registry":
+        return None
+    return None if value.targetoptions.get("parallel") else value.py_func
 
 
 def members(cls: type) -> Iterator[tuple[str, Any]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .expressions import Expression
 from .libraries import MODELS, Effect, is_named, is_within, module_of
-from .reachable import CONSTANTS, CONSTRUCTORS, Body, Search, functions_of, members
+from .reachable import CONSTANTS, CONSTRUCTORS, Body, Search, compiled_from, functions_of, members
 
 _IMMUTABLE = (tuple, frozenset, partial, MethodType, staticmethod, classmethod, property, cached_property)
 
@@ -38,7 +38,7 @@ def _methods(name: str, member: Any) -> list[Any]:
 def _is_immutable(value: Any, search: Search, setting: set[FunctionType]) -> bool:
     """Apart from what it holds. An object that all tests see must be plain Python, with no method that changes it."""
     kind = type(value)
-    if kind in _IMMUTABLE or kind.__module__ in ("numba.core.registry", "dataclasses"):
+    if kind in _IMMUTABLE or kind.__module__ == "dataclasses" or compiled_from(value):
         return True
     if is_named(value):
         return not (issubclass(kind, type) and search.is_own(kind))

@@ -22,8 +22,66 @@ from atscv_plugins.models.reference import EmergencyBrake
 AV, ACT, NEW = "\ndef av(obs):\n ", "\n def act(self, obs):\n  ", "\nclass av:\n def __init__(self):\n  "
 REUSED = "class av:\n reusable = True\n def __init__(self): self.n, self.past = 0, []\n def reset(self):\n  "
 COUNTING = f"{ACT}self.n += 1; self.past.append(1); return self.n + len(self.past)"
+NESTED = f"{ACT}self.s[0][0] += 1; return self.s[0][0]"
 DATA = "@dataclasses.dataclass"
+STACK = """
+from dataclasses import dataclass, field
+from collections import deque
+from enum import Enum, auto
+logger = logging.getLogger(__name__)
+GAINS = {"cruise": dict(kp=0.4, ki=0.01), "follow": dict(kp=0.2, ki=0.02)}
+SPEEDS, LIMITS = np.array([0, 10, 30.]), np.array([2, 1.5, 1.])
+A = np.array([[1, .1], [0, 1]]); H = np.array([[1., 0]]); Q = np.eye(2) * .01
+class Mode(Enum):
+    CRUISE = auto(); FOLLOW = auto()
+@dataclass
+class Config:
+    headway: float = 1.5
+    gains: dict = field(default_factory=lambda: GAINS)
+DEFAULT = Config()
+class PID:
+    def __init__(self, kp, ki): self.kp, self.ki, self.i = kp, ki, 0.0
+    def reset(self): self.i = 0.0
+    def __call__(self, e, dt):
+        self.i += e * dt
+        return self.kp * e + self.ki * self.i
+class Kalman:
+    def __init__(self): self.x, self.P, self.A = None, np.eye(2), A
+    def update(self, z):
+        if self.x is None: self.x = np.array([z, 0.])
+        self.x = self.A @ self.x
+        self.P = self.A @ self.P @ self.A.T + Q
+        K = self.P @ H.T @ np.linalg.inv(H @ self.P @ H.T + 1)
+        self.x += (K @ (z - H @ self.x)).ravel()
+        self.P -= K @ H @ self.P
+        return self.x
+class av:
+    def __init__(self, config: Config | None = None):
+        self.config = config or DEFAULT
+        self.pids = {m: PID(**self.config.gains[m.name.lower()]) for m in Mode}
+        self.filter, self.past, self.mode = Kalman(), deque(maxlen=5), Mode.CRUISE
+    def __repr__(self): return f"av({self.config!r})"
+    @property
+    def mean(self): return sum(self.past) / len(self.past)
+    @staticmethod
+    def limit(a, v): return float(np.clip(a, -8, np.interp(v, SPEEDS, LIMITS)))
+    def act(self, obs):
+        gap, rate = self.filter.update(obs.gap)
+        self.past.append(gap)
+        mode = Mode.FOLLOW if self.mean < 80 else Mode.CRUISE
+        if mode is not self.mode:
+            logger.info("now %s", mode); self.pids[mode].reset(); self.mode = mode
+        e = gap - self.config.headway * obs.speed if mode is Mode.FOLLOW else obs.speed_limit - obs.speed
+        return self.limit(self.pids[mode](e, obs.step), obs.speed)
+"""
 PLAIN = {
+    "a whole controller": STACK,
+    "pickled weights": f"import pickle\nW = pickle.loads(pickle.dumps(np.eye(40), 5)){AV}return W[0, 0]",
+    "protocol": f"class B(typing.Protocol):\n def act(self, obs): ...\nclass av(B):{ACT}return sys.float_info.max",
+    "keywords": f"class av:\n def __init__(self, **k):\n  for n in k: setattr(self, n, 1)\n"
+    f"  self.__dict__.update(k){ACT}0",
+    "ufunc of numba": f"import numba\n@numba.vectorize\ndef f(x): return numba.float64(x){AV}return f(1.0)",
+    "statistics": f"N = collections.defaultdict(int){AV}N[obs.lane] += 1; return 0",
     "table": f"V, A = [0, 30], np.array([1.0, 2.0]){AV}a = np.interp(obs.speed, V, A); a += 1; return a",
     "settings": f"C = {{'idm': {{'k': 1}}, 'lanes': [1]}}{AV}a = C['idm']['k']; a *= C.get('x', 2); return a",
     "network": f"L = [(np.eye(2), np.ones(2))]{AV}h = np.ones(2)\n for w, b in L:\n  h = w @ h; h += b; h[h < 0] = 0",
@@ -137,6 +195,15 @@ DOUBTED = {
     "read_file": f"from atscv_framework.plugin import read_file{AV}return len(read_file('k'))",
     "differential_evolution": f"import scipy.optimize{AV}return scipy.optimize.differential_evolution(abs, [(0, 1)]).x",
     "numba": f"import numba\n@numba.njit(parallel=True)\ndef law(a): return a.sum(){AV}return law(np.ones(9))",
+    "keeps G": f"G = collections.defaultdict(int){AV}G[obs.gap]; return len(G)",
+    "keeps K": f"K = [0]\ndef bump(**k): k['s'][0] += 1; return k['s'][0]{AV}return bump(s=K)",
+    "keeps J": f"J = [[0]]{NEW}self.s = J + []{NESTED}",
+    "keeps P": f"P = [0]{NEW}self.s = []; self.s.append(P){NESTED}",
+    "keeps I": f"I = [0]{NEW}self.s = {{}}; self.s[0] = I{NESTED}",
+    "keeps N": f"N = [[0]]{NEW}setattr(self, 's', N){NESTED}",
+    "keeps one": f"class av:\n one = None\n def __new__(c):\n  c.one = c.one or object.__new__(c); return c.one{ACT}0",
+    "uses setattr": f"{AV}setattr(av, 'n', 1)",
+    "type numpy.ndarray": f"import mmap\nM = [np.frombuffer(mmap.mmap(-1, 8))]{AV}return M[0][0]",
     "more code": "".join(f"def f{n}(x): return {'x + ' * 30}f{n + 1}(x)\n" for n in range(220)) + f"{AV}return f0(1)",
     "could not be inspected": f"class M(type):\n __module__ = property(lambda _: 1 / 0)\nclass C(metaclass=M): 0{AV}C",
 }
