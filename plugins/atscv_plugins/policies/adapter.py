@@ -12,7 +12,6 @@ from atscv_framework.plugin import Command, Floats, InputError, Observation, Roa
 
 from . import fit
 from .control import Pedal, Targets, physical_lane
-from .keys import Keys
 from .kinematics import kinematics
 from .policy import Policy
 from .python_policy import PythonPolicy
@@ -63,7 +62,7 @@ class Adapter:
         return fresh
 
     def atscv_notes(self, scenario: Scenario | RoadScenario) -> list[str]:
-        return fit.notes(self._policy.keys, scenario)
+        return [*fit.notes(self._policy.keys, scenario), *self._policy.notes]
 
     @property
     def reset(self) -> Callable[..., None] | None:
@@ -90,9 +89,10 @@ class Adapter:
 def from_highway_env(policy: Any, /, **keys: Any) -> Adapter:
     """An AV from a function of highway-env's observation, or from an object with stable-baselines3's `predict`.
 
-    `keys` say how it was trained, as in `vehicles_count=7, policy_frequency=2`.
+    `keys` say how it was trained, as in `vehicles_count=7, policy_frequency=2`. A model that holds its environment
+    needs none: it gets the keys and the wrappers of that.
     """
     if isinstance(policy, str | os.PathLike):
         raise InputError(f'Name a policy in a file as the AV itself: "highway-env:{policy}", with keys in av_params.')
-    loaded = PythonPolicy(policy, Keys.checked(keys))
+    loaded = PythonPolicy(policy, keys)
     return Adapter(loaded, (policy, loaded.keys.identity, try_out(loaded)))

@@ -51,6 +51,8 @@ class Keys:
     frames: Annotated[int, Field(ge=1, le=1000)] = 1
     """How many observations the policy takes at once."""
     stacked_by: Literal["FrameStackObservation", "VecFrameStack"] | None = None
+    ignored_wrappers: tuple[str, ...] = ()
+    """Those of its environment that change no observation and no action."""
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
@@ -107,7 +109,7 @@ class Keys:
     @property
     def identity(self) -> tuple[Any, ...]:
         """What `resume` compares. The keys from `frames` on count only if they are set, as older runs lack them."""
-        return astuple(self) if self.stacked_by else astuple(self)[:-2]
+        return astuple(self) if self.stacked_by or self.ignored_wrappers else astuple(self)[:-3]
 
     @property
     def continuous(self) -> bool:

@@ -38,7 +38,7 @@ def named_policy() -> type[Adapter]:
 
         def __init__(self, source: str, /, **keys: Any) -> None:
             if (call := repr((source, keys))) not in self._loaded:
-                self._loaded[call] = _load(source, Keys.checked(keys))
+                self._loaded[call] = _load(source, keys)
             policy, self.location, digest, self.atscv_files = self._loaded[call]
             super().__init__(policy, digest)
 
@@ -53,10 +53,10 @@ def _signature() -> inspect.Signature:
     return inspect.Signature([inspect.Parameter("source", inspect.Parameter.POSITIONAL_ONLY), *keys])
 
 
-def _load(source: str, keys: Keys) -> _Loaded:
+def _load(source: str, keys: dict[str, Any]) -> _Loaded:
     if source.lower().endswith(".onnx"):
         path = Path(source).absolute()
-        network = OnnxPolicy(path, keys)
+        network = OnnxPolicy(path, Keys.checked(keys))
         try_out(network)
         return _Loaded(network, str(path), network.digest, network.files)
     home, _, name = source.rpartition(":")
@@ -71,4 +71,5 @@ def _load(source: str, keys: Keys) -> _Loaded:
         raise unknown(f"policy in {home}:", name, offered)
     policy, file = PythonPolicy(getattr(module, name), keys), getattr(module, "__file__", None)
     location = f"{file}:{name}" if home.endswith(".py") else source
-    return _Loaded(policy, location, f"{name} {plugin_fingerprint([file])} {try_out(policy)}", {})
+    adopted = f" {policy.adopted}" * bool(policy.adopted)
+    return _Loaded(policy, location, f"{name} {plugin_fingerprint([file])} {try_out(policy)}{adopted}", {})

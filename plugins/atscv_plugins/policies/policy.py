@@ -13,6 +13,11 @@ from atscv_framework.plugin import Floats, InputError
 from .keys import Keys
 from .wrappers import STACKERS, Memory, layouts, through
 
+UNKNOWN_TRAINING = (
+    "The policy gets the Kinematics observation that its keys describe. If a wrapper such as VecNormalize changed "
+    "observations or actions in training, the policy itself must do the same, or this is the rate of another driver."
+)
+
 
 class Policy(ABC):
     """It is loaded once, and keeps nothing of a test."""
@@ -23,6 +28,7 @@ class Policy(ABC):
         self._layouts = layouts(*keys.shape, keys.frames, keys.stacked_by)
         self.shape, self.wrappers = next(iter(self._layouts.items()))
         """Of one observation as it wants it, and what makes that from the Kinematics observation."""
+        self.notes = [UNKNOWN_TRAINING]
         self.clear: Callable[[], object] | None = None
         self.seed: Callable[[int], object] | None = None
         """It and `clear` are called before each test."""

@@ -13,6 +13,19 @@ STACKERS = ("FrameStackObservation", "VecFrameStack")
 
 
 @dataclass(frozen=True, eq=False)
+class Normalise:
+    """With the mean and variance that training has left. Tests do not update them."""
+
+    statistics: Any
+    epsilon: float
+    most: float
+
+    def __call__(self, table: Any, memory: Memory) -> Any:
+        scaled = (table - self.statistics.mean) / np.sqrt(self.statistics.var + self.epsilon)
+        return np.clip(scaled, -self.most, self.most).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
 class Stack:
     """The observations of the last decisions, the oldest first."""
 
@@ -27,6 +40,19 @@ class Stack:
             memory[self] = [table if self.padding is None else np.full_like(table, self.padding)] * self.frames
         frames = memory[self] = [*memory[self][1:], table]
         return np.stack(frames, axis=1) if self.axis is None else np.concatenate(frames, axis=self.axis)
+
+
+@dataclass(frozen=True)
+class Transform:
+    function: Callable[[Any], Any]
+    """Of one observation."""
+
+    def __call__(self, table: Any, memory: Memory) -> Any:
+        return np.array([self.function(one) for one in table])
+
+
+def flatten(table: Any, memory: Memory) -> Any:
+    return table.reshape(len(table), -1)
 
 
 def through(wrappers: Iterable[Wrapper], table: Any, memory: Memory) -> Any:
