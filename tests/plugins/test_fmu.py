@@ -274,12 +274,13 @@ def test_a_slower_fmu_is_held_between_its_steps(probe, version):
     assert "every 2 decisions" in notes(av)
 
 
-@pytest.mark.parametrize(("seconds", "advice"), [(0.03, "step = 0.09 "), (0.25, "step = 0.25 ")])
+@pytest.mark.parametrize(("seconds", "advice"), [(0.03, 0.09), (0.06, 0.06), (0.25, 0.05), (0.0375, 0.075)])
 def test_steps_that_do_not_fit_are_refused(probe, seconds, advice):
     av = FMU(probe(2, default_step(seconds), CoSimulation=FIXED))
     for use in (notes, commands):
-        with pytest.raises(InputError, match=advice):
+        with pytest.raises(InputError, match=f"step = {advice} "):
             use(av)
+    assert notes(av, advice)
 
 
 @pytest.mark.parametrize(

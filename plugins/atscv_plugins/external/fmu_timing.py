@@ -44,7 +44,7 @@ class Timing:
         if not math.isclose(ratio, round(ratio), rel_tol=_TOLERANCE):
             raise InputError(
                 f"{self._description.path} runs at a fixed step of {fixed:g} s and the scenario at {step:g} s, but one "
-                f"must be a multiple of the other. Set step = {fixed * max(1, round(step / fixed)):g} in the scenario, "
+                f"must be a multiple of the other. Set step = {_fitting_step(fixed, step):g} in the scenario, "
                 "export the FMU with another step, or give one that it can take with --av-param fmu_step=SECONDS."
             )
         return Pace(fixed, steps=round(ratio)) if step > fixed else Pace(fixed, decisions=round(ratio))
@@ -74,6 +74,15 @@ class Timing:
         elif (own := self._fixed or description.default_step) and not math.isclose(own, step, rel_tol=_TOLERANCE):
             notes.append(f"The FMU names a step of {own:g} s but accepts any, so it gets {step:g} s. {remedy}{own:g}.")
         return notes
+
+
+def _fitting_step(fixed: float, step: float) -> float:
+    """One that no kind refuses: below the scenario's, and in whole milliseconds for SUMO if that is possible."""
+    if fixed < step:
+        fitting = [fixed * count for count in range(math.floor(step / fixed), 0, -1)]
+    else:
+        fitting = [fixed / count for count in range(math.ceil(fixed / step), 10 * math.ceil(fixed / step))]
+    return next((each for each in fitting if math.isclose(each, round(each, 3))), fitting[0])
 
 
 def _seconds(given: Any) -> float:
