@@ -194,13 +194,14 @@ def test_it_asks_once_for_a_lane_change_despite_a_latency():
 
 def test_only_a_policy_that_may_be_random_is_taken_for_it():
     write("rare.py", "import random\ndef policy(observation):\n    return 4 if random.random() < 1e-12 else 1")
+    write("lib.py", "from gymnasium.spaces import Discrete\ndef policy(observation):\n    return Discrete(1).n")
 
     def rare(observation):
         return 4 if np.random.default_rng().random() < 1e-12 else 1
 
     plain = [EXAMPLE, as_numpy(layer()), as_onnx(layer()), from_highway_env(scores)]
     assert [inspect_av(loaded(av)).may_be_random for av in plain] == [False] * 4
-    doubtful = ["highway-env:rare.py:policy", "highway-env:numpy:ndim", as_onnx(layer(), last="Dropout")]
+    doubtful = ["highway-env:rare.py:policy", "highway-env:lib.py:policy", as_onnx(layer(), last="Dropout")]
     assert [inspect_av(loaded(av)).may_be_random for av in [*doubtful, from_highway_env(rare)]] == [True] * 4
 
 

@@ -34,7 +34,7 @@ class OnnxPolicy(Policy):
         if not keys.deterministic:
             raise InputError("An ONNX policy always takes its best action. Leave deterministic out.")
         if _has_node(content, "Dropout"):
-            self._doubt()
+            self.doubt = "the ONNX operator Dropout"
         self._output = self._chosen_output(path)
         inputs = self._session.get_inputs()
         if len(inputs) != 1 or inputs[0].type not in _TYPES:

@@ -1,6 +1,5 @@
 """What all policies have in common: the shape of their input, and the meaning of their output."""
 
-import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -29,6 +28,8 @@ class Policy(ABC):
         self.shape, self.wrappers = next(iter(self._layouts.items()))
         """Of one observation as it wants it, and what makes that from the Kinematics observation."""
         self.notes = [UNKNOWN_TRAINING]
+        self.doubt = ""
+        """What it uses that may be random, and that the host's inspection cannot see."""
         self.clear: Callable[[], object] | None = None
         self.seed: Callable[[int], object] | None = None
         """It and `clear` are called before each test."""
@@ -36,10 +37,6 @@ class Policy(ABC):
     @abstractmethod
     def _answer(self, observation: Any, memory: Memory, row: int) -> Any:
         """For one observation, or for many if it `batches`. `row` is that of the first."""
-
-    def _doubt(self) -> None:
-        """The host looks for chance in all that an AV refers to. Let it find some, for code that it cannot read."""
-        self._unread = importlib.import_module("random")
 
     def _expect(self, shape: Sequence[int | None]) -> None:
         """Take the shape of one observation, as a table or flat, with None for any length."""

@@ -2,10 +2,7 @@
 
 import inspect
 import json
-import sys
-import sysconfig
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +13,6 @@ from .keys import Keys
 from .policy import OTHER_ACTIONS, Policy
 from .training import Training
 from .wrappers import Memory, Wrapper, through
-
-_HARMLESS = ("abc", "builtins", "typing")
 
 
 class PythonPolicy(Policy):
@@ -54,8 +49,6 @@ class PythonPolicy(Policy):
                     "With deterministic=false, each test must seed the policy. Give it a method "
                     "set_random_seed(seed), as the models of stable-baselines3 have."
                 )
-        if _is_installed(target):
-            self._doubt()
 
     def _wrap_as_in(self, training: Training, shape: tuple[int, ...] | None) -> None:
         keys = self.keys
@@ -123,14 +116,3 @@ def _shape_behind(wrappers: list[Wrapper], keys: Keys) -> tuple[int, ...]:
 def _same(ours: object, theirs: object) -> bool:
     """Whether two values of a key are equal, be they tuples or lists."""
     return bool(json.loads(json.dumps(ours)) == theirs)
-
-
-def _is_installed(target: Any) -> bool:
-    """Whether its code is a library's, which the host does not read."""
-    while isinstance(target, partial):
-        target = target.func
-    target = getattr(target, "__self__", target) if inspect.ismethod(target) else target
-    parts = [target] if inspect.isroutine(target) else type(target).__mro__
-    homes = {str(getattr(part, "__module__", None)) for part in parts}.difference(_HARMLESS)
-    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return any(str(getattr(sys.modules.get(home), "__file__", "")).startswith(libraries) for home in homes)
