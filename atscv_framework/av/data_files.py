@@ -107,12 +107,12 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _is_for_the_user(frame: FrameType | None) -> bool:
-    """Whether the user's code called for it, and not an import or this program."""
+    """Whether the user's code called for it, and not an import, a traceback or this program."""
     while frame:
         code, module = frame.f_code, str(frame.f_globals.get("__name__"))
         if is_users_code(code.co_filename):
             return True
-        if code.co_name == "<module>" or module.startswith(("atscv_", "importlib._", "_frozen_importlib")):
+        if code.co_name == "<module>" or module.startswith(("atscv_", "importlib._", "_frozen_importlib", "linecache")):
             return False
         frame = frame.f_back
     return False

@@ -87,9 +87,9 @@ def test_an_av_that_reads_other_weights_for_a_later_test_stops_the_run():
     assert run("mine.py:AV", 1) == run("mine.py:AV", 1, FASTER)
 
 
-def test_logs_and_what_an_import_reads_are_no_data():
+def test_logs_sources_and_what_an_import_reads_are_no_data():
     train(FASTER)
     source = "import settings, colorsys\nopen('log.txt', 'a').close()\nopen('log.txt').close()\n"
-    write("mine.py", source + AT_IMPORT + AV)
+    write("mine.py", source + "import inspect\ninspect.stack()\n" + AT_IMPORT + AV)
     with closing(load_av(as_spec("mine.py:av"), Registry())) as av:
         assert [Path(path).name for path in av.data_files.digests] == ["weights.npy"]
