@@ -4,7 +4,8 @@ import numpy as np
 from atscv_plugins.importance.faults import fit_faults, places
 from atscv_plugins.models.car_following import IDM
 
-from atscv_framework import evaluate, exact, open_run
+from atscv_framework import evaluate, exact, load_scenario, open_run
+from atscv_framework.plugin import Road
 
 BINS = np.arange(32)
 NATURAL = places(np.array(np.meshgrid(BINS, BINS)).reshape(2, -1), np.full(32 * 32, 3))
@@ -61,3 +62,9 @@ def test_on_the_road_such_a_fault_is_found_and_then_predicted():
     threat, suspected = records.outcomes.threat, records.plan.extras["suspected"]
     assert (records.crashed & (threat.av_speed > 36) & (threat.gap > 2 * threat.closing_speed)).sum() >= 3
     assert suspected[-1] > 2e-6  # the fault adds 3.4e-6
+
+
+def test_a_road_on_which_no_manoeuvre_can_start_has_nothing_to_guard(monkeypatch):
+    monkeypatch.setattr(Road, "chances", lambda road, cars: np.zeros((len(cars), 1)))
+    result = evaluate("idm", load_scenario("passing", {"duration": 4}), tests=16, seed=0)
+    assert (result.estimate, result.tests) == (0, 16)

@@ -41,6 +41,8 @@ _IGNORED = 0.2  # a smaller chance of a fault is taken for none
 
 def bin_edges(variables: Floats, mass: Floats, danger: Floats) -> Floats:
     """For each variable, quantiles that lie closer together towards its ends. Dangerous cases count far more."""
+    if not len(mass):
+        return np.zeros((len(variables), _BINS - 1))
     order = np.argsort(-danger)
     rarity = np.cumsum(mass[order])
     weights = mass[order] / (rarity + rarity[len(order) // 20]) ** 1.25

@@ -59,7 +59,7 @@ def propose(
     rate = float(mass @ crash)
     mass = (mass if known is None else mass * ~known) + _TRACE
     if rate < 1e9 * _TRACE:
-        rate = float(mass[order[mass[order] > _TRACE][:_STAND_INS]].sum())
+        rate = float(mass[order[mass[order] > _TRACE][:_STAND_INS]].sum()) or _TRACE
     safe, more_dangerous = mass * (1 - crash), np.empty(len(mass))
     more_dangerous[order] = np.cumsum(safe[order]) - safe[order]
     near = np.clip((_NEAR_IF_ERRATIC if forecast.erratic else _NEAR) * rate - more_dangerous, 0.0, safe)
