@@ -51,7 +51,7 @@ class Body:
     def resolved(self, expression: Expression) -> Any:
         """What a global, a variable of the closure, or a member of a module is now. Otherwise `MISSING`."""
         function, name = self.function, expression.name
-        if expression.kind == "global":
+        if expression.kind == "global" and not name.startswith("@"):  # pytest's own, to word a failed assert
             return function.__globals__.get(name, vars(builtins).get(name, MISSING))
         if expression.kind == "variable" and name in (free := function.__code__.co_freevars):
             with suppress(ValueError):  # not set yet

@@ -81,7 +81,7 @@ def test_each_test_has_its_own_generator():
 def test_a_vectorised_av_gets_arrays_that_it_cannot_use_to_corrupt_the_run():
     @vectorised
     def vandal(obs):
-        assert {np.shape(field) for field in obs} == {obs.gap.shape}
+        assert all(np.shape(field) == obs.gap.shape for field in obs)
         obs.gap[:] = obs.speed[:] = obs.relative_speed[:] = 99
         return np.full(len(obs.gap), -5)
 

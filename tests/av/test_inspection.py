@@ -9,7 +9,7 @@ from scenes import REGISTRY
 
 from atscv_framework.av.inspection import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
-from benchmarks import avs, ordinary_avs
+from benchmarks import avs, faulty_avs, ordinary_avs
 
 HEAD = """
 import bisect, collections, copy, dataclasses, datetime, enum, functools, heapq, importlib, itertools, logging, math
@@ -236,7 +236,15 @@ def test_the_built_in_models_the_examples_and_the_benchmarks_are_understood():
     examples = ["my_av.py:my_av", "my_av.py:MyAV", "my_av.py:VectorisedAV", "my_steering_av.py:overtake"]
     panels = avs.PANEL | avs.UNLIKE | ordinary_avs.TUNED | ordinary_avs.HELD_OUT
     every = [*models, *(f"{EXAMPLES}/{each}" for each in examples), *panels.values()]
+    every += [*faulty_avs.SCATTERED.values(), as_spec(faulty_avs.Faulty, {"fault": faulty_avs.HELD_OUT[0], "at": 1})]
     assert [av for av in every if traits(av).may_be_random] == [avs.Erratic]
+
+
+def test_an_assert_in_a_test_file_is_no_doubt():
+    def av(obs):
+        assert min(obs.gap, 1) > -obs.speed
+
+    assert not traits(av).may_be_random
 
 
 def test_a_parameter_can_hold_chance_or_state():

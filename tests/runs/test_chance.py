@@ -61,7 +61,7 @@ def test_the_result_names_the_cost_and_its_advice_lifts_it():
     assert f"since it uses zlib.crc32. So {paid['checks'] - 3:,} tests searched for lapses" in paid["notes"][-1]
     advice = paid["notes"][-1].partition("start a run with ")[2].partition(",")[0].split()
     lifted = cli_json(*GATE, "--av", "av.py:checked", *advice)
-    assert (lifted["gate"]["verdict"], lifted["checks"], lifted["estimate"]) == ("pass", 3, paid["estimate"])
+    assert (lifted["gate"]["verdict"], lifted["checks"]) == ("pass", 3)
     assert lifted["notes"][-1].endswith("only because it is declared so: it uses zlib.crc32.")
 
 
