@@ -111,6 +111,8 @@ def gate_sentence(result: Figures) -> str:
     if judged.high < gate.max_rate:
         return f"{name} failed, undecided: the upper bound {high} is below {limit}, but see the warning."
     option = _MORE_TESTS.get(result.stopped, "a smaller --rhw")
+    if result.stopped == "gate" and any(each.crashes for each in result.escapes):  # no RHW narrows what a search found
+        option = "with --method nde"
     return f"{name} failed, undecided: {limit} lies within {low} to {high}. More tests ({option}) may decide."
 
 
@@ -207,9 +209,10 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
     lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
-    lines.append(
-        ("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed{checks}; {_STOPPED[result.stopped]}")
-    )
+    stopped = _STOPPED[result.stopped]
+    if result.stopped == "gate" and result.gate and result.gate.verdict == "undecided":
+        stopped = "stopped for the gate"
+    lines.append(("Tests", f"{result.tests:,}, of which {result.crashes:,} crashed{checks}; {stopped}"))
     if result.nde_tests and not result.method.startswith(("nde", "naturalistic")):
         times = result.nde_tests / result.tests
         factor = f", {times:,.0f} times as many" if times >= 2 else ""

@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 from helpers import cli, cli_json, numbers, write
 
-from atscv_framework import evaluate
+from atscv_framework import evaluate, open_run
 from atscv_framework.host.modules import import_file
+from benchmarks.avs import Lapsing
 
 RANDOM = "class AV:\n    def reset(s, rng): s.b = rng.uniform(8, 9)\n    def act(s, obs): return -s.b"
 
@@ -32,6 +33,15 @@ def test_an_undecided_gate_names_the_option_that_stopped_the_run(option, few, mo
     gate = ("run", "--seed", 1, "--max-rate", 5.4e-3, "--rhw", 0.03)
     assert f" {option}) may decide" in cli(*gate, option, few, code=1).stdout
     cli(*gate, option, more)
+
+
+def test_a_gate_that_a_search_left_undecided_is_decided_by_natural_tests():
+    av, options = Lapsing, {"scenario": "highway", "seed": 1, "av_params": {"lapses": 0.02}}
+    found = evaluate(av, max_rate=2e-5, rhw=0.3, out="run", **options)
+    words = str(open_run("run").estimate(max_rate=found.low * 1.01))
+    assert "More tests (with --method nde) may decide" in words
+    assert "was decided" not in words
+    assert evaluate(av, max_rate=found.low * 1.01, method="nde", rhw=0.5, **options).gate.verdict == "too high"
 
 
 @pytest.mark.parametrize("method", ["adaptive", "atscv"])
