@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from helpers import EXAMPLES, cli, need, numbers, pid_is_gone, start, wait_for, write
 
-from atscv_framework import evaluate, open_run
+from atscv_framework import evaluate, open_run, wrap
 
 MAPPING = {"gap": "distance", "relative_speed": "range_rate"}
 
@@ -22,9 +22,14 @@ def built(tmp_path_factory):
     return folder
 
 
+def declared(av):
+    """So that adaptive draws the tests that it would for the same law in Python."""
+    return wrap(av, deterministic=True)
+
+
 def test_one_law_in_five_forms_gives_the_same_verdicts(built):
     forms = [(f"{EXAMPLES}/my_av.py:{name}", {}) for name in ("my_av", "MyAV", "VectorisedAV")]
-    forms += [(f"exec:{built}/my_av", {}), (f"fmu:{built}/Brake.fmu", MAPPING)]
+    forms += [(declared(f"exec:{built}/my_av"), {}), (declared(f"fmu:{built}/Brake.fmu"), MAPPING)]
     results = [evaluate(av, av_params=params, seed=3, out=f"run{at}") for at, (av, params) in enumerate(forms)]
     verdicts = [open_run(f"run{at}").records.crashed.tolist() for at in range(len(forms))]
     assert 0 < results[0].crashes < results[0].tests
@@ -33,7 +38,9 @@ def test_one_law_in_five_forms_gives_the_same_verdicts(built):
 
 
 def test_an_fmu_takes_parameters_and_runs_on_workers(built):
-    result = evaluate(f"fmu:{built}/Brake.fmu", av_params={**MAPPING, "max_brake": 9}, seed=3, tests=12, workers=2)
+    result = evaluate(
+        declared(f"fmu:{built}/Brake.fmu"), av_params={**MAPPING, "max_brake": 9}, seed=3, tests=12, workers=2
+    )
     assert numbers(result) == numbers(evaluate(f"{EXAMPLES}/my_av.py:MyAV(max_brake=9)", seed=3, tests=12))
 
 

@@ -17,7 +17,7 @@ from atscv_plugins.external.program import digest
 from fmus import laws
 from helpers import numbers
 
-from atscv_framework import evaluate, load_scenario
+from atscv_framework import evaluate, load_scenario, wrap
 from atscv_framework.plugin import AVError, InputError, Observation
 
 both = pytest.mark.parametrize("version", [2, 3])
@@ -370,6 +370,7 @@ class Delayed:
 
 def test_an_fmu_with_a_delay_has_the_rate_of_the_same_law_in_python(probe):
     path = probe(3, **depending(3))
-    result = evaluate(f"fmu:{path}", av_params={"law": laws.DELAY, "fmu_step": 0.02}, seed=3, tests=40)
+    av = wrap(f"fmu:{path}", deterministic=True)
+    result = evaluate(av, av_params={"law": laws.DELAY, "fmu_step": 0.02}, seed=3, tests=40)
     assert 0 < result.crashes < result.tests
     assert numbers(result) == numbers(evaluate(Delayed, seed=3, tests=40))
