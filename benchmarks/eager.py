@@ -1,8 +1,8 @@
 """The baseline that provokes at every critical moment: NADE without `F`, the criticality of the rest of the test."""
 
 import numpy as np
-from atscv_plugins.importance.road.grid import Grid
-from atscv_plugins.importance.road.nade import RoadNADE, defensive_importance
+from atscv_plugins.methods.paper.nade_on_the_road import RoadNADE, defensive_importance
+from atscv_plugins.methods.sampling.threat_grid import Grid
 
 from atscv_framework.plugin import Cars, Floats, Guide, Register, Road, RoadPlan, Twist, hookimpl
 

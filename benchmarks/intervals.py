@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from atscv_plugins.importance.nade import NADE
+from atscv_plugins.methods.paper.nade import NADE
 
 from atscv_framework import exact
 from atscv_framework.av.loading import as_spec, load_av

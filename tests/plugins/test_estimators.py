@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from atscv_plugins.estimators import atscv_paper
-from atscv_plugins.estimators.atscv import atscv
-from atscv_plugins.estimators.guaranteed import lower_bound
+from atscv_plugins.methods.guaranteed.estimator import lower_bound
+from atscv_plugins.methods.paper import algorithm_1
+from atscv_plugins.methods.paper.atscv import atscv
 from helpers import cli, cli_json
 from scipy import stats
 
@@ -33,7 +33,7 @@ def test_algorithm_1_equals_the_regressions_of_statsmodels(stored):
         z = all_products((group.components[:, :2] / group.q[:, None]).reshape(-1, steps, 2))
         fit = sm.OLS(records.weighted[lengths == steps], sm.add_constant(z - z.mean(axis=0))).fit()
         estimate, squares = estimate + len(z) * fit.params[0] / 60, squares + fit.ssr
-    found = atscv_paper.atscv_paper(records, {}, 0.9)
+    found = algorithm_1.atscv_paper(records, {}, 0.9)
     assert found.estimate == pytest.approx(estimate)
     assert found.high - found.estimate == pytest.approx(stats.norm.ppf(0.95) * squares**0.5 / 60)
 
@@ -52,7 +52,7 @@ def test_algorithm_1_gives_the_estimate_of_nade_and_warns(stored):
 def test_a_group_of_low_rank_is_fitted_by_the_means_of_its_equal_tests(kinds, wanted):
     ratios = np.random.default_rng(0).uniform(0.5, 1.5, (2, 3, 2))[kinds]
     ratios *= 1 + 1e-15 * np.arange(len(kinds))[:, None, None]  # rounding errors must not count as controls
-    assert atscv_paper.fitted_values(np.arange(len(kinds), dtype=float), ratios) == pytest.approx(wanted)
+    assert algorithm_1.fitted_values(np.arange(len(kinds), dtype=float), ratios) == pytest.approx(wanted)
 
 
 def test_only_algorithm_1_imports_statsmodels():
@@ -71,9 +71,9 @@ def test_the_gram_form_equals_the_explicit_products(monkeypatch):
     ratios[:, 2:] = ratios[0, 2:]  # 16 products of rank 4
     z = all_products(ratios)
     wanted = sm.OLS(results - results.mean(), (z - z.mean(axis=0))[:, ::4]).fit().fittedvalues
-    assert atscv_paper.fitted_values(results, ratios) == pytest.approx(wanted)
-    monkeypatch.setattr(atscv_paper, "_MOST_COLUMNS", 0)
-    assert atscv_paper.fitted_values(results, ratios) == pytest.approx(wanted)
+    assert algorithm_1.fitted_values(results, ratios) == pytest.approx(wanted)
+    monkeypatch.setattr(algorithm_1, "_MOST_COLUMNS", 0)
+    assert algorithm_1.fitted_values(results, ratios) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("method", ["atscv", "atscv-paper"])

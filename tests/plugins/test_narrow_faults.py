@@ -1,7 +1,7 @@
 """Guard tests span every variable that the AV can see, and a fault that they find enters the rate."""
 
 import numpy as np
-from atscv_plugins.importance.faults import fit_faults, places
+from atscv_plugins.methods.adaptive.narrow_faults import fit_faults, places
 from atscv_plugins.models.car_following import IDM
 
 from atscv_framework import evaluate, exact, load_scenario, open_run

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from atscv_plugins.importance.proposal import at_most_once, systematic
+from atscv_plugins.methods.adaptive.proposal import at_most_once, systematic
 from helpers import write
 
 from atscv_framework import compare, evaluate, exact, open_run, resume

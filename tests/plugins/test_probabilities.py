@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from atscv_plugins.estimators.atscv import sparse_controls
-from atscv_plugins.importance import nade
-from atscv_plugins.importance.belief import Learner
-from atscv_plugins.importance.bounded import Bounded
-from atscv_plugins.importance.pool import make_pool
-from atscv_plugins.importance.proposal import propose, systematic
+from atscv_plugins.methods.adaptive.cut_in.crash_model import Learner
+from atscv_plugins.methods.adaptive.cut_in.pool import make_pool
+from atscv_plugins.methods.adaptive.proposal import propose, systematic
+from atscv_plugins.methods.guaranteed.sampler import Bounded
+from atscv_plugins.methods.paper import nade
+from atscv_plugins.methods.paper.atscv import sparse_controls
 from helpers import seeded, traffic_of, write
 from hypothesis import given, settings
 from hypothesis import strategies as st

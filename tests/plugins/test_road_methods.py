@@ -4,8 +4,8 @@ import statistics
 
 import numpy as np
 import pytest
-from atscv_plugins.importance.road.driving import COLUMNS, SAMPLES, Driving
-from atscv_plugins.importance.road.outlook import criticality_to_come
+from atscv_plugins.methods.adaptive.road.driving_model import COLUMNS, SAMPLES, Driving
+from atscv_plugins.methods.sampling.look_ahead import criticality_to_come
 from atscv_plugins.models.car_following import IDM
 from helpers import ROOT, cli, cli_json, numbers
 

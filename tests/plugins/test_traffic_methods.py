@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from atscv_plugins.importance.posterior import Posterior
+from atscv_plugins.methods.adaptive.drivers.posterior import Posterior
 from atscv_plugins.models.car_following import IDM
 from helpers import cli
 

@@ -1,1 +1,0 @@
-"""Estimators: records and known means in, an estimate out."""

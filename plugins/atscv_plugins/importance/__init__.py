@@ -1,1 +1,0 @@
-"""Importance functions: ways to draw tests."""

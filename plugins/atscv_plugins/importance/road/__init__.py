@@ -1,1 +1,0 @@
-"""Importance functions for the road, which decide while a test runs."""

@@ -1,1 +1,0 @@
-"""The methods for scripted kinds, in which a test is its scene."""

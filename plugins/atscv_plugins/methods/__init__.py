@@ -1,0 +1,64 @@
+"""Registers the built-in importance functions and estimators, and the methods that pair them."""
+
+from typing import Any
+
+from atscv_framework.plugin import Method, Register, Road, RoadImportanceFunction, hookimpl
+
+from .adaptive.cut_in.sampler import Adaptive
+from .adaptive.estimator import adaptive_estimate
+from .adaptive.road.sampler import RoadAdaptive
+from .adaptive.scripted.sampler import ScriptedAdaptive
+from .guaranteed.estimator import guaranteed_estimate
+from .guaranteed.sampler import Bounded, NotOnTheRoad
+from .naturalistic import Naturalistic, NaturalisticRoad
+from .paper.algorithm_1 import atscv_paper
+from .paper.atscv import atscv
+from .paper.nade import NADE
+from .paper.nade_for_scripts import ScriptedNADE
+from .paper.nade_on_the_road import RoadNADE
+from .sweep_cases import Cases, RoadCases
+from .weighted_mean import nade, nde
+
+
+def _by_kind(provoking: type[RoadImportanceFunction], scripted: type[RoadImportanceFunction]) -> Any:
+    """One importance function for the road, of which a scripted kind gets its own."""
+
+    def build(traffic: Road, seed: int) -> RoadImportanceFunction:
+        return (scripted if traffic.scenario.scripted else provoking)(traffic, seed)
+
+    vars(build).update(atscv_world=provoking.atscv_world)
+    build.__doc__ = provoking.__doc__
+    return build
+
+
+@hookimpl
+def atscv_register_importance_functions(register: Register) -> None:
+    register("naturalistic", Naturalistic)
+    register("naturalistic", NaturalisticRoad)
+    register("nade", NADE)
+    register("nade", _by_kind(RoadNADE, ScriptedNADE))
+    register("adaptive", Adaptive)
+    register("adaptive", _by_kind(RoadAdaptive, ScriptedAdaptive))
+    register("bounded", Bounded)
+    register("bounded", NotOnTheRoad)
+    register("cases", Cases)
+    register("cases", RoadCases)
+
+
+@hookimpl
+def atscv_register_estimators(register: Register) -> None:
+    register("nde", nde)
+    register("nade", nade)
+    register("atscv", atscv)
+    register("atscv-paper", atscv_paper)
+    register("adaptive", adaptive_estimate)
+    register("guaranteed", guaranteed_estimate)
+
+
+@hookimpl
+def atscv_register_methods(register: Register) -> None:
+    register("nde", Method("naturalistic", "nde", "Plain Monte Carlo.", ("naturalistic", "guaranteed")))
+    register("nade", Method("nade", "nade", "Importance sampling guided by the surrogates."))
+    register("atscv", Method("nade", "atscv", "NADE with sparse control variates."))
+    register("atscv-paper", Method("nade", "atscv-paper", "Algorithm 1 as printed; for study only."))
+    register("adaptive", Method("adaptive", "adaptive", "Learns the AV as it tests.", ("bounded", "guaranteed")))

@@ -1,0 +1,1 @@
+"""The adaptive method in the paper's world."""

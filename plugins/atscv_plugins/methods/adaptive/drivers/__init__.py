@@ -1,0 +1,1 @@
+"""Idealised drivers, and which of them explain the tests so far."""

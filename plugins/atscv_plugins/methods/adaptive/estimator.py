@@ -1,0 +1,87 @@
+"""The mean of terms whose control variate was learnt from earlier batches only."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from atscv_framework.plugin import (
+    REPLICATES,
+    Estimate,
+    Floats,
+    Known,
+    Records,
+    clip_to_rates,
+    mean_interval,
+    no_crash_seen,
+    student_quantile,
+)
+
+from ..weighted_mean import nade
+
+_FEWEST_TESTS = 12  # before a run may stop: fewer would trust the prior, more would waste tests on easy AVs
+
+
+def _certain_bounds(records: Records) -> tuple[float, float]:
+    """In a finite table, the rate is at least that of the cases that have crashed, and at most that plus the rest."""
+    if "untested" not in records.plan.extras:
+        return 0.0, 1.0
+    least = min(float(records.plan.extras["case_probability"] @ records.crashed), 1.0)
+    return least, min(least + float(records.plan.extras["untested"][-1]), 1.0)
+
+
+def adaptive_estimate(records: Records, known: Known, confidence: float) -> Estimate:
+    """The weighted mean of `mu_c + W (crash - c)`, with c the crash probability predicted before each batch."""
+    extras = records.plan.extras
+    if "pool" not in extras:
+        return nade(records, known, confidence)
+    least, most = _certain_bounds(records)
+    if records.exhausted:
+        return Estimate(least, least, least, adjusted=np.full(len(records), least), surprise=(0.0, 0.0))
+    if not records.crashed.any():
+        found = no_crash_seen(len(records), 1 / float(np.mean(1 / extras["largest_weight"])), known, confidence)
+        return replace(found, high=min(found.high, most))
+    if "controls" in extras:  # on the road, c is spread over the scene and the decisions
+        terms = extras["prediction_mean"] + records.weighted - extras["scene_control"] - extras["controls"][:, 0]
+    else:
+        terms = extras["prediction_mean"] + records.plan.weight * (records.crashed - extras["prediction"])
+    shares = extras["emphasis"] / extras["emphasis"].sum()
+    squares = shares**2
+    surprise = (float(squares @ extras["surprise_down"]), float(squares @ extras["surprise_up"]))
+    pool, variance = np.unique(extras["pool"], return_inverse=True)[1], float(squares @ extras["expected_variance"])
+    settled = len(records) >= _FEWEST_TESTS
+    # The tests before a narrow fault was found have most likely missed it.
+    late = max(float(extras["suspected"][-1] - shares @ extras["suspected"]), 0.0) if "suspected" in extras else 0.0
+
+    def of_the_pools(name: str) -> float:
+        """Tests from one pool share its error; those of different pools are independent."""
+        return math.hypot(*np.bincount(pool, shares * extras[name]))
+
+    def interval(terms: Floats, error: str) -> tuple[float, float, float]:
+        mean, low, high = mean_interval(
+            terms, shares, records.count, surprise, of_the_pools(error), confidence, variance
+        )
+        return clip_to_rates((mean, low, high + late), known)
+
+    parts = None
+    if "unavoidable_mean" in extras:  # no AV differs there, so the pool alone gives that rate
+        sure = float(shares @ extras["unavoidable_mean"])
+        half = student_quantile(confidence, REPLICATES - 1) * of_the_pools("unavoidable_error")
+        rest = Estimate(*interval(terms - extras["unavoidable_mean"], "avoidable_error"), settled=settled)
+        parts = rest, Estimate(sure, max(sure - half, 0.0), sure + half)
+    clustered = extras.get("cluster_error")
+    estimate, low, high = (min(max(value, least), most) for value in interval(terms, "pool_error"))
+    if low == high and least < most:  # the interval lies outside what is certain
+        low, high = least, most
+    return Estimate(
+        estimate,
+        low,
+        high,
+        adjusted=terms,
+        shares=shares,
+        surprise=surprise,
+        known_error=of_the_pools("pool_error"),
+        settled=settled,
+        parts=parts,
+        unforeseen=None if clustered is None else (terms - extras["prediction_mean"], float(shares @ clustered)),
+    )

@@ -1,0 +1,115 @@
+"""What the tests so far say about the AV's reaction to a car that brakes ahead of it.
+
+One posterior over idealised drivers serves every strength of braking, so that a test of one teaches about the others.
+"""
+
+import numpy as np
+
+from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
+
+from ...sampling.threat_grid import CLOSING_SPEEDS, GAPS, effective_closing
+from ..cut_in.crash_model import Forecast
+from ..drivers.correction import LocalCorrection, corrected_doubt
+from ..drivers.library import Brakers, library, margin_of
+from ..drivers.posterior import Posterior
+
+# A cell leaves out the speed and what the car does afterwards, so the boundary is blurred: by this much in the log of
+# the danger. More tests a wider band around it.
+_BLUR, _BLUR_IF_SHIELDED = 0.06, 0.1
+_REACHES = 0.75  # no crash is predicted below this share of the mildest crash's danger
+_SURPRISE = 0.6  # an error above this brings in the local correction
+_SECONDS = 5.0  # for which a braking without an end is taken to last
+
+
+def _closed(drivers: Brakers, room: Floats, closing: Floats, horizon: float, brakes: float, lasts: float) -> Floats:
+    """By how much the gap would shrink behind a car that `brakes` for `lasts` seconds, and then keeps its speed."""
+    rate = closing + drivers.trigger * brakes
+    alarm = (np.sqrt(np.maximum(rate**2 + 2 * brakes * (room - drivers.trigger * closing), 0.0)) - rate) / brakes
+    start, final = np.maximum(alarm, 0.0) + drivers.delay, closing + brakes * lasts
+    early = (closing + drivers.brake * start) / np.maximum(drivers.brake - brakes, 1e-9)
+    end = np.clip(np.where(early < lasts, early, start + final / drivers.brake), 0.0, horizon)
+    slowing = np.minimum(end, lasts)
+    own = drivers.brake / 2 * np.maximum(end - start, 0.0) ** 2
+    return np.asarray(closing * end + brakes * slowing * (end - slowing / 2) - own)
+
+
+class _Followers(Brakers):
+    def margin(self, room: Floats, closing: Floats, horizon: float, *more: float) -> Floats:
+        brakes, lasts = more
+        left, typical = room - _closed(self, room, closing, horizon, brakes, lasts), closing + brakes * lasts / 2
+        return margin_of(left <= 0, left, -2 * self.brake * left, room, typical)
+
+
+def is_slowing(manoeuvre: Manoeuvre) -> bool:
+    return manoeuvre.lane_change == 0 and manoeuvre.acceleration < 0
+
+
+class Slowing:
+    """Learns all sorts of manoeuvre that are `is_slowing`."""
+
+    def __init__(self, scenario: RoadScenario, sorts: list[Manoeuvre]) -> None:
+        self._sorts, self._horizon = sorts, scenario.following_time or scenario.duration
+        self._brakings = [(-sort.acceleration, min(sort.duration or np.inf, _SECONDS)) for sort in sorts]
+        drivers, log_prior = library(-scenario.min_acceleration)
+        self._posterior = Posterior(_Followers(drivers.trigger, drivers.delay, drivers.brake), log_prior, self._horizon)
+
+    def forecasts(self, sheets: list[RoadOutcomes | None]) -> list[Forecast]:
+        told = []
+        for sort, (brakes, lasts), tested in zip(self._sorts, self._brakings, sheets, strict=True):
+            if tested and not sort.shielded:
+                gap, closing = np.maximum(tested.threat.gap, 1e-6), effective_closing(tested.threat)
+                typical = closing + brakes * lasts / 2
+                margins = margin_of(tested.crashed, tested.min_gap, tested.impact_speed**2, gap, typical)
+                # The room that an AV leaves behind a mild braking is its choice, not its limit.
+                margins = np.where(margins < 0.5, margins, np.inf)
+                told += [(*test, brakes, lasts) for test in np.transpose([gap, closing, margins]).tolist()]
+        drivers, shares = self._posterior.given(told)
+        known = {braking: self._log_dangers(drivers, GAPS, CLOSING_SPEEDS, braking) for braking in set(self._brakings)}
+        crashes = [tested.threat.take(tested.crashed) if tested else None for tested in sheets]
+        seen = [
+            shares @ self._log_dangers(drivers, threat.gap, effective_closing(threat), braking)
+            for threat, braking in zip(crashes, self._brakings, strict=True)
+            if threat
+        ]
+        least = float(np.concatenate([[0.0], *seen]).min()) + np.log(_REACHES)
+        return [
+            self._forecast(drivers, shares, known[braking], least, sort, braking, tested)
+            for sort, braking, tested in zip(self._sorts, self._brakings, sheets, strict=True)
+        ]
+
+    def _log_dangers(self, drivers: Brakers, gap: Floats, closing: Floats, braking: tuple[float, float]) -> Floats:
+        """The fraction of the gap that each driver needs, with a tenth of the speed that the car sheds as a reserve."""
+        gap = np.maximum(gap, 0.1)
+        closed = np.maximum(_closed(drivers, gap, closing, self._horizon, *braking), 0.0)
+        return np.asarray(np.log(np.hypot(closed, 0.1 * braking[0] * braking[1]) / gap))
+
+    def _forecast(
+        self,
+        drivers: Brakers,
+        shares: Floats,
+        dangers: Floats,
+        least: float,
+        sort: Manoeuvre,
+        braking: tuple[float, float],
+        tested: RoadOutcomes | None,
+    ) -> Forecast:
+        def predicted(dangers: Floats) -> Floats:
+            blur = _BLUR_IF_SHIELDED if sort.shielded else _BLUR
+            return np.asarray(np.minimum(shares @ np.clip(0.5 + dangers / (4 * blur), 0.0, 1.0), 1.0))
+
+        def features(dangers: Floats, gap: Floats, closing: Floats) -> Floats:
+            return np.column_stack([2 * shares @ dangers, np.log1p(np.maximum(gap, 0.0)), closing / 6, 0 * gap])
+
+        crash = regular = predicted(dangers)
+        doubt = crash * (1 - crash)
+        if tested:
+            gap, closing = tested.threat.gap, effective_closing(tested.threat)
+            own = self._log_dangers(drivers, gap, closing, braking)
+            if np.abs(errors := tested.crashed - predicted(own)).max() > _SURPRISE:
+                correction = LocalCorrection(features(own, gap, closing), errors)
+                shift, spread = correction.at(features(dangers, GAPS, CLOSING_SPEEDS))
+                crash = np.clip(crash + shift, 0.0, 1.0)
+                doubt = corrected_doubt(crash, shift, spread)
+        danger = shares @ dangers
+        plausible = (danger >= least) & (GAPS > 0)
+        return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False, regular * plausible)

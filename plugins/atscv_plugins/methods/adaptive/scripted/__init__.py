@@ -1,0 +1,1 @@
+"""The adaptive method for scripted kinds, in which a test is its scene."""
