@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from atscv_plugins.methods.adaptive.cut_in.crash_model import Learner
+from atscv_plugins.methods.adaptive.cut_in.crash_model import CrashModel
 from atscv_plugins.methods.adaptive.cut_in.pool import make_pool
 from atscv_plugins.methods.adaptive.proposal import propose, systematic
 from atscv_plugins.methods.guaranteed.sampler import Bounded
@@ -90,7 +90,7 @@ def test_records_carry_the_probabilities_of_every_critical_decision(stored):
 def test_the_adaptive_proposal_reaches_every_cut_in(preset, seed):
     traffic = cached_traffic(preset)
     pool = make_pool(traffic, 1, np.random.default_rng(seed))
-    forecast = Learner(traffic.scenario).fit(None).forecast(pool.cut_in)
+    forecast = CrashModel(traffic.scenario).fit(None).forecast(pool.cut_in)
     q = pool.mass * propose(pool.mass, pool.unavoidable, forecast).interest
     assert q.sum() == pytest.approx(1)
     assert (q >= 0.005 * pool.mass / pool.mass.sum()).all()

@@ -7,8 +7,7 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, Floats, Ints
 
-from .cut_in.crash_model import Forecast
-
+FRONT = 1  # the type of a crash on the road in which the AV runs into a car
 _TRACE = 1e-40  # the mass of a cell that has none, so that it has an interest all the same
 _STAND_INS = 8  # the most dangerous cut-ins, whose mass stands for the rate while no crash is predicted
 
@@ -20,8 +19,21 @@ _NEAR, _NEAR_IF_ERRATIC = 1.25, 4.0
 _MIDDLE, _FAR, _UNAVOIDABLE, _UNAVOIDABLE_LATER, _EVERYWHERE = 0.1, 0.2, 0.2, 0.06, 0.01
 DOUBT = 3.0  # more learns the boundary sooner, and leaves fewer tests to confirm it
 
-_TEACHING_TESTS = 6  # about this many count little: less noise from poor predictions, but wasted tests
-_LEARNING_TESTS = 60  # from about here, a test counts by its number: right while the belief still improves
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a crash model says about each cell: a member of a pool, or a cell of a grid."""
+
+    crash: Floats
+    """The probability of a crash."""
+    doubt: Floats
+    """The expected squared error of `crash`."""
+    danger: Floats
+    """Ranks the cells for this AV."""
+    erratic: bool
+    """Whether the AV has crashed far harder than the drivers that fit its other tests."""
+    regular: Floats
+    """The probability of a crash before any correction for single tests."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +104,3 @@ def at_most_once(q: Floats, size: int) -> Floats:
     falling = np.sort(q)[::-1]
     scales = (1 - np.arange(size) / size) / np.cumsum(falling[::-1])[::-1][:size]  # with so many members at the limit
     return np.asarray(np.minimum(q * scales.max(), 1 / size))
-
-
-def emphasis(test: float) -> float:
-    """A test's weight in the mean. The first mostly teach, and in a long run the later ones know more."""
-    return math.hypot(1, test / _LEARNING_TESTS) / (1 + (_TEACHING_TESTS / (test + 1)) ** 4)

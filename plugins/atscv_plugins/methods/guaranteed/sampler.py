@@ -24,14 +24,14 @@ from atscv_framework.plugin import (
     generator,
 )
 
-from ..adaptive.cut_in.crash_model import Belief, Learner
+from ..adaptive.cut_in.crash_model import CrashModel, Fitted
 from ..adaptive.cut_in.pool import Pool, make_pool
 
 _MOST_UNSTAKED = 32  # no bet is placed on a first batch up to this size, whose predictions are mere guesses
 _SLACK = 0.03
 _RAREST = 1e-5
 _AT_ONCE = 8192
-_CENSUS_CUT_INS = 3000
+_SAMPLED_CUT_INS = 3000
 
 
 class Bounded(ImportanceFunction):
@@ -43,13 +43,13 @@ class Bounded(ImportanceFunction):
 
     def __init__(self, traffic: Traffic, seed: int) -> None:
         super().__init__(traffic, seed)
-        self._learner = Learner(traffic.scenario)
+        self._model = CrashModel(traffic.scenario)
 
     @cached_property
-    def _census(self) -> Floats:
-        return self.traffic.remember(Bounded, self._take_census)
+    def _cut_in_chances(self) -> Floats:
+        return self.traffic.remember(Bounded, self._sample_chances)
 
-    def _take_census(self) -> Floats:
+    def _sample_chances(self) -> Floats:
         """The size, mean and variance of an independent sample of each state's probability of a cut-in."""
         traffic, rng = self.traffic, np.random.default_rng(0)
 
@@ -57,20 +57,20 @@ class Bounded(ImportanceFunction):
             return np.asarray(traffic.approach(traffic.sample_initial(_AT_ONCE, rng)).probability.sum(axis=1))
 
         # The size comes from a sample of its own: the bound on the mean needs it fixed in advance.
-        parts = int(np.clip(_CENSUS_CUT_INS / max(chances().sum(), 1.0), 2, 256))
+        parts = int(np.clip(_SAMPLED_CUT_INS / max(chances().sum(), 1.0), 2, 256))
         sample = np.concatenate([chances() for _ in range(parts)])
         return np.array([[len(sample), sample.mean(), sample.var(ddof=1)]])
 
     @cached_property
     def _chance(self) -> float:
         """The probability of a cut-in."""
-        chance = float(self._census[0, 1])
+        chance = float(self._cut_in_chances[0, 1])
         if chance < _RAREST:
             raise InputError("Cut-ins are too rare in this scenario for a guaranteed interval. Use the default one.")
         return chance
 
     def known(self) -> dict[str, Floats]:
-        return {"cut_in_census": self._census}
+        return {"cut_in_census": self._cut_in_chances}
 
     def _with_a_cut_in(self, size: int, rng: np.random.Generator) -> Approach:
         """Initial states as they are in natural traffic given a cut-in: simulate, and reject the others."""
@@ -86,15 +86,15 @@ class Bounded(ImportanceFunction):
         return make_pool(self.traffic, 1, generator(self.seed, Stream.IMPORTANCE, 0))
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> Plan:
-        belief, pool = self._learner.fit(past), self._pool
+        fitted, pool = self._model.fit(past), self._pool
         # All that sets the bounds is fixed before the tests' own states are drawn.
-        theta = min(float(pool.mass @ belief.forecast(pool.cut_in).crash) / self._chance, 1.0)
+        theta = min(float(pool.mass @ fitted.forecast(pool.cut_in).crash) / self._chance, 1.0)
         twist = 0.5 * max(0.0, 1 - 5 * theta) if self.traffic.has_approach else 0.0
         low = theta - min(1.0, 8 * theta + 1e-3) - _SLACK * min(1.0, 5 * theta)
         high = 1 / (1 - twist) + theta + _SLACK
 
         approach = self._with_a_cut_in(size, rng)
-        natural, crash = _given_a_cut_in(approach, belief)
+        natural, crash = _given_a_cut_in(approach, fitted)
         mean = (natural * crash).sum(axis=1, keepdims=True)
         q = np.where(mean > 0, (1 - twist) * natural + twist * natural * crash / np.where(mean > 0, mean, 1), natural)
         weight = np.divide(natural, q, out=np.zeros_like(q), where=q > 0)
@@ -117,11 +117,11 @@ class Bounded(ImportanceFunction):
         return Plan(approach.initial, steps, weight[at] * self._chance, None, extras)
 
 
-def _given_a_cut_in(approach: Approach, belief: Belief) -> tuple[Floats, Floats]:
+def _given_a_cut_in(approach: Approach, fitted: Fitted) -> tuple[Floats, Floats]:
     """For each state and decision: the probability of that cut-in given that there is one, and of a crash."""
     states, steps = np.nonzero(approach.possible)
     crash = np.zeros(approach.hazard.shape)
-    crash[states, steps] = belief.forecast(approach.cut_ins(states, steps)).crash
+    crash[states, steps] = fitted.forecast(approach.cut_ins(states, steps)).crash
     return approach.probability / approach.probability.sum(axis=1, keepdims=True), crash
 
 

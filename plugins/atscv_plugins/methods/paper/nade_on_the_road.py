@@ -21,8 +21,7 @@ from atscv_framework.plugin import (
     survey,
 )
 
-from ..sampling.look_ahead import Outlook, by_cell, look_ahead
-from ..sampling.tempering import Provoking
+from ..sampling.look_ahead import LookAhead, TemperedGuide, by_cell, look_ahead
 from ..sampling.threat_grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid
 from .missed_crashes import blind_spot_warnings
 
@@ -61,17 +60,17 @@ def defensive_importance(p: Floats, criticality: Floats, rest: Floats, epsilon: 
     return np.where(now > 0, twisted, p)
 
 
-class _Adversary(Provoking):
+class _Adversary(TemperedGuide):
     def __init__(self, road: Road, grid: Grid, crashes: Floats, usual: Floats, size: int) -> None:
         super().__init__(size)
         self.components = self.controls = len(crashes)
-        self._outlook = Outlook(road, by_cell(road, grid, crashes), np.repeat(usual[:, None], size, axis=1))
+        self._look_ahead = LookAhead(road, by_cell(road, grid, crashes), np.repeat(usual[:, None], size, axis=1))
         self._passed = np.zeros((len(crashes), size))
         alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
         self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
-        challenges = self._outlook.challenges(cars, p)
+        challenges = self._look_ahead.challenges(cars, p)
         criticality = challenges[..., :-1] * p
         now = criticality.sum(axis=2)
         rest = np.maximum(challenges[..., -1], _FLOOR * now) + _PASSED * self._passed

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from atscv_framework.plugin import Cars, Floats, Ints, Road
+from atscv_framework.plugin import Cars, Floats, Guide, Ints, Road
 
 from .threat_grid import Grid
 
@@ -66,7 +66,7 @@ def look_ahead(road: Road, challenges: Challenges, cars: Cars) -> Floats:
     return criticality_to_come(np.repeat(hazard, stride, axis=-1), np.repeat(criticality, stride, axis=-1))
 
 
-class Outlook:
+class LookAhead:
     """`expected` is each test's F at its start, if a model has foreseen that; (challenges, tests).
 
     Beyond what the kind lets foresee, F is the share of `expected` that falls to the time left.
@@ -91,7 +91,7 @@ class Outlook:
 
     def _renew(self, cars: Cars, rows: Ints, step: int) -> None:
         dt = self._road.scenario.step
-        if step > 1:  # the mean since the last outlook, since many controllers switch back and forth
+        if step > 1:  # the mean since the last look ahead, since many controllers switch back and forth
             mean = (cars.speed - self._speeds[rows]) / ((step - self._made[rows, None]) * dt)
             cars.acceleration = np.where(self._due[rows, None] > 0, mean, cars.acceleration)
         rest, expected = look_ahead(self._road, self._challenges, cars), self._expected[:, rows, None]
@@ -104,3 +104,19 @@ class Outlook:
         self._rest[:, rows, : rest.shape[2]] = np.maximum(rest[..., : self._every] - far, 0.0) + likely
         self._speeds[rows], self._made[rows] = cars.speed, step
         self._due[rows] = step + (self._every * self._unit if step else 1)  # at first, no car shows an acceleration
+
+
+class TemperedGuide(Guide):
+    """Twists a test less by the factor by which its manoeuvres so far were made likelier.
+
+    A test that stands for little natural traffic needs no second provocation, which would blur the first one's outcome.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._keen = np.ones((size, 1))
+
+    def drew(self, rows: Ints, ratio: Floats) -> None:
+        self._keen[rows, 0] = np.minimum(self._keen[rows, 0] * ratio, 1.0)
+
+    def tempered(self, p: Floats, q: Floats) -> Floats:
+        return np.where(self._keen < 1, p + self._keen * (q - p), q)

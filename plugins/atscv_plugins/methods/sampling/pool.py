@@ -1,6 +1,9 @@
-"""Samples that reach far into the dangerous end of a distribution, with the weights that keep them fair."""
+"""Pools: samples that reach far into the dangerous end of natural traffic, with the weights that keep them fair.
 
-from collections.abc import Callable
+A pool costs no AV test. Every case can enter it, and any sum over it is unbiased.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +11,7 @@ import numpy as np
 from atscv_framework.plugin import REPLICATES, Bools, Floats, Ints
 
 MOST_LISTED = 20_000  # cases up to which a pool holds them all; with more, each batch would take long to choose
+_MOST_DANGEROUS = 32  # members, among which rarity counts no more, where none is known to be unavoidable
 _BY_RARITY, _BY_MASS = 0.85, 0.15  # kept evenly over factors of rarity, for good AVs, and naturally, for poor ones
 
 # The focus on a table's dangerous end. More of each reaches further into the tail, and takes longer.
@@ -18,20 +22,19 @@ _FOCUSED, _EVEN = 0.7, 0.3  # the even share bounds the weights
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
-    """Of natural traffic, in independent replicates."""
+    """Of natural traffic, in independent replicates, so that its own error can be measured."""
 
     mass: Floats
     """The natural probability that each member stands for."""
-    replicate: Ints
+    replicate: Ints | None
+    """None if it holds every case there is."""
     unavoidable: Bools
     identity: Floats
     """Numbers that are the same only for members that are the same test; (numbers, members)."""
-    whole: bool = False
-    """Whether it holds every case there is, so that it needs no replicates."""
 
     def replicate_sums(self, values: Floats) -> Floats:
         """Each replicate's estimate of the natural mean of `values`."""
-        if self.whole:
+        if self.replicate is None:
             return np.full(REPLICATES, self.mass @ values)
         return np.asarray(np.bincount(self.replicate, self.mass * values, REPLICATES) * float(REPLICATES), float)
 
@@ -64,10 +67,21 @@ def warp(points: Floats, focus: Floats) -> tuple[Floats, Floats]:
     return np.minimum(moved, 1 - 1e-16), weights
 
 
-def thin(mass: Floats, sure: Bools, kept: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """A systematic sample of members that are sorted by falling danger: positions, and their new masses."""
-    rarity = mass / np.maximum(np.cumsum(mass), mass[sure].sum())
-    chance = np.minimum(kept * (_BY_RARITY * rarity / rarity.sum() + _BY_MASS * mass / mass.sum()), 1.0)
-    passed = np.floor(np.cumsum(chance) + rng.random())
-    chosen = np.flatnonzero(np.diff(passed, prepend=0.0))
-    return chosen, mass[chosen] / chance[chosen]
+def thin(
+    orders: Iterable[Ints], mass: Floats, kept: int, rng: np.random.Generator, sure: Bools | None = None
+) -> tuple[Ints, Floats]:
+    """A systematic sample of about `kept` from each list of members by falling danger: the members, and new masses."""
+    members, masses = [], []
+    for own in orders:
+        chance = np.ones(len(own))
+        if len(own) > kept:
+            least = mass[own[:_MOST_DANGEROUS] if sure is None else own[sure[own]]].sum()
+            rarity = mass[own] / np.maximum(np.cumsum(mass[own]), least)
+            chance = np.minimum(
+                kept * (_BY_RARITY * rarity / rarity.sum() + _BY_MASS * mass[own] / mass[own].sum()), 1.0
+            )
+            chosen = np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0.0) > 0
+            own, chance = own[chosen], chance[chosen]
+        members.append(own)
+        masses.append(mass[own] / chance)
+    return np.concatenate(members), np.concatenate(masses)

@@ -1,4 +1,4 @@
-"""A weighted sample of natural scenes, rich in the dangerous ones, in independent replicates. It costs no AV test."""
+"""A pool of the natural scenes of a scripted kind."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,6 @@ from .pool import MOST_LISTED, Sample, tail_focus, thin, warp
 
 _CANDIDATES, _KEPT = 16_384, 768  # in each replicate, at scale 1: more have less error, and take longer
 _HEEDS = (0.0, 0.5, 1.0)  # a scene is as dangerous as it ranks for an early, a middling or a late driver
-_SURE = 32  # the most dangerous, among which rarity counts no more
 
 
 @dataclass(frozen=True)
@@ -48,24 +47,15 @@ def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> Scenes:
     points, weights = warp(replicated_points(_CANDIDATES * scale, states.dimension, rng), shares)
     initial = states.from_unit(points)
     dangers = np.array([danger(initial, heeds) for heeds in _HEEDS])
-    members, masses = [], []
-    for rows in np.arange(len(points)).reshape(REPLICATES, -1):
-        own = rows[np.argsort(np.min([_rarity(each, weights[rows]) for each in dangers[:, rows]], axis=0))]
-        chosen, mass = thin(weights[own] / len(points), np.arange(len(own)) < _SURE, most, rng)
-        members.append(own[chosen])
-        masses.append(mass)
-    rows = np.concatenate(members)
-    return _scenes(initial, rows, np.concatenate(masses), rows // (len(points) // REPLICATES))
+    parts = np.arange(len(points)).reshape(REPLICATES, -1)
+    orders = (
+        rows[np.argsort(np.min([_rarity(one, weights[rows]) for one in dangers[:, rows]], axis=0))] for rows in parts
+    )
+    rows, mass = thin(orders, weights / len(points), most, rng)
+    return _scenes(initial, rows, mass, rows // parts.shape[1])
 
 
 def _scenes(initial: dict[str, Floats], rows: Ints, mass: Floats, replicate: Ints | None) -> Scenes:
-    """Without `replicate` they are all that there are."""
     initial = {name: values[rows] for name, values in initial.items()}
-    return Scenes(
-        initial,
-        mass=mass,
-        replicate=0 * rows if replicate is None else replicate,
-        unavoidable=np.zeros(len(rows), bool),
-        identity=np.array(list(initial.values())),
-        whole=replicate is None,
-    )
+    identity = np.array(list(initial.values()))
+    return Scenes(initial, mass=mass, replicate=replicate, unavoidable=np.zeros(len(rows), bool), identity=identity)

@@ -4,16 +4,15 @@ It is fitted in two stages: a posterior over idealised drivers, then a local cor
 A poor fit costs tests, never bias.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from atscv_framework.plugin import Bools, CutIn, Floats, Outcomes, Records, Scenario, unavoidable
 
-from ..drivers.correction import LocalCorrection, corrected_doubt
-from ..drivers.library import Brakers, danger, margin_of
+from ..drivers.correction import MOST_THREAT, LocalCorrection, features
+from ..drivers.library import Brakers, Typical, danger, margin_of
 from ..drivers.posterior import REMEMBERED, Posterior
 from ..drivers.stepwise import stepwise_library
+from ..proposal import Forecast
 
 _LAPSE = 0.25  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
 
@@ -24,27 +23,7 @@ _MILD, _MILD_IGNORED = 0.1, 0.5  # later, the same where this share of the harde
 _SLOWER, _LONGER, _LONGER_BY = 0.7, 1.3, 0.5  # m/s, times and m: a cut-in so much milder is still like a crash
 _SURPRISE = 0.5  # an error above this brings in the local correction, which is flexible but noisy
 
-# The ranking by danger. A slower, weaker driver ranks a short gap above a fast approach.
-_ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s
-_WEAKEST_BRAKE = 1.0  # m/s²
-_EARLY_TRIGGER = 0.9  # the quantile of the posterior's triggers
-
-# The features of the correction. A larger scale makes one matter less.
-_MOST_THREAT, _CLOSING_SCALE, _SPEED_SCALE = 1.5, 6.0, 30.0
-
-
-@dataclass(frozen=True)
-class Forecast:
-    crash: Floats
-    """The probability of a crash."""
-    doubt: Floats
-    """The expected squared error of `crash`."""
-    danger: Floats
-    """Ranks the cut-ins for this AV."""
-    erratic: bool
-    """Whether the AV has crashed far harder than the drivers that fit its other tests."""
-    regular: Floats
-    """The probability of a crash before any correction for single tests."""
+_SPEED_SCALE = 30.0  # m/s, in the correction's features; more makes the AV's speed matter less
 
 
 def _observed(tested: Outcomes, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
@@ -54,8 +33,8 @@ def _observed(tested: Outcomes, scenario: Scenario) -> tuple[Floats, Floats, Flo
     return room, closing, margin_of(tested.crashed, left, tested.impact_speed**2, room, closing)
 
 
-class Learner:
-    """Fits beliefs to the tests of a planned world."""
+class CrashModel:
+    """It keeps what each test has said about the drivers, so that a new fit is quick."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -63,22 +42,18 @@ class Learner:
             *stepwise_library(-scenario.min_acceleration, scenario.step), scenario.following_time
         )
 
-    def fit(self, past: Records | None) -> "Belief":
+    def fit(self, past: Records | None) -> "Fitted":
         tested = past.outcomes.take(np.flatnonzero(past.eventful)[-REMEMBERED:]) if past else None
         tests = np.transpose([*_observed(tested, self._scenario), tested.min_ttc]).tolist() if tested else []
-        return Belief(self._scenario, *self._posterior.given(tests), tested)
+        return Fitted(self._scenario, *self._posterior.given(tests), tested)
 
 
-class Belief:
+class Fitted:
     """A few drivers from the posterior, with their `shares`, and what they got wrong in the tests."""
 
     def __init__(self, scenario: Scenario, drivers: Brakers, shares: Floats, tested: Outcomes | None) -> None:
         self._scenario, self._drivers, self._shares = scenario, drivers, shares
-        self._delay = float(shares @ drivers.delay.ravel()) + _ADDED_DELAY
-        self._brake = max(1 / float(shares @ (1 / drivers.brake.ravel())), _WEAKEST_BRAKE)
-        self._trigger = float(
-            np.quantile(drivers.trigger.ravel(), _EARLY_TRIGGER, weights=shares, method="inverted_cdf")
-        )
+        self._typical = Typical.of(drivers, shares)
         self._erratic = False
         self._correction: LocalCorrection | None = None
         self._crashes = tested.cut_in.take(tested.crashed) if tested else None
@@ -100,13 +75,10 @@ class Belief:
         crash = np.clip((self._shares @ (closed >= room) - ignored) / (1 - ignored), 0.0, 1.0)
         return np.where(unavoidable(cut_ins, self._scenario), 1.0, crash)
 
-    def _danger(self, cut_ins: CutIn, extra_delay: float = 0.0) -> Floats:
-        return danger(cut_ins, self._scenario, self._delay + extra_delay, self._brake, self._trigger)
-
     def _features(self, cut_ins: CutIn) -> Floats:
-        threat = np.minimum(np.log(self._danger(cut_ins)), _MOST_THREAT)
-        room = np.log(np.maximum(cut_ins.gap - self._scenario.crash_gap, 0.0) + 1)
-        return np.column_stack([threat, room, cut_ins.closing_speed / _CLOSING_SCALE, cut_ins.av_speed / _SPEED_SCALE])
+        threat = np.minimum(np.log(danger(cut_ins, self._scenario, self._typical)), MOST_THREAT)
+        room = cut_ins.gap - self._scenario.crash_gap
+        return features(threat, room, cut_ins.closing_speed, cut_ins.av_speed / _SPEED_SCALE)
 
     def _like_a_crash(self, cut_ins: CutIn) -> Bools:
         """Whether the AV has crashed in a cut-in that was hardly worse, in both its gap and its closing speed."""
@@ -120,11 +92,9 @@ class Belief:
         crash = regular = self._by_drivers(cut_ins)
         doubt = crash * (1 - crash)
         if self._correction is not None:
-            shift, spread = self._correction.at(self._features(cut_ins))
-            shift, spread = np.where(self._like_a_crash(cut_ins) | (crash > 0), [shift, spread], 0.0)
+            plausible = self._like_a_crash(cut_ins) | (crash > 0)
+            crash, doubt = self._correction.applied(crash, self._features(cut_ins), plausible)
             sure = unavoidable(cut_ins, self._scenario)
-            crash = np.where(sure, 1.0, np.clip(crash + shift, 0.0, 1.0))
-            doubt = np.where(sure, 0.0, corrected_doubt(crash, shift, spread))
-        # An AV that fails now and then is endangered by a short time to collision, however good its brakes.
-        ranking = self._danger(cut_ins, _ADDED_IF_ERRATIC if self._erratic else 0.0)
+            crash, doubt = np.where(sure, 1.0, crash), np.where(sure, 0.0, doubt)
+        ranking = danger(cut_ins, self._scenario, Typical.of(self._drivers, self._shares, self._erratic))
         return Forecast(crash, doubt, ranking, self._erratic, regular)

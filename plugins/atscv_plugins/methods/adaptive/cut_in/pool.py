@@ -1,8 +1,4 @@
-"""A weighted sample of natural cut-ins that stands in for all of them, rich in the dangerous ones.
-
-It costs no AV test. Every possible cut-in can enter it, and any sum over it is unbiased. It is made of
-independent replicates, so that its own error can be measured.
-"""
+"""A pool of natural cut-ins."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -10,16 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from atscv_framework.plugin import (
-    REPLICATES,
-    CutIn,
-    Floats,
-    Ints,
-    State,
-    Traffic,
-    replicated_points,
-    unavoidable,
-)
+from atscv_framework.plugin import REPLICATES, CutIn, Floats, Ints, State, Traffic, replicated_points, unavoidable
 
 from ...sampling.pool import MOST_LISTED, Sample, tail_focus, thin, warp
 from ..drivers.library import danger
@@ -66,28 +53,11 @@ def make_pool(traffic: Traffic, scale: int, rng: np.random.Generator) -> Pool:
     cut_ins, mass = approach.cut_ins(states, steps), approach.probability[states, steps] * weights[states]
     threat, sure = danger(cut_ins, scenario), unavoidable(cut_ins, scenario)
     replicate = states // (len(initial) // REPLICATES)
-    members, masses = [], []
-    for first, last in pairwise(np.searchsorted(replicate, np.arange(REPLICATES + 1))):
-        own = first + np.argsort(-threat[first:last])
-        kept = mass[own]
-        if len(own) > most:
-            chosen, kept = thin(kept, sure[own], most, rng)
-            own = own[chosen]
-        members.append(own)
-        masses.append(kept)
-    at = np.concatenate(members)
-    return _pool(traffic, initial.take(states[at]), steps[at], cut_ins.take(at), np.concatenate(masses), replicate[at])
+    bounds = pairwise(np.searchsorted(replicate, np.arange(REPLICATES + 1)))
+    at, mass = thin((first + np.argsort(-threat[first:last]) for first, last in bounds), mass, most, rng, sure)
+    return _pool(traffic, initial.take(states[at]), steps[at], cut_ins.take(at), mass, replicate[at])
 
 
 def _pool(traffic: Traffic, initial: State, steps: Ints, cut_ins: CutIn, mass: Floats, replicate: Ints | None) -> Pool:
-    """Without `replicate` it holds every case."""
-    return Pool(
-        initial,
-        steps,
-        cut_ins,
-        mass=mass,
-        replicate=0 * steps if replicate is None else replicate,
-        unavoidable=unavoidable(cut_ins, traffic.scenario),
-        identity=np.array([*vars(initial).values(), steps]),
-        whole=replicate is None,
-    )
+    sure, identity = unavoidable(cut_ins, traffic.scenario), np.array([*vars(initial).values(), steps])
+    return Pool(initial, steps, cut_ins, mass=mass, replicate=replicate, unavoidable=sure, identity=identity)

@@ -4,21 +4,22 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, CutIn, Floats, ImportanceFunction, InputError, Ints, Plan, Records, Traffic
 
-from ..whole_tests import FromPool
-from .crash_model import Forecast, Learner
+from ..proposal import Forecast
+from ..whole_tests import WholeTestLearner
+from .crash_model import CrashModel
 from .pool import Pool, make_pool
 
 
-class Adaptive(FromPool[Pool, Plan], ImportanceFunction):
+class Adaptive(WholeTestLearner[Pool, Plan], ImportanceFunction):
     """Learns the AV from the tests so far, and samples the initial state and the cut-in accordingly."""
 
     batch = 4
 
     def __init__(self, traffic: Traffic, seed: int) -> None:
         super().__init__(traffic, seed)
-        self._learner = Learner(traffic.scenario)
+        self._model = CrashModel(traffic.scenario)
 
-    def make_pool(self, scale: int, rng: np.random.Generator) -> Pool:
+    def sample(self, scale: int, rng: np.random.Generator) -> Pool:
         pool = make_pool(self.traffic, scale, rng)
         if not len(pool.mass):
             raise InputError("BV never cuts in in this scenario, so there is nothing to test. Check its lane_change.")
@@ -29,12 +30,12 @@ class Adaptive(FromPool[Pool, Plan], ImportanceFunction):
         seconds = cut_ins.gap / np.maximum(cut_ins.closing_speed, 1e-3)
         return np.array([cut_ins.gap, cut_ins.av_speed, cut_ins.bv_speed, cut_ins.closing_speed, seconds])
 
-    def forecast(self, pool: Pool, past: Records | None, heeded: Bools) -> Forecast:
-        cut_ins = CutIn.concat([pool.cut_in, past.outcomes.cut_in]) if past else pool.cut_in
-        return self._learner.fit(past and past.take(heeded)).forecast(cut_ins)
+    def forecast(self, sample: Pool, past: Records | None, heeded: Bools) -> Forecast:
+        cut_ins = CutIn.concat([sample.cut_in, past.outcomes.cut_in]) if past else sample.cut_in
+        return self._model.fit(past and past.take(heeded)).forecast(cut_ins)
 
-    def plan(self, pool: Pool, drawn: Ints, weight: Floats, extras: dict[str, Floats]) -> Plan:
-        return Plan(pool.initial.take(drawn), pool.step[drawn], weight, None, extras)
+    def plan(self, sample: Pool, drawn: Ints, weight: Floats, extras: dict[str, Floats]) -> Plan:
+        return Plan(sample.initial.take(drawn), sample.step[drawn], weight, None, extras)
 
     def belief(self, past: Records, situations: CutIn) -> Floats:
-        return self._learner.fit(past).forecast(situations).crash
+        return self._model.fit(past).forecast(situations).crash

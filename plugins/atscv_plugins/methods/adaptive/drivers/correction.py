@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from atscv_framework.plugin import Floats
+from atscv_framework.plugin import Bools, Floats
 
 # Weights of the features danger, gap, closing speed and speed. A fault often depends on one of them alone.
 _METRICS = np.array([[1, 1, 1, 1], [0.15, 2, 0.15, 0.1], [0.5, 0.1, 2, 0.1], [1.5, 0.1, 0.1, 2]], np.float32)
@@ -13,6 +13,9 @@ _WIDTH_PENALTIES = (0.3, 0.0, 0.2, 0.4)  # likewise, against the second
 _PRIOR_TESTS = 0.3  # of no error, near every point: more distrusts a lone surprise, and learns it later
 _MOST_JUDGED = 120  # the latest tests that choose metric and width: more choose better, and take longer
 _SCATTER, _DISTRUST = 0.5, 0.03  # the doubt from local errors that scatter, and from any; more retests those places
+_CLOSING_SCALE = 6.0  # m/s; more makes the closing speed matter less
+_SURPRISE = 0.6  # on the road, an error above this brings the correction in, which is flexible but noisy
+MOST_THREAT = 1.5  # the log of a danger beyond which all are alike
 
 Singles = NDArray[np.float32]
 
@@ -33,15 +36,25 @@ class LocalCorrection:
         best = np.unravel_index(losses.argmin(), losses.shape)
         self._metric, self._width = _METRICS[best[0]], _WIDTHS[best[1]]
 
-    def at(self, features: Floats) -> Floats:
-        """The local mean of the errors and of their squares; shape (2, points)."""
+    def applied(self, crash: Floats, features: Floats, where: Bools | bool = True) -> tuple[Floats, Floats]:
+        """The corrected probability of a crash, and its doubt."""
         distances = _squared_distances(features.astype(np.float32) * self._metric, self._features * self._metric)
-        return _local_means(distances, self._width, np.column_stack([self._errors, self._errors**2])).T
+        means = _local_means(distances, self._width, np.column_stack([self._errors, self._errors**2]))
+        shift, spread = np.where(where, means.T, 0.0)
+        crash = np.clip(crash + shift, 0.0, 1.0)
+        return crash, np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
 
 
-def corrected_doubt(crash: Floats, shift: Floats, spread: Floats) -> Floats:
-    """The doubt in a corrected crash probability, given the two rows of `LocalCorrection.at`."""
-    return np.maximum(crash * (1 - crash), _SCATTER * (spread - shift**2) + _DISTRUST * spread)
+def features(threat: Floats, gap: Floats, closing: Floats, speed: Floats | None = None) -> Floats:
+    others = [np.log1p(np.maximum(gap, 0.0)), closing / _CLOSING_SCALE, 0 * gap if speed is None else speed]
+    return np.column_stack([threat, *others])
+
+
+def corrected(crash: Floats, cells: Floats, tested: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The probability of a crash in cells with these features, and its doubt, given the errors in the tests."""
+    if np.abs(errors).max() > _SURPRISE:
+        return LocalCorrection(tested, errors).applied(crash, cells)
+    return crash, crash * (1 - crash)
 
 
 def _squared_distances(points: Singles, others: Singles) -> Singles:

@@ -6,7 +6,7 @@ brakes at a constant rate until the gap stops closing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,11 @@ _FOR_NO_TRIGGER, _FOR_NO_DELAY, _PER_SECOND_OF_DELAY = 2.0, 1.0, 1.5
 _USUAL_BRAKE, _BRAKE_SPREAD, _MOST_BRAKE_PENALTY = 0.5, 0.7, 6.0  # a share of the hardest; in its log; squared spreads
 
 _AMPLE_SECONDS, _AMPLE_BRAKE = 0.5, 4.0  # room beyond what such a driver needs tells nothing more about an AV
-_TYPICAL_DELAY, _TYPICAL_BRAKE = 0.4, 4.0  # rank cut-ins for the pool; it is coarse for AVs that are far from them
+
+# The ranking by danger. A slower, weaker driver ranks a short gap above a fast approach.
+_ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s; an AV that fails now and then is endangered by any short time
+_WEAKEST_BRAKE = 1.0  # m/s²
+_EARLY_TRIGGER = 0.9  # the quantile of the posterior's triggers
 _CLOSES_ANYWAY = 0.5  # m/s; more ranks opening gaps higher, for AVs that speed up
 
 
@@ -82,17 +86,30 @@ def library(hardest: float, triggers: Sequence[float] = _TRIGGERS) -> tuple[Brak
     return Brakers(trigger, delay, brake), log_prior.ravel()
 
 
-def danger(
-    cut_ins: CutIn,
-    scenario: Scenario,
-    delay: float = _TYPICAL_DELAY,
-    brake: float = _TYPICAL_BRAKE,
-    trigger: float = NO_TRIGGER,
-) -> Floats:
-    """The fraction of the gap that a driver needs. It stays positive for an opening gap, which an AV may close."""
-    closing = cut_ins.closing_speed
-    closing = (closing + np.sqrt(closing**2 + _CLOSES_ANYWAY**2)) / 2
-    time_to_collision = np.maximum(cut_ins.gap - scenario.crash_gap, 1e-3) / closing
-    # A driver that waits for its trigger is as endangered by a far cut-in as by a near one, up to the horizon.
-    beyond = np.maximum(time_to_collision - scenario.following_time, 0.0)
-    return (delay + closing / (2 * brake)) / np.minimum(time_to_collision, trigger + beyond)
+class Typical(NamedTuple):
+    """One driver, by whose needs cases are ranked. The default ranks a pool, coarsely for AVs that are far from it."""
+
+    delay: float = 0.4
+    brake: float = 4.0
+    trigger: float = NO_TRIGGER
+
+    @classmethod
+    def of(cls, drivers: Brakers, shares: Floats, erratic: bool = False) -> Self:
+        return cls(
+            float(shares @ drivers.delay.ravel()) + (_ADDED_IF_ERRATIC if erratic else _ADDED_DELAY),
+            max(1 / float(shares @ (1 / drivers.brake.ravel())), _WEAKEST_BRAKE),
+            float(np.quantile(drivers.trigger.ravel(), _EARLY_TRIGGER, weights=shares, method="inverted_cdf")),
+        )
+
+    def need(self, room: Floats, closing: Floats, horizon: float) -> Floats:
+        """The fraction of the room that it needs. That stays positive for an opening gap, which an AV may close."""
+        closing = (closing + np.hypot(closing, _CLOSES_ANYWAY)) / 2
+        seconds = room / closing
+        # A driver that waits for its trigger is as endangered by a far cut-in as by a near one, up to the horizon.
+        left = np.minimum(seconds, self.trigger + np.maximum(seconds - horizon, 0.0))
+        return np.asarray((self.delay + closing / (2 * self.brake)) / left)
+
+
+def danger(cut_ins: CutIn, scenario: Scenario, driver: Typical | None = None) -> Floats:
+    room = np.maximum(cut_ins.gap - scenario.crash_gap, 1e-3)
+    return (driver or Typical()).need(room, cut_ins.closing_speed, scenario.following_time)

@@ -8,16 +8,15 @@ import numpy as np
 from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
 
 from ...sampling.threat_grid import CLOSING_SPEEDS, GAPS, effective_closing
-from ..cut_in.crash_model import Forecast
-from ..drivers.correction import LocalCorrection, corrected_doubt
+from ..drivers.correction import corrected, features
 from ..drivers.library import Brakers, library, margin_of
 from ..drivers.posterior import Posterior
+from ..proposal import Forecast
 
 # A cell leaves out the speed and what the car does afterwards, so the boundary is blurred: by this much in the log of
 # the danger. More tests a wider band around it.
 _BLUR, _BLUR_IF_SHIELDED = 0.06, 0.1
 _REACHES = 0.75  # no crash is predicted below this share of the mildest crash's danger
-_SURPRISE = 0.6  # an error above this brings in the local correction
 _SECONDS = 5.0  # for which a braking without an end is taken to last
 
 
@@ -40,12 +39,12 @@ class _Followers(Brakers):
         return margin_of(left <= 0, left, -2 * self.brake * left, room, typical)
 
 
-def is_slowing(manoeuvre: Manoeuvre) -> bool:
+def is_braking(manoeuvre: Manoeuvre) -> bool:
     return manoeuvre.lane_change == 0 and manoeuvre.acceleration < 0
 
 
-class Slowing:
-    """Learns all sorts of manoeuvre that are `is_slowing`."""
+class BrakingModel:
+    """Learns all sorts of manoeuvre that are `is_braking`."""
 
     def __init__(self, scenario: RoadScenario, sorts: list[Manoeuvre]) -> None:
         self._sorts, self._horizon = sorts, scenario.following_time or scenario.duration
@@ -97,19 +96,12 @@ class Slowing:
             blur = _BLUR_IF_SHIELDED if sort.shielded else _BLUR
             return np.asarray(np.minimum(shares @ np.clip(0.5 + dangers / (4 * blur), 0.0, 1.0), 1.0))
 
-        def features(dangers: Floats, gap: Floats, closing: Floats) -> Floats:
-            return np.column_stack([2 * shares @ dangers, np.log1p(np.maximum(gap, 0.0)), closing / 6, 0 * gap])
-
         crash = regular = predicted(dangers)
-        doubt = crash * (1 - crash)
+        doubt, danger = crash * (1 - crash), shares @ dangers
         if tested:
             gap, closing = tested.threat.gap, effective_closing(tested.threat)
             own = self._log_dangers(drivers, gap, closing, braking)
-            if np.abs(errors := tested.crashed - predicted(own)).max() > _SURPRISE:
-                correction = LocalCorrection(features(own, gap, closing), errors)
-                shift, spread = correction.at(features(dangers, GAPS, CLOSING_SPEEDS))
-                crash = np.clip(crash + shift, 0.0, 1.0)
-                doubt = corrected_doubt(crash, shift, spread)
-        danger = shares @ dangers
+            cells, tests = features(2 * danger, GAPS, CLOSING_SPEEDS), features(2 * shares @ own, gap, closing)
+            crash, doubt = corrected(regular, cells, tests, tested.crashed - predicted(own))
         plausible = (danger >= least) & (GAPS > 0)
         return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False, regular * plausible)

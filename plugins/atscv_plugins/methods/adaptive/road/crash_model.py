@@ -10,17 +10,15 @@ import numpy as np
 from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
 
 from ...sampling.threat_grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid, effective_closing
-from ..cut_in.crash_model import Forecast
-from ..drivers.correction import LocalCorrection, corrected_doubt
-from ..drivers.library import Brakers, library, margin_of
+from ..drivers.correction import MOST_THREAT, corrected, features
+from ..drivers.library import Brakers, Typical, library, margin_of
 from ..drivers.posterior import REMEMBERED, Posterior
-from .braking_model import Slowing, is_slowing
+from ..proposal import FRONT, Forecast
+from .braking_model import BrakingModel, is_braking
 
-_FRONT = 1
 _ANTICIPATION = (0.2, 0.6)  # of the time until a car is in the lane: drivers that react to its sideways motion
 _AGAINST_ANTICIPATION = 1.0  # in the log prior
 _BRAKING_SECONDS = 1.0  # for which a car's own braking is taken to add to the closing speed
-_TYPICAL_DELAY, _TYPICAL_BRAKE = 0.4, 4.0  # of the driver by whose needs a manoeuvre's urgency is told
 # In a milder manoeuvre, the room that an AV leaves is its choice, not its limit. Less takes the one for the other.
 _URGENT = 0.6
 # No crash is predicted where the urgency is below this share of the mildest crash's. Those cells are so much more
@@ -28,15 +26,10 @@ _URGENT = 0.6
 _REACHES = 0.75
 _LAPSE = 0.35  # of the margin's scale, on which 1 is a crash at full speed; less calls more AVs erratic
 _NOTICEABLE = 2.5  # m/s of impact speed that never count as one, since slow crashes are hard to predict
-_SURPRISE = 0.6  # an error above this brings in the local correction, which is flexible but noisy
-_ADDED_DELAY, _ADDED_IF_ERRATIC = 0.1, 1.0  # s, in the ranking by danger
-_WEAKEST_BRAKE, _EARLY_TRIGGER = 1.0, 0.9  # m/s², and a quantile of the posterior's triggers
-_CLOSES_ANYWAY = 0.5  # m/s; more ranks opening gaps higher, for AVs that speed up
-_MOST_THREAT, _CLOSING_SCALE = 1.5, 6.0  # features of the correction; a larger scale makes one matter less
 _CLEARS = 2.0  # m by which the danger of a manoeuvre that the AV outruns falls to 37%
 
 
-class _Sheet:
+class _CutInModel:
     """Learns one sort of manoeuvre."""
 
     def __init__(self, scenario: RoadScenario, manoeuvre: Manoeuvre) -> None:
@@ -63,24 +56,15 @@ class _Sheet:
 
     def _urgency(self, gap: Floats, closing: Floats) -> Floats:
         """The fraction of the gap that a typical driver needs."""
-        speed = (closing + np.hypot(closing, _CLOSES_ANYWAY)) / 2
-        return np.asarray(
-            speed * (self._in_lane + _TYPICAL_DELAY + speed / (2 * _TYPICAL_BRAKE)) / np.maximum(gap, 0.1)
-        )
+        return Typical(self._in_lane + Typical().delay).need(np.maximum(gap, 0.1), closing, self._horizon)
 
     def _by_drivers(self, drivers: Brakers, shares: Floats, gap: Floats, closing: Floats) -> Floats:
         closed, _ = drivers.closes(gap, closing, self._horizon)
         alongside = gap - np.minimum(closing, 0.0) * self._touching
         return np.asarray((shares @ (closed >= alongside)) * (self._clearance(gap, closing) < 0))
 
-    def _danger(self, drivers: Brakers, shares: Floats, gap: Floats, closing: Floats, added_delay: float) -> Floats:
-        """The fraction of the gap that a typical one of the drivers needs."""
-        delay = float(shares @ drivers.delay.ravel()) + added_delay
-        brake = max(1 / float(shares @ (1 / drivers.brake.ravel())), _WEAKEST_BRAKE)
-        trigger = float(np.quantile(drivers.trigger.ravel(), _EARLY_TRIGGER, weights=shares, method="inverted_cdf"))
-        speed = (closing + np.hypot(closing, _CLOSES_ANYWAY)) / 2
-        seconds = np.maximum(gap, 0.1) / speed
-        danger = (delay + speed / (2 * brake)) / np.minimum(seconds, trigger + np.maximum(seconds - self._horizon, 0))
+    def _danger(self, driver: Typical, gap: Floats, closing: Floats) -> Floats:
+        danger = driver.need(np.maximum(gap, 0.1), closing, self._horizon)
         past = self._clearance(gap, closing)
         return np.where(past < 0, danger, np.minimum(danger, np.exp(-np.maximum(past, 0) / _CLEARS)))
 
@@ -89,12 +73,12 @@ class _Sheet:
         if not tested:
             drivers, shares = self._posterior.given([])
             crash = self._by_drivers(drivers, shares, GAPS, closing_speeds).round()
-            danger = self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_DELAY)
+            danger = self._danger(Typical.of(drivers, shares), GAPS, closing_speeds)
             return Forecast(crash, 0 * crash, danger, False, crash)
         gap, closing = tested.threat.gap, effective_closing(tested.threat) + self._added
         margins = margin_of(tested.crashed, tested.min_gap, tested.impact_speed**2, np.maximum(gap, 1e-6), closing)
         # Only a test in which the AV stayed behind the car, and could have seen it, tells how it brakes.
-        telling = (gap > closing * self._in_lane) & np.isin(tested.crash_type, (0, _FRONT))
+        telling = (gap > closing * self._in_lane) & np.isin(tested.crash_type, (0, FRONT))
         urgency = self._urgency(gap, closing)
         told = np.where(tested.crashed | (urgency > _URGENT), margins, np.inf)
         drivers, shares = self._posterior.given(np.transpose([gap, closing, told])[telling].tolist())
@@ -103,18 +87,15 @@ class _Sheet:
             (telling & tested.crashed & (shortfall > _LAPSE + (_NOTICEABLE / np.maximum(closing, 0.1)) ** 2)).any()
         )
 
-        def features(gap: Floats, closing: Floats) -> Floats:
-            threat = np.minimum(np.log(self._danger(drivers, shares, gap, closing, _ADDED_DELAY) + 1e-9), _MOST_THREAT)
-            return np.column_stack([threat, np.log1p(np.maximum(gap, 0.0)), closing / _CLOSING_SCALE, 0 * gap])
+        def described(gap: Floats, closing: Floats) -> Floats:
+            danger = self._danger(Typical.of(drivers, shares), gap, closing)
+            return features(np.minimum(np.log(danger + 1e-9), MOST_THREAT), gap, closing)
 
-        crash = regular = _blurred(self._by_drivers(drivers, shares, GAPS, closing_speeds))
-        doubt, errors = crash * (1 - crash), tested.crashed - self._by_drivers(drivers, shares, gap, closing)
-        if np.abs(errors).max() > _SURPRISE:
-            shift, spread = LocalCorrection(features(gap, closing), errors).at(features(GAPS, closing_speeds))
-            crash = np.clip(crash + shift, 0.0, 1.0)
-            doubt = corrected_doubt(crash, shift, spread)
+        regular = _blurred(self._by_drivers(drivers, shares, GAPS, closing_speeds))
+        errors = tested.crashed - self._by_drivers(drivers, shares, gap, closing)
+        crash, doubt = corrected(regular, described(GAPS, closing_speeds), described(gap, closing), errors)
         plausible = self._urgency(GAPS, closing_speeds) >= _REACHES * urgency[tested.crashed].min(initial=1.0)
-        danger = self._danger(drivers, shares, GAPS, closing_speeds, _ADDED_IF_ERRATIC if erratic else _ADDED_DELAY)
+        danger = self._danger(Typical.of(drivers, shares, erratic), GAPS, closing_speeds)
         return Forecast(crash * plausible, doubt * plausible, danger, erratic, regular * plausible)
 
 
@@ -125,14 +106,14 @@ def _blurred(cells: Floats) -> Floats:
     return np.asarray(np.clip(0.6 * cells + 0.1 * around.ravel(), 0.0, 1.0))
 
 
-class Reactions:
+class CrashModel:
     """Forecasts for all cells of a grid."""
 
     def __init__(self, scenario: RoadScenario, grid: Grid) -> None:
         self._grid = grid
-        self._sheets = {at: _Sheet(scenario, sort) for at, sort in enumerate(grid.sorts) if not is_slowing(sort)}
-        self._slowing = [at for at, sort in enumerate(grid.sorts) if is_slowing(sort)]
-        self._braking = Slowing(scenario, [grid.sorts[at] for at in self._slowing]) if self._slowing else None
+        self._sheets = {at: _CutInModel(scenario, sort) for at, sort in enumerate(grid.sorts) if not is_braking(sort)}
+        self._slowing = [at for at, sort in enumerate(grid.sorts) if is_braking(sort)]
+        self._braking = BrakingModel(scenario, [grid.sorts[at] for at in self._slowing]) if self._slowing else None
 
     def forecast(self, past: RoadOutcomes | None) -> Forecast:
         sheets: list[RoadOutcomes | None] = [None] * len(self._grid.sorts)

@@ -1,9 +1,7 @@
-"""A pool of natural scenes, with the manoeuvres that a model of the AV meets in each. It costs no AV test.
-
-It is made of independent replicates, so that its own error can be measured.
-"""
+"""A pool of natural scenes, with the manoeuvres that a model of the AV meets in each. It costs no AV test."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,44 +9,13 @@ from atscv_framework.plugin import Floats, Ints, Road, Threats, replicated_point
 
 from ...sampling.pool import thin
 from ...sampling.threat_grid import Grid
+from ..narrow_faults import bin_edges, binned
+from ..steering import Cases
 from .driving_model import Driving
 
 _SCENES = 64  # in each replicate, at scale 1: more have less error, and take longer
-_SAMPLED = 48  # meetings for each scene, most of them dangerous: more follow a fault better, and take longer
-_SURE = 32  # the most dangerous, among which rarity counts no more
-
-
-@dataclass(frozen=True)
-class Meetings:
-    """One entry for each scene and each manoeuvre that could be its first."""
-
-    scenes: int
-    scene: Ints
-    cell: Ints
-    mass: Floats
-    """Its natural probability in that scene."""
-
-    def by_scene(self, values: Floats) -> Floats:
-        """Each scene's natural mean."""
-        return np.asarray(np.bincount(self.scene, self.mass * values, self.scenes), float)
-
-    def by_cell(self, cells: int) -> Floats:
-        return np.asarray(np.bincount(self.cell, self.mass, cells) / self.scenes, float)
-
-
-@dataclass(frozen=True)
-class Met:
-    """What one model of the driving meets. Faults take long to look up, so they are looked up for a sample."""
-
-    every: Meetings
-    sample: Meetings
-    variables: Floats
-    """Of the sample."""
-
-    def by_scene(self, by_cell: Floats, sampled: Floats) -> Floats:
-        """Each scene's natural mean of a value that is roughly `by_cell`, and is known exactly for the sample."""
-        rest = sampled[: len(self.sample.cell)] - by_cell[self.sample.cell]
-        return self.every.by_scene(by_cell[self.every.cell]) + self.sample.by_scene(rest)
+_SAMPLED = 48  # manoeuvres for each scene, most of them dangerous: more follow a fault better, and take longer
+_PASSIVE = 0.02  # share of an AV that keeps its speed, so that cells which the model never reaches have some mass
 
 
 def variables(threats: Threats, step: Ints, manoeuvre: Ints) -> Floats:
@@ -58,19 +25,89 @@ def variables(threats: Threats, step: Ints, manoeuvre: Ints) -> Floats:
     return np.reshape(np.broadcast_arrays(*seen, np.round(threats.offset, 1), step, manoeuvre), (len(seen) + 3, -1))
 
 
-def make_scenes(road: Road, scale: int, rng: np.random.Generator) -> dict[str, Floats]:
-    return road.initial.from_unit(replicated_points(_SCENES * scale, road.initial.dimension, rng))
+class _Manoeuvres(NamedTuple):
+    """Those that could be a scene's first, with their natural probabilities in that scene."""
+
+    scenes: int
+    scene: Ints
+    cell: Ints
+    mass: Floats
+
+    def by_scene(self, values: Floats) -> Floats:
+        return np.asarray(np.bincount(self.scene, self.mass * values, self.scenes), float)
+
+    def by_cell(self, cells: int) -> Floats:
+        return np.asarray(np.bincount(self.cell, self.mass, cells) / self.scenes, float)
 
 
-def meetings(road: Road, grid: Grid, initial: dict[str, Floats], driving: Driving, danger: Floats) -> Met:
-    """For a model that is a little slower than the AV seems to be, and one a little faster. `danger` ranks cells."""
-    size = len(next(iter(initial.values())))
-    found = survey(road, driving.as_av(), {name: np.repeat(values, 2) for name, values in initial.items()})[0]
-    every = Meetings(size, found.scene // 2, grid.cells(found.threat, found.manoeuvre), found.mass / 2)
-    rows = np.argsort(-danger[every.cell], kind="stable")
-    mass = every.mass[rows]
-    if len(rows) > _SAMPLED * size:
-        kept, mass = thin(mass, np.arange(len(rows)) < _SURE, _SAMPLED * size, np.random.default_rng(0))
-        rows = rows[kept]
-    seen = variables(found.threat.take(rows), found.step[rows], found.manoeuvre[rows])
-    return Met(every, Meetings(size, every.scene[rows], every.cell[rows], mass), seen)
+class _Met(NamedTuple):
+    """By one model of the driving. Faults take long to look up, so only a sample has its variables."""
+
+    every: _Manoeuvres
+    sample: _Manoeuvres
+    variables: Floats
+
+
+@dataclass(frozen=True)
+class Natural:
+    """The manoeuvres that the model of one AV meets, followed by a small share of those that a passive AV meets."""
+
+    met: _Met
+    by_cell: Floats
+    cases: Cases
+    mass: Floats
+
+    def by_scene(self, by_cell: Floats, by_case: Floats) -> Floats:
+        """Each scene's natural mean of a value that is known roughly for each cell, and exactly for the cases."""
+        every, sample, _ = self.met
+        return every.by_scene(by_cell[every.cell]) + sample.by_scene(by_case[: len(sample.cell)] - by_cell[sample.cell])
+
+
+class Pool(NamedTuple):
+    initial: dict[str, Floats]
+    edges: Floats
+    natural: list[Natural]
+    """For each AV."""
+
+
+class PoolMaker:
+    """`danger` ranks the cells of the grid."""
+
+    def __init__(self, road: Road, grid: Grid, danger: Floats) -> None:
+        self._road, self._grid, self._danger = road, grid, danger
+        self._first = self._scenes(1, np.random.default_rng(0))
+        self._passive = self._met(self._first, Driving(road.scenario, None))
+
+    def first(self, avs: int) -> Pool:
+        """Before any test, an AV is taken to keep its speed."""
+        return self._pool(self._first, [self._passive] * avs)
+
+    def make(self, scale: int, rng: np.random.Generator, models: list[Driving]) -> Pool:
+        initial = self._scenes(scale, rng)
+        return self._pool(initial, [self._met(initial, model) for model in models])
+
+    def _scenes(self, scale: int, rng: np.random.Generator) -> dict[str, Floats]:
+        return self._road.initial.from_unit(replicated_points(_SCENES * scale, self._road.initial.dimension, rng))
+
+    def _met(self, initial: dict[str, Floats], driving: Driving) -> _Met:
+        """By a model that is a little slower than the AV seems to be, and by one that is a little faster."""
+        size = len(next(iter(initial.values())))
+        found = survey(self._road, driving.as_av(), {name: np.repeat(each, 2) for name, each in initial.items()})[0]
+        every = _Manoeuvres(size, found.scene // 2, self._grid.cells(found.threat, found.manoeuvre), found.mass / 2)
+        order = np.argsort(-self._danger[every.cell], kind="stable")
+        rows, mass = thin([order], every.mass, _SAMPLED * size, np.random.default_rng(0))
+        seen = variables(found.threat.take(rows), found.step[rows], found.manoeuvre[rows])
+        return _Met(every, _Manoeuvres(size, every.scene[rows], every.cell[rows], mass), seen)
+
+    def _pool(self, initial: dict[str, Floats], met: list[_Met]) -> Pool:
+        passive, size = self._passive, self._grid.size
+        cells = [np.append(each.sample.cell, passive.sample.cell) for each in met]
+        seen = [np.hstack([each.variables, passive.variables]) for each in met]
+        others = _PASSIVE * passive.sample.mass / passive.sample.scenes
+        masses = [np.append((1 - _PASSIVE) * each.sample.mass / each.sample.scenes, others) for each in met]
+        edges = bin_edges(np.hstack(seen), np.concatenate(masses), self._danger[np.concatenate(cells)])
+        natural = []
+        for each, cell, values, mass in zip(met, cells, seen, masses, strict=True):
+            by_cell = (1 - _PASSIVE) * each.every.by_cell(size) + _PASSIVE * passive.every.by_cell(size)
+            natural.append(Natural(each, by_cell, Cases(cell, binned(edges, values)), mass))
+        return Pool(initial, edges, natural)

@@ -12,7 +12,7 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, Floats, Hazard, Ints
 
-from ..cut_in.crash_model import Forecast
+from ..proposal import Forecast
 from .classifier import DRIVERS, Classifier, sigmoid
 
 _MILDEST, _WORST = -3.0, 1.2  # logs of the need, beyond which it makes no difference
@@ -41,7 +41,7 @@ class Features(NamedTuple):
         return Features(self.reaching[rows], self.outrunning[rows], self.waits[rows])
 
 
-class Belief:
+class CrashModel:
     def __init__(self, tested: Features, crashed: Bools, outran: Bools) -> None:
         kept = np.sort(np.argsort(-np.arange(len(crashed)) - _REMEMBERED * crashed, kind="stable")[:_REMEMBERED])
         tested, crashed, outran = tested.take(kept), crashed[kept], (outran & tested.waits)[kept]
