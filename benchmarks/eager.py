@@ -1,7 +1,7 @@
 """The baseline that provokes at every critical moment: NADE without `F`, the criticality of the rest of the test."""
 
 import numpy as np
-from atscv_plugins.methods.paper.nade_on_the_road import RoadNADE, defensive_importance
+from atscv_plugins.methods.paper.nade_on_the_road import RoadNADE, twisted
 from atscv_plugins.methods.sampling.threat_grid import Grid
 
 from atscv_framework.plugin import Cars, Floats, Guide, Register, Road, RoadPlan, Twist, hookimpl
@@ -13,7 +13,7 @@ class _Eager(Guide):
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
         criticality = self._crashes[:, self._grid.cells(self._road.threats(cars))] * p
-        each = defensive_importance(p, criticality, np.zeros(criticality.shape[:2]), self._road.scenario.epsilon)
+        each = twisted(p, criticality, np.zeros(criticality.shape[:2]), self._road.scenario.epsilon)
         return Twist(each.mean(axis=0))
 
 

@@ -8,7 +8,7 @@ from atscv_plugins.methods.adaptive.cut_in.crash_model import CrashModel
 from atscv_plugins.methods.adaptive.cut_in.pool import make_pool
 from atscv_plugins.methods.adaptive.proposal import propose, systematic
 from atscv_plugins.methods.guaranteed.sampler import Bounded
-from atscv_plugins.methods.paper import nade
+from atscv_plugins.methods.paper import equations, nade
 from atscv_plugins.methods.paper.atscv import sparse_controls
 from helpers import seeded, traffic_of, write
 from hypothesis import given, settings
@@ -27,7 +27,7 @@ cached_traffic = cache(traffic_of)
 @seeded
 @given(hazards, crash_tables)
 def test_the_recursion_equals_the_sum_over_later_cut_ins(hazard, crashes):
-    challenge = nade.maneuver_challenge(hazard, crashes)
+    challenge = equations.maneuver_challenge(hazard, crashes)
     for k in range(5):
         later = (first_event(hazard[:, k + 1 :]) * crashes[..., k + 1 :]).sum(axis=-1)
         assert challenge[..., k] == pytest.approx(later)
@@ -38,7 +38,8 @@ def test_the_recursion_equals_the_sum_over_later_cut_ins(hazard, crashes):
 @given(hazards, crash_tables, st.floats(0.01, 1))
 def test_each_q_sums_to_one_and_is_positive_exactly_where_p_is(hazard, crashes, epsilon):
     p = np.stack([1 - hazard, hazard])
-    q = nade.defensive_importance(p, nade.maneuver_criticality(hazard, crashes), epsilon)
+    criticality = equations.maneuver_criticality(hazard, crashes)
+    q = equations.defensive_importance(p[:, None], criticality, criticality.sum(axis=0), epsilon)
     assert q.sum(axis=0) == pytest.approx(1)
     assert ((q > 0) == (p > 0)[:, None]).all()
     assert (q >= epsilon * p[:, None] * (1 - 1e-12)).all()

@@ -1,4 +1,4 @@
-"""Sparse control variates with their true means: the paper's equation for the ATSCV estimate."""
+"""Sparse control variates with their true means: the paper's equations 27 to 29."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from atscv_framework.plugin import Decisions, Estimate, Floats, InputError, Ints
 
 from ..weighted_mean import from_adjusted
 from .atscv_on_the_road import atscv_on_the_road
+from .equations import likelihood_ratios
 
 _FOLDS = 10
 _RIDGE = 0.1
@@ -21,12 +22,6 @@ def critical_decisions(records: Records, estimator: str) -> Decisions:
             "and these tests have none. Use the estimator nade, or run with the method atscv."
         )
     return decisions
-
-
-def likelihood_ratios(decisions: Decisions) -> Floats:
-    """`prod_k q_j / q_alpha` over each test's critical decisions; shape (tests, J)."""
-    logs = np.log(decisions.components) - np.log(decisions.q)[:, None]
-    return np.exp(np.column_stack([np.bincount(decisions.owners, log, len(decisions)) for log in logs.T]))
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ def fit_outcomes(results: Floats, outcomes: Floats) -> tuple[float, Floats]:
 
 
 def fit_strata(residuals: Floats, stratum: Ints, sparse: Floats, strata: int) -> Floats:
-    """The paper's `beta_l`, by a ridge regression within each stratum; shape (strata, 1 + J).
+    """The `beta_l` of equation 25, by a ridge regression within each stratum; shape (strata, 1 + J).
 
     With many strata and few tests in each, these regressions fit noise. So all are scaled by the factor,
     from 0 to 1, that best predicts each test from the others.

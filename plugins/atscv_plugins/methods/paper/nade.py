@@ -21,33 +21,11 @@ from atscv_framework.plugin import (
     replicated_points,
 )
 
-from .missed_crashes import blind_spot_warnings
+from .equations import defensive_importance, importance_weight, maneuver_criticality, mixture, stratum_probabilities
+from .missed_crashes import missed_crash_warnings
 
 _HEAVY = 0.9  # a heavy weight: this quantile among the crashes that the surrogates foresee
 _KNOWN_CUT_INS = 130_000  # the surrogate roll-outs behind the known means
-
-
-def maneuver_challenge(hazard: Floats, crashes: Bools) -> Floats:
-    """`P(S_j | s, follow)` by the paper's backward recursion; for a cut-in, the challenge is `crashes` itself.
-
-    `hazard` has shape (n, K); `crashes` and the result (J, n, K).
-    """
-    challenge = np.zeros(crashes.shape)
-    for k in range(hazard.shape[1] - 1, 0, -1):
-        challenge[..., k - 1] = hazard[:, k] * crashes[..., k] + (1 - hazard[:, k]) * challenge[..., k]
-    return challenge
-
-
-def maneuver_criticality(hazard: Floats, crashes: Bools) -> Floats:
-    """`V_j(a|s) = P(S_j|s,a) p(a|s)` for following and for cutting in; shape (2, J, n, K)."""
-    return np.stack([(1 - hazard) * maneuver_challenge(hazard, crashes), hazard * crashes])
-
-
-def defensive_importance(p: Floats, criticality: Floats, epsilon: float) -> Floats:
-    """`q_j = epsilon p + (1 - epsilon) V_j / C_j` where `C_j > 0`, else `p`. `p` has shape (2, n, K)."""
-    total = criticality.sum(axis=0)
-    twisted = epsilon * p[:, None] + (1 - epsilon) * criticality / np.where(total > 0, total, 1.0)
-    return np.where(total > 0, twisted, p[:, None])
 
 
 @dataclass(frozen=True)
@@ -80,19 +58,9 @@ def nade_policy(traffic: Traffic, approach: Approach) -> Policy:
     p = np.stack([1 - approach.hazard, approach.hazard])
     criticality = maneuver_criticality(approach.hazard, crashes)
     critical = (criticality.sum(axis=0) > 0).any(axis=0)
-    components = defensive_importance(p, criticality, scenario.epsilon)
-    alpha = np.array([surrogate.weight for surrogate in scenario.surrogates])
-    mixture = np.einsum("j,ajnk->ank", alpha / alpha.sum(), components)
-    return Policy(approach, crashes, impact_speed, critical, p, components, np.where(critical, mixture, p))
-
-
-def stratum_probabilities(hazard: Floats, critical: Bools, most: int) -> Floats:
-    """For each state, the probability of exactly l control steps, l = 0 … `most`, if BV cuts in by `hazard`."""
-    steps = np.cumsum(critical, axis=1)
-    ending = np.column_stack([first_event(hazard), np.prod(1 - hazard, axis=1)])
-    cells = np.column_stack([steps, steps[:, -1]]) + (most + 1) * np.arange(len(hazard))[:, None]
-    totals = np.bincount(cells.ravel(), ending.ravel(), len(hazard) * (most + 1))
-    return totals.reshape(len(hazard), most + 1).astype(float)
+    components = defensive_importance(p[:, None], criticality, criticality.sum(axis=0), scenario.epsilon)
+    q = mixture([surrogate.weight for surrogate in scenario.surrogates], components.swapaxes(0, 1))
+    return Policy(approach, crashes, impact_speed, critical, p, components, np.where(critical, q, p))
 
 
 def _known_means(traffic: Traffic, points: Floats) -> dict[str, ArrayLike]:
@@ -142,7 +110,7 @@ class NADE(ImportanceFunction):
         return Plan(
             initial,
             np.where(cut_in, last, NO_CUT_IN),
-            np.exp(np.bincount(rows, np.log(p) - np.log(q), size)),
+            importance_weight(decisions),
             decisions,
             {
                 "surrogate_crash": (policy.crashes[:, tests, last] * cut_in).T.astype(float),
@@ -167,4 +135,4 @@ class NADE(ImportanceFunction):
         if not extras["unforeseen_probability"].any():
             return []
         foreseen, worst = extras["surrogate_crash"].any(axis=1), extras["surrogate_impact_speed"].max(axis=1)
-        return blind_spot_warnings(outcomes, outcomes.cut_in.closing_speed, foreseen, worst)
+        return missed_crash_warnings(outcomes, outcomes.cut_in.closing_speed, foreseen, worst)

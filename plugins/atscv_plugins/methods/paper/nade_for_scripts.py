@@ -5,7 +5,8 @@ import numpy as np
 from atscv_framework.plugin import Decisions, Floats, Records, RoadImportanceFunction, RoadPlan, drive
 
 from ..sampling.scripted_pool import Scenes, make_scenes
-from .missed_crashes import blind_spot_warnings
+from .equations import defensive_importance, mixture
+from .missed_crashes import missed_crash_warnings
 
 _KNOWN_SCALE = 4  # of the pool for the surrogates' rates
 
@@ -24,12 +25,10 @@ class ScriptedNADE(RoadImportanceFunction):
         return np.column_stack([np.concatenate(each) for each in parts]).astype(float)
 
     def _importance(self, scenes: Scenes, crashes: Floats) -> tuple[Floats, Floats]:
-        """`q`, and `q_j = epsilon p + (1 - epsilon) V_j / sum V_j` with V the criticality."""
+        """`q`, and each surrogate's `q_j`."""
         scenario, p = self.traffic.scenario, scenes.mass[:, None] / scenes.mass.sum()
-        criticality = np.where(crashes.any(axis=0), p * crashes, p)
-        components = scenario.epsilon * p + (1 - scenario.epsilon) * criticality / criticality.sum(axis=0)
-        alpha = np.array([surrogate.weight for surrogate in scenario.surrogates])
-        return components @ (alpha / alpha.sum()), components
+        components = defensive_importance(p, p * crashes, (p * crashes).sum(axis=0), scenario.epsilon)
+        return mixture([surrogate.weight for surrogate in scenario.surrogates], components.T), components
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:
         scenes = make_scenes(self.traffic, 1, rng)
@@ -54,4 +53,4 @@ class ScriptedNADE(RoadImportanceFunction):
 
     def warnings(self, records: Records) -> list[str]:
         foreseen, outcomes = records.plan.extras["scene_risks"].any(axis=1), records.outcomes
-        return blind_spot_warnings(outcomes, outcomes.threat.closing_speed, foreseen, np.full(len(records), np.inf))
+        return missed_crash_warnings(outcomes, outcomes.threat.closing_speed, foreseen, np.full(len(records), np.inf))

@@ -23,7 +23,8 @@ from atscv_framework.plugin import (
 
 from ..sampling.look_ahead import LookAhead, TemperedGuide, by_cell, look_ahead
 from ..sampling.threat_grid import CLOSING_SPEEDS, GAPS, SHAPE, Grid
-from .missed_crashes import blind_spot_warnings
+from .equations import defensive_importance, mixture
+from .missed_crashes import missed_crash_warnings
 
 # F is only foreseen. These two keep a test's weight polynomial where it is too low, and leave more tests unprovoked.
 _FLOOR = 2.0  # times the criticality of the moment
@@ -53,11 +54,10 @@ def maneuver_challenges(road: Road, grid: Grid) -> tuple[Floats, Floats]:
     return crashes, impact_speeds
 
 
-def defensive_importance(p: Floats, criticality: Floats, rest: Floats, epsilon: float) -> Floats:
-    """`q_j = epsilon p + (1 - epsilon) V_j / (sum V_j + F_j)` where `sum V_j > 0`, else `p`; (J, n, M)."""
+def twisted(p: Floats, criticality: Floats, rest: Floats, epsilon: float) -> Floats:
+    """Each `q_j`, with `rest` as the criticality of making no manoeuvre now; (J, n, M)."""
     now = criticality.sum(axis=2, keepdims=True)
-    twisted = epsilon * p + (1 - epsilon) * criticality / np.where(now > 0, now + rest[..., None], 1.0)
-    return np.where(now > 0, twisted, p)
+    return defensive_importance(p, criticality, np.where(now > 0, now + rest[..., None], 0.0), epsilon)
 
 
 class _Adversary(TemperedGuide):
@@ -66,17 +66,16 @@ class _Adversary(TemperedGuide):
         self.components = self.controls = len(crashes)
         self._look_ahead = LookAhead(road, by_cell(road, grid, crashes), np.repeat(usual[:, None], size, axis=1))
         self._passed = np.zeros((len(crashes), size))
-        alpha = np.array([surrogate.weight for surrogate in road.scenario.surrogates])
-        self._alpha, self._epsilon = (alpha / alpha.sum())[:, None, None], road.scenario.epsilon
+        self._alpha, self._epsilon = [each.weight for each in road.scenario.surrogates], road.scenario.epsilon
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
         challenges = self._look_ahead.challenges(cars, p)
         criticality = challenges[..., :-1] * p
         now = criticality.sum(axis=2)
         rest = np.maximum(challenges[..., -1], _FLOOR * now) + _PASSED * self._passed
-        components = self.tempered(p, defensive_importance(p, criticality, rest, self._epsilon))
+        components = self.tempered(p, twisted(p, criticality, rest, self._epsilon))
         self._passed += now
-        q = np.where(now.any(axis=0)[:, None], (self._alpha * components).sum(axis=0), p)
+        q = np.where(now.any(axis=0)[:, None], mixture(self._alpha, components), p)
         return Twist(q, components, challenges)
 
 
@@ -150,6 +149,6 @@ class RoadNADE(RoadImportanceFunction):
         crashes, impact_speeds = (
             table[:, self._grid.cells(tested.threat, tested.manoeuvre)] for table in self._challenges
         )
-        return blind_spot_warnings(
+        return missed_crash_warnings(
             tested, tested.threat.closing_speed, crashes.max(axis=0) > 0, impact_speeds.max(axis=0)
         )
