@@ -38,19 +38,19 @@ from .worlds.cut_in.schema import Scenario, ThreeCars
 from .worlds.cut_in.traffic import Approach, Traffic, first_event
 from .worlds.road.cars import Cars
 from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
-from .worlds.road.engine import drive
-from .worlds.road.guide import Guide, Twist
-from .worlds.road.hosted import Host, HostedKind, Stepped
-from .worlds.road.kind import Kind
-from .worlds.road.lanes import neighbours
-from .worlds.road.pair import roll_out
-from .worlds.road.physics import Physics
+from .worlds.road.engine.drive import drive
+from .worlds.road.engine.importance_weights import Guide, Twist
+from .worlds.road.engine.possible_manoeuvres import survey
+from .worlds.road.engine.two_cars import roll_out
 from .worlds.road.records import RoadOutcomes, RoadPlan, Threats
-from .worlds.road.road import Road
-from .worlds.road.schema import Manoeuvre, RoadScenario
-from .worlds.road.script import Hazard, Script
-from .worlds.road.sensing import leader
-from .worlds.road.survey import survey
+from .worlds.road.scenario.kind import Kind
+from .worlds.road.scenario.road import Road
+from .worlds.road.scenario.schema import Manoeuvre, RoadScenario
+from .worlds.road.scenario.scripted_kind import Hazard, Script
+from .worlds.road.simulation.hosted import Host, HostedKind, Stepped
+from .worlds.road.simulation.lanes import neighbours
+from .worlds.road.simulation.physics import Physics
+from .worlds.road.simulation.sensors import leader
 from .worlds.sumo.install import run_program
 from .worlds.sumo.simulation import Simulation
 

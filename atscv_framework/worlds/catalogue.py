@@ -118,7 +118,7 @@ def origin(scenario: BaseScenario, registry: Callable[[], Registry]) -> str | No
 def template(name: str, plugins: Iterable[object]) -> str:
     """A commented scenario file to start from."""
     from .cut_in import template as cut_in
-    from .road import template as road
+    from .road.scenario import template as road
 
     if name in PRESETS or name == "cut-in":
         return cut_in.template(name)

@@ -9,7 +9,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars, Command, Initial, Kind, Road, RoadPlan, RoadScenario
 from atscv_framework.scenario.schema import Variable
 from atscv_framework.worlds.catalogue import find_scenario, load_world
-from atscv_framework.worlds.road.engine import drive
+from atscv_framework.worlds.road.engine.drive import drive
 
 REGISTRY = Registry()
 

@@ -10,7 +10,7 @@ from highway_env.vehicle.kinematics import Vehicle
 
 from atscv_framework import load_scenario
 from atscv_framework.plugin import Cars
-from atscv_framework.worlds.road.sensing import Sensors
+from atscv_framework.worlds.road.simulation.sensors import Sensors
 
 RANGES = {"x": [-100, 100], "y": [-100, 100], "vx": [-20, 20], "vy": [-20, 20]}
 

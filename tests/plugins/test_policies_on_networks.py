@@ -9,7 +9,7 @@ from networks import QUICK, network
 
 from atscv_framework import InputError, evaluate, load_scenario
 from atscv_framework.plugin import Cars
-from atscv_framework.worlds.road.sensing import Sensors
+from atscv_framework.worlds.road.simulation.sensors import Sensors
 
 LEFT, IDLE, RIGHT = 0, 1, 2
 

@@ -10,7 +10,7 @@ from helpers import REAL_CUT_INS, cli, write
 from atscv_framework import Command, compare, evaluate, exact, load_scenario, open_run, resume, sweep
 from atscv_framework.host.registry import Registry
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.script_studies import natural_scenes
+from atscv_framework.worlds.road.studies.scripted import natural_scenes
 
 KINDS = ["r157-cut-in", "r157-cut-out", "r157-braking"]
 QUICK = {"step": 0.1, "duration": 15}

@@ -15,7 +15,7 @@ from atscv_framework.base.parameters import parse_call
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars, Initial, Kind, Manoeuvre, RoadOutcomes, RoadScenario, Variable, hookimpl
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.pair import facing, pair
+from atscv_framework.worlds.road.engine.two_cars import facing, pair
 from atscv_framework.worlds.sumo import clients, road, simulation
 
 RISKY = {"lane_change.unsafe_factor": 0.3, "initial.gap": 9.0, "duration": 2.0, "following_time": 3.0}
@@ -227,7 +227,7 @@ def test_a_model_sees_a_car_that_starts_on_the_line(av, own, other, seen, monkey
     def scene(self, initial):
         return Cars.placed([0.0, initial["gap"] + 5], [own, other], [initial["av_speed"], initial["other_speed"]])
 
-    monkeypatch.setattr("atscv_framework.worlds.road.pair._Pair.scene", scene)
+    monkeypatch.setattr("atscv_framework.worlds.road.engine.two_cars._Pair.scene", scene)
     (trace,) = speeds(av, AHEAD, [20])
     assert (trace[1] < trace[0]) == seen
 

@@ -11,8 +11,8 @@ from atscv_framework import InputError, RunError, evaluate, hookimpl, load_scena
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars, Manoeuvre, survey
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.engine import drive, drive_all
-from atscv_framework.worlds.road.guide import scripted
+from atscv_framework.worlds.road.engine.drive import drive, drive_all
+from atscv_framework.worlds.road.engine.importance_weights import scripted
 
 SHORT = {"duration": 4}
 

@@ -14,7 +14,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Guide, Records, RoadImportanceFunction, Twist, hookimpl
 from atscv_framework.statistics.exposure import per_km
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.engine import drive_all
+from atscv_framework.worlds.road.engine.drive import drive_all
 
 RISKY = {"hard_braking.rate": 0.01, "hard_braking.shares": [0.5, 0.2, 0.3], "lane_change.unsafe_factor": 0.1}
 RISKY |= {"duration": 6, "cars_per_lane": 4, "surrogates": [{"model": "fvdm-1"}]}

@@ -8,8 +8,10 @@ from atscv_plugins.models.car_following import IDM
 
 from atscv_framework import load_scenario
 from atscv_framework.plugin import Cars, Observation, leader, neighbours
-from atscv_framework.worlds.road import contact, lanes, physics, sensing
-from atscv_framework.worlds.road.contact import Referee
+from atscv_framework.worlds.road.simulation import crash_detection as contact
+from atscv_framework.worlds.road.simulation import lanes, physics
+from atscv_framework.worlds.road.simulation import sensors as sensing
+from atscv_framework.worlds.road.simulation.crash_detection import Referee
 
 
 @pytest.fixture(scope="module")

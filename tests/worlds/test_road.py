@@ -13,8 +13,8 @@ from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.engine import drive
-from atscv_framework.worlds.road.guide import scripted
+from atscv_framework.worlds.road.engine.drive import drive
+from atscv_framework.worlds.road.engine.importance_weights import scripted
 from atscv_framework.worlds.road.records import CHANGING, CRASH_TYPES, RoadOutcomes
 
 PLUGINS = [road_kinds]

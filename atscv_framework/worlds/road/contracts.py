@@ -4,9 +4,9 @@ import numpy as np
 
 from ...base.records import Records
 from ..contracts import Sampler, Simulator
-from .guide import Guide
+from .engine.importance_weights import Guide
 from .records import RoadOutcomes, RoadPlan
-from .road import Road
+from .scenario.road import Road
 
 
 class RoadImportanceFunction(Sampler[Road, RoadPlan]):

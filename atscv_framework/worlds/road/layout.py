@@ -10,9 +10,9 @@ from ...base.records import Records
 from ..episode import Episode, Mover
 from ..remedy import with_remedy
 from ..world import Account, Layout, Shown
-from .mapped import MAPPED, straightened
+from .map_trace import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
-from .schema import Manoeuvre, RoadScenario
+from .scenario.schema import Manoeuvre, RoadScenario
 
 _OWN = (
     "crash_type",

@@ -23,20 +23,22 @@ from ...statistics.estimate import Estimate
 from ..atlas import Atlas
 from ..chart import Chart
 from ..world import Remarks, Summation, World
-from . import blindspots, charts, script_studies
 from .contracts import RoadImportanceFunction
-from .courses import courses
-from .engine import drive_all
-from .hosted import HostedKind
-from .kind import Kind
+from .engine.drive import drive_all
+from .engine.two_cars import facing, pair, roll_out
 from .layout import RoadLayout
-from .pair import facing, pair, roll_out
-from .portrait import portrait
 from .records import NONE, RoadOutcomes, RoadPlan
-from .road import Road
-from .schema import AnyRoadScenario, Manoeuvre, RoadScenario
-from .script import Script
-from .summation import OverManoeuvres
+from .scenario.kind import Kind
+from .scenario.road import Road
+from .scenario.schema import AnyRoadScenario, Manoeuvre, RoadScenario
+from .scenario.scripted_kind import Script
+from .simulation.hosted import HostedKind
+from .studies import blind_spots as blindspots
+from .studies import charts
+from .studies import scripted as script_studies
+from .studies.check_scenes import courses
+from .studies.exact_sum import OverManoeuvres
+from .studies.traffic_statistics import portrait
 
 _MOST_COMPARED = 1000
 _SHORTEST = 4.0  # s after a manoeuvre; a rate from tests that have less is doubted

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Bools, Floats, Ints
-from ...base.compiling import compiled
+from ....base.columns import Bools, Floats, Ints
+from ....base.compiling import compiled
 
 
 @compiled

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...av.observation import RANGE, SEEN, Others, RoadObservation
-from ...base.columns import Floats
-from ...base.kinematics import decision_time
-from .cars import Cars
+from ....av.observation import RANGE, SEEN, Others, RoadObservation
+from ....base.columns import Floats
+from ....base.kinematics import decision_time
+from ..cars import Cars
+from ..scenario.schema import RoadScenario
 from .lanes import are_many, nearest, nearest_ahead
-from .schema import RoadScenario
 
 
 def leader(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:

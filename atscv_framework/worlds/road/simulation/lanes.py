@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...av.observation import RANGE, SEEN
-from ...base.columns import Bools, Floats, Ints
-from .cars import Cars
-from .schema import RoadScenario
+from ....av.observation import RANGE, SEEN
+from ....base.columns import Bools, Floats, Ints
+from ..cars import Cars
+from ..scenario.schema import RoadScenario
 
 FEW = 9
 """Up to so many other cars, numpy takes less time than loading the compiled loops."""
@@ -18,7 +18,7 @@ def are_many(cars: Cars) -> bool:
 
 
 def _loops() -> Any:
-    from . import compiled
+    from . import lane_loops as compiled
 
     return compiled
 

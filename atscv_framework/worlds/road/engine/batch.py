@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.observation import RoadObservation
-from ...base.columns import Bools, Floats, Ints, Ragged, named
-from .contact import Referee
-from .guide import Chooser
-from .hindsight import Hindsight
-from .physics import Physics, advance
-from .records import FRONT, NONE, RoadOutcomes, RoadPlan, Threats
-from .road import Road
-from .schema import Manoeuvre
-from .sensing import Sensors
+from ....av.driver import Driver
+from ....av.observation import RoadObservation
+from ....base.columns import Bools, Floats, Ints, Ragged, named
+from ..records import FRONT, NONE, RoadOutcomes, RoadPlan, Threats
+from ..scenario.road import Road
+from ..scenario.schema import Manoeuvre
+from ..simulation.avoidability import Hindsight
+from ..simulation.crash_detection import Referee
+from ..simulation.physics import Physics, advance
+from ..simulation.sensors import Sensors
+from .importance_weights import Chooser
 
 
 class Batch:

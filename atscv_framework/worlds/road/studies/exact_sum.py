@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.inspection import inspect_av
-from ...base.columns import Floats, Ints
-from ..world import Summation
-from .engine import drive_all
-from .guide import scripted
-from .records import RoadPlan
-from .road import Road
-from .survey import Survey, survey
+from ....av.driver import Driver
+from ....av.inspection import inspect_av
+from ....base.columns import Floats, Ints
+from ...world import Summation
+from ..engine.drive import drive_all
+from ..engine.importance_weights import scripted
+from ..engine.possible_manoeuvres import Survey, survey
+from ..records import RoadPlan
+from ..scenario.road import Road
 
 _SCENES_AT_ONCE = 2048
 # Where the scenes are a sample anyway, so are their moments: one in this many of the urgent, and of the rest.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...base.columns import Floats, Ints
-from ...base.kinematics import next_speed
-from .cars import Cars
+from ....base.columns import Floats, Ints
+from ....base.kinematics import next_speed
+from ..cars import Cars
+from ..scenario.schema import RoadScenario
 from .lanes import are_many, moved
-from .schema import RoadScenario
 
 
 class Physics:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.loading import AV
-from ...base.columns import Columns, Floats, Ints, named
-from .cars import Cars
-from .engine import drive_all
-from .guide import Scripted, Twist, scripted
-from .records import RoadOutcomes, RoadPlan, Threats
-from .road import Road
+from ....av.driver import Driver
+from ....av.loading import AV
+from ....base.columns import Columns, Floats, Ints, named
+from ..cars import Cars
+from ..records import RoadOutcomes, RoadPlan, Threats
+from ..scenario.road import Road
+from .drive import drive_all
+from .importance_weights import Scripted, Twist, scripted
 
 
 @dataclass(frozen=True)

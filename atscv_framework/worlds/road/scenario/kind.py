@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...av.observation import Command
-from ...base.columns import Floats, Ints
-from ...host.registry import Registry
-from .cars import Cars
+from ....av.observation import Command
+from ....base.columns import Floats, Ints
+from ....host.registry import Registry
+from ..cars import Cars
 from .schema import Manoeuvre, RoadScenario
 
 

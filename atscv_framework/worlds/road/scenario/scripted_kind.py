@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.columns import Bools, Columns, Floats
-from .cars import Cars
+from ....base.columns import Bools, Columns, Floats
+from ..cars import Cars
 from .kind import Kind
 
 _CLEARS = 4.0  # m by which the danger of a car that the AV outruns falls to 37%

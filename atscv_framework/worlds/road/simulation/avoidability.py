@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Bools, Floats, Ints
-from ...base.kinematics import braking_distance, onward, to_the_next_lane
-from .cars import Cars
-from .records import NONE
-from .schema import RoadScenario
+from ....base.columns import Bools, Floats, Ints
+from ....base.kinematics import braking_distance, onward, to_the_next_lane
+from ..cars import Cars
+from ..records import NONE
+from ..scenario.schema import RoadScenario
 
 _LOOK_EVERY = 0.05  # s; a contact that falls between two looks is a few millimetres deep
 _ROUNDING = 1e-6  # m; an AV that did brake its hardest is where its stand-in is

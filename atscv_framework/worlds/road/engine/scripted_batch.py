@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...av.observation import RoadObservation
-from ...base.columns import Bools, Floats, Ints, Ragged
-from ...base.errors import blaming
-from ...base.kinematics import onward
-from ...scenario import limits
+from ....av.observation import RoadObservation
+from ....base.columns import Bools, Floats, Ints, Ragged
+from ....base.errors import blaming
+from ....base.kinematics import onward
+from ....scenario import limits
+from ..records import RoadOutcomes, RoadPlan, Threats
+from ..scenario.road import Road
+from ..scenario.scripted_kind import Script
+from ..simulation.physics import Physics
 from .batch import Batch
-from .physics import Physics
-from .records import RoadOutcomes, RoadPlan, Threats
-from .road import Road
-from .script import Script
 
 _OUT_OF_SIGHT = -1e6  # m
 _OVERTIME = 1.0  # s that a test gains at a time

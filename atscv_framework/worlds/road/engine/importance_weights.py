@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.columns import Floats, Ints
-from ...base.errors import RunError, blaming
-from ...base.records import Decisions
-from ...base.sampling import derived_uniform
-from .cars import Cars
-from .records import Drawn, RoadPlan
+from ....base.columns import Floats, Ints
+from ....base.errors import RunError, blaming
+from ....base.records import Decisions
+from ....base.sampling import derived_uniform
+from ..cars import Cars
+from ..records import Drawn, RoadPlan
 
 
 class Twist(NamedTuple):

@@ -7,16 +7,16 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.surrogates import load_surrogates
-from ...base.columns import Floats, Ints
-from ...base.errors import RunError, blaming
-from ...host.registry import Registry
-from ...scenario.initial import InitialStates
-from ...statistics.clusters import cluster_variance
-from .cars import Cars
+from ....av.driver import Driver
+from ....av.surrogates import load_surrogates
+from ....base.columns import Floats, Ints
+from ....base.errors import RunError, blaming
+from ....host.registry import Registry
+from ....scenario.initial import InitialStates
+from ....statistics.clusters import cluster_variance
+from ..cars import Cars
+from ..records import RoadPlan, Threats
 from .kind import Kind
-from .records import RoadPlan, Threats
 from .schema import Manoeuvre, RoadScenario
 
 T = TypeVar("T")

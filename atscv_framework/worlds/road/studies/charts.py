@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.loading import as_spec, load_av
-from ...av.observation import Observation
-from ...base.columns import Bools, Floats
-from ...base.records import Records
-from ...scenario.tables import unit_of
-from ..chart import Chart, grid_around
-from .engine import drive_all
-from .pair import roll_out
-from .records import Threats
-from .road import Road
-from .script_studies import as_plan, natural_scenes
+from ....av.driver import Driver
+from ....av.loading import as_spec, load_av
+from ....av.observation import Observation
+from ....base.columns import Bools, Floats
+from ....base.records import Records
+from ....scenario.tables import unit_of
+from ...chart import Chart, grid_around
+from ..engine.drive import drive_all
+from ..engine.two_cars import roll_out
+from ..records import Threats
+from ..scenario.road import Road
+from .scripted import as_plan, natural_scenes
 
 _MOST = 2
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.columns import Floats
 from ..episode import Scenery
-from .schema import RoadScenario
+from .scenario.schema import RoadScenario
 
 MAPPED = ("x", "y", "speed", "length", "width", "vehicle", "east", "north", "heading")
 """Of each car. `vehicle` numbers them, the map has their front bumpers, and the heading is clockwise from north."""

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...av.observation import Observation
-from ...base.columns import Bools, Floats, Ints
-from ...base.records import Records
-from ...base.sampling import spread_points
-from ...statistics.escapes import Blindspot
-from ...statistics.estimate import Estimate
-from .guide import scripted
-from .records import CRASH_TYPES, NONE, RoadPlan, Threats
-from .road import Road
-from .schema import RoadScenario
-from .survey import Survey, survey
+from ....av.observation import Observation
+from ....base.columns import Bools, Floats, Ints
+from ....base.records import Records
+from ....base.sampling import spread_points
+from ....statistics.escapes import Blindspot
+from ....statistics.estimate import Estimate
+from ..engine.importance_weights import scripted
+from ..engine.possible_manoeuvres import Survey, survey
+from ..records import CRASH_TYPES, NONE, RoadPlan, Threats
+from ..scenario.road import Road
+from ..scenario.schema import RoadScenario
 
 _SCENES = 512
 _OWN_CRASHES = (

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from ...av.driver import Driver
-from ...base.columns import Floats
-from ...scenario.schema import Initial, Variable
-from .cars import Cars
-from .engine import drive_all
-from .guide import scripted
-from .kind import Kind
-from .records import RoadOutcomes, RoadPlan
-from .road import Road
-from .schema import Manoeuvre, RoadScenario
+from ....av.driver import Driver
+from ....base.columns import Floats
+from ....scenario.schema import Initial, Variable
+from ..cars import Cars
+from ..records import RoadOutcomes, RoadPlan
+from ..scenario.kind import Kind
+from ..scenario.road import Road
+from ..scenario.schema import Manoeuvre, RoadScenario
+from .drive import drive_all
+from .importance_weights import scripted
 
 _OWN = {"initial", "decision_interval", "per_km", "scripted"}
 

@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...base.columns import Bools, Floats, Ints
-from ...base.records import Records
-from ...base.sampling import spread_points
-from ...statistics.escapes import Blindspot
-from ...statistics.estimate import Estimate
-from ..world import Summation
-from .engine import drive_all
-from .records import RoadPlan
-from .road import Road
-from .script import Script
-from .summation import differs_when_repeated, step_cost
+from ....av.driver import Driver
+from ....base.columns import Bools, Floats, Ints
+from ....base.records import Records
+from ....base.sampling import spread_points
+from ....statistics.escapes import Blindspot
+from ....statistics.estimate import Estimate
+from ...world import Summation
+from ..engine.drive import drive_all
+from ..records import RoadPlan
+from ..scenario.road import Road
+from ..scenario.scripted_kind import Script
+from .exact_sum import differs_when_repeated, step_cost
 
 _SCENES = 8192
 _OWN_CRASHES = 3.0  # times the rate: the urgent scenes, in which a crash is not taken for a lapse

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Floats
-from .cars import Cars
-from .engine import drive_all
-from .lanes import neighbours
-from .road import Road
+from ....base.columns import Floats
+from ..cars import Cars
+from ..engine.drive import drive_all
+from ..scenario.road import Road
+from ..simulation.lanes import neighbours
 
 _CARS = 5000  # over all scenes
 

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...base.columns import Ints
-from ...base.errors import AVError
+from ....av.driver import Driver
+from ....base.columns import Ints
+from ....base.errors import AVError
+from ..records import RoadOutcomes, RoadPlan
+from ..scenario.road import Road
+from ..scenario.scripted_kind import Script
+from ..simulation.hosted import Host
+from ..simulation.physics import Physics
 from .batch import Batch
-from .hosted import Host, HostedBatch
-from .physics import Physics
-from .records import RoadOutcomes, RoadPlan
-from .road import Road
-from .script import Script
+from .hosted_batch import HostedBatch
 from .scripted_batch import ScriptedBatch
 
 _CARS_AT_ONCE, _MOST_AT_ONCE = 48_000, 4000  # tests times cars, and tests: few enough for the processor's cache

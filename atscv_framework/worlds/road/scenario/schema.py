@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from ...scenario import limits
-from ...scenario.schema import BaseScenario, Carriageway, Initial, Number, Section
+from ....scenario import limits
+from ....scenario.schema import BaseScenario, Carriageway, Initial, Number, Section
 
 _LEAST_LIMIT = 0.1  # m/s: controllers divide by the speed limit
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Bools, Floats, Ints
-from .cars import Cars
+from ....base.columns import Bools, Floats, Ints
+from ..cars import Cars
+from ..records import NONE
+from ..scenario.schema import RoadScenario
 from .lanes import FEW, are_many, in_line, others_touch
-from .records import NONE
-from .schema import RoadScenario
 
 
 class Referee:

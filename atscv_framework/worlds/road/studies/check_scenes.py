@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...av.observation import SEEN, Command
-from ...av.trials import Course, Finding
-from ...base.columns import Floats
-from ...scenario.schema import Initial, Variable
-from .cars import Cars
-from .guide import scripted
-from .kind import Kind
-from .pair import shared_keys
-from .records import CHANGING, RoadOutcomes
-from .road import Road
-from .schema import Manoeuvre, RoadScenario
+from ....av.observation import SEEN, Command
+from ....av.trials import Course, Finding
+from ....base.columns import Floats
+from ....scenario.schema import Initial, Variable
+from ..cars import Cars
+from ..engine.importance_weights import scripted
+from ..engine.two_cars import shared_keys
+from ..records import CHANGING, RoadOutcomes
+from ..scenario.kind import Kind
+from ..scenario.road import Road
+from ..scenario.schema import Manoeuvre, RoadScenario
 
 _OWN_SCENES = 4
 _SECONDS = 8.0

@@ -1,0 +1,1 @@
+"""Whole tests: the loop over their steps, the manoeuvres that are drawn, and their weights."""

@@ -1,0 +1,1 @@
+"""What a scenario on the road says, and the kinds that give it its traffic."""
