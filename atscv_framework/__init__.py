@@ -12,7 +12,7 @@ _HOMES = {
     "evaluate": "runs.evaluate", "resume": "runs.evaluate", "open_run": "runs.store.run", "Result": "results.result",
     "exact": "studies.exact", "calibrate": "studies.calibrate", "compare": "studies.compare", "wrap": "av.loading",
     "sweep": "studies.sweep",
-    "Scenario": "worlds.cut_in.schema", "load_scenario": "worlds.catalogue",
+    "Scenario": "worlds.cut_in.scenario.schema", "load_scenario": "worlds.catalogue",
     "Observation": "av.observation", "Command": "av.observation", "hookimpl": "host.hookspecs",
     "ATSCVError": "base.errors", "InputError": "base.errors", "RunError": "base.errors", "AVError": "base.errors",
 }  # fmt: skip

@@ -15,6 +15,6 @@ from .studies.compare import compare as compare
 from .studies.exact import exact as exact
 from .studies.sweep import sweep as sweep
 from .worlds.catalogue import load_scenario as load_scenario
-from .worlds.cut_in.schema import Scenario as Scenario
+from .worlds.cut_in.scenario.schema import Scenario as Scenario
 
 __version__: str

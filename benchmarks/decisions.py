@@ -13,7 +13,7 @@ from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.base.sampling import spread_points
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
-from atscv_framework.worlds.cut_in.following import follow_all
+from atscv_framework.worlds.cut_in.simulation.following import follow_all
 
 from .avs import FullBrake, Lapsing, NoReaction
 from .common import remembered, table

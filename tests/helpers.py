@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 from atscv_framework import load_scenario
 from atscv_framework.cli import main
 from atscv_framework.host.registry import Registry
-from atscv_framework.worlds.cut_in.traffic import Traffic
+from atscv_framework.worlds.cut_in.simulation.traffic import Traffic
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ..base.columns import Floats, Ints
-from ..worlds.atlas import Atlas
+from ..worlds.network_map import Atlas
 from .palette import GREY
 from .plots import new_figure
 

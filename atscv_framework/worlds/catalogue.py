@@ -11,8 +11,8 @@ from ..base.errors import InputError, unknown
 from ..host.registry import Registry
 from ..scenario.files import build_scenario, changed, read_toml
 from ..scenario.schema import BaseScenario
-from .cut_in.presets import PRESETS
-from .cut_in.schema import Scenario
+from .cut_in.scenario.presets import PRESETS
+from .cut_in.scenario.schema import Scenario
 from .cut_in.world import CutInWorld
 from .road.world import RoadWorld, completed, keys_of
 from .world import World
@@ -117,7 +117,7 @@ def origin(scenario: BaseScenario, registry: Callable[[], Registry]) -> str | No
 
 def template(name: str, plugins: Iterable[object]) -> str:
     """A commented scenario file to start from."""
-    from .cut_in import template as cut_in
+    from .cut_in.scenario import template as cut_in
     from .road.scenario import template as road
 
     if name in PRESETS or name == "cut-in":

@@ -17,10 +17,10 @@ from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario, Initial
 from ..statistics.escapes import Blindspot
 from ..statistics.estimate import Estimate
-from .atlas import Atlas
 from .chart import Chart
 from .contracts import Sampler
 from .episode import Episode
+from .network_map import Atlas
 
 
 class Remarks(NamedTuple):

@@ -11,7 +11,7 @@ from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import CutIn, Outcomes, State
-from atscv_framework.worlds.cut_in.following import follow, follow_all
+from atscv_framework.worlds.cut_in.simulation.following import follow, follow_all
 
 
 def obs(speed, gap, relative_speed, time=0.0):

@@ -17,7 +17,7 @@ from hypothesis.extra.numpy import arrays
 
 from atscv_framework import Scenario, evaluate, open_run
 from atscv_framework.plugin import NO_CUT_IN, Outcomes, Records, first_event, unavoidable
-from atscv_framework.worlds.cut_in.presets import PRESETS
+from atscv_framework.worlds.cut_in.scenario.presets import PRESETS
 
 hazards = arrays(float, (2, 6), elements=st.sampled_from([0.0, 1e-9, 0.01, 0.3, 0.9]))
 crash_tables = arrays(bool, (3, 2, 6))

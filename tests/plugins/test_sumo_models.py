@@ -9,8 +9,8 @@ from helpers import cli, traffic_of, write
 from atscv_framework import evaluate, load_scenario
 from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import AV
-from atscv_framework.worlds.cut_in.motion import State
 from atscv_framework.worlds.cut_in.records import Outcomes, Plan
+from atscv_framework.worlds.cut_in.state import State
 
 CUT_IN = 'kind = "cut-in"\nspeed_limit = 30\n{}\n[initial]\ngap = 12\nbv_speed = 15\nav_speed = 25'
 

@@ -10,7 +10,8 @@ from helpers import numbers, write
 
 from atscv_framework import AVError, InputError, evaluate, load_scenario
 from atscv_framework.plugin import Simulation
-from atscv_framework.worlds.sumo import clients, road, turns
+from atscv_framework.worlds.sumo import clients, road
+from atscv_framework.worlds.sumo import lock as turns
 
 
 @pytest.fixture

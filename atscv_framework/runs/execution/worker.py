@@ -19,7 +19,7 @@ from typing import IO, Any, NoReturn, TypeVar
 
 from ...base import processes
 from ...base.errors import ATSCVError, RunError, describe, own_traceback
-from ...worlds.sumo.death import sumo_died
+from ...worlds.sumo.crash_messages import sumo_died
 from .bench import Bench, Done, Job
 from .recipe import Recipe
 

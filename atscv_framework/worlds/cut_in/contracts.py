@@ -2,7 +2,7 @@
 
 from ..contracts import Sampler, Simulator
 from .records import Outcomes, Plan
-from .traffic import Traffic
+from .simulation.traffic import Traffic
 
 
 class ImportanceFunction(Sampler[Traffic, Plan]):

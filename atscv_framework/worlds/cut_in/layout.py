@@ -7,11 +7,11 @@ import numpy as np
 from ...base.columns import Bools, from_named, named
 from ...base.records import Records
 from ..episode import Episode
-from ..remedy import with_remedy
+from ..preventive_braking import with_remedy
 from ..world import Layout, Shown
-from .limit import unavoidable
-from .motion import CutIn, State
 from .records import TRACE_COLUMNS, Outcomes, Plan
+from .simulation.avoidability import unavoidable
+from .state import CutIn, State
 
 _MEANINGS = {
     "cut-in": "An encounter is one cut-in. The car that cut in (BV) keeps its speed, and the AV follows it.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.columns import Bools, Floats, Ints, Ragged
 from ...base.records import Decisions, Observed, Planned
-from .motion import CutIn, State
+from .state import CutIn, State
 
 NO_CUT_IN = -1
 TRACE_COLUMNS = ("gap", "av_speed", "bv_speed")

@@ -19,18 +19,18 @@ from ...statistics.escapes import Blindspot
 from ...statistics.estimate import CEILING, Estimate
 from ..chart import Chart, grid_around
 from ..world import Remarks, Summation, World
-from .census import census
 from .contracts import ImportanceFunction
-from .lapses import lapses, probes
 from .layout import CutInLayout
-from .limit import unavoidable
-from .motion import CutIn, State
-from .plausibility import step_dependence, through_leader
-from .presets import PRESETS
 from .records import NO_CUT_IN, Plan
-from .schema import Scenario
-from .summation import OverCutIns
-from .traffic import Traffic
+from .scenario.presets import PRESETS
+from .scenario.schema import Scenario
+from .simulation.avoidability import unavoidable
+from .simulation.traffic import Traffic
+from .state import CutIn, State
+from .studies.exact_sum import OverCutIns
+from .studies.lapses import lapses, probes
+from .studies.natural_sample import census
+from .studies.plausibility import step_dependence, through_leader
 
 _MOST_COMPARED = 5000
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
 from ..episode import Episode, Mover
-from ..remedy import with_remedy
+from ..preventive_braking import with_remedy
 from ..world import Account, Layout, Shown
 from .map_trace import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats

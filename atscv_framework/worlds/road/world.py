@@ -20,8 +20,8 @@ from ...scenario.schema import Initial
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
-from ..atlas import Atlas
 from ..chart import Chart
+from ..network_map import Atlas
 from ..world import Remarks, Summation, World
 from .contracts import RoadImportanceFunction
 from .engine.drive import drive_all

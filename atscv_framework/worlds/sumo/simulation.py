@@ -18,7 +18,7 @@ from ...base.errors import InputError, RunError
 from ...scenario.schema import BaseScenario
 from . import clients, road
 from .install import find_program, program_version, refuse_missing_library
-from .turns import Turns
+from .lock import Turns
 
 EXACT_CONTROL = {
     "step-method.ballistic": "true",

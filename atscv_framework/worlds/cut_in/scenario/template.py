@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from ...base.parameters import defaults
-from ...host.registry import Registry
-from ...scenario.schema import Distribution, Model
+from ....base.parameters import defaults
+from ....host.registry import Registry
+from ....scenario.schema import Distribution, Model
 from .presets import PRESETS
 from .schema import Scenario
 

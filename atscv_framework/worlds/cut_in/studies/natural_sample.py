@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.columns import Floats, Ints
-from ...base.sampling import spread_points
-from .motion import CutIn, State
-from .schema import Scenario
-from .traffic import Traffic
+from ....base.columns import Floats, Ints
+from ....base.sampling import spread_points
+from ..scenario.schema import Scenario
+from ..simulation.traffic import Traffic
+from ..state import CutIn, State
 
 _CUT_INS = 50_000  # more give a finer tail, and take longer in every run
 

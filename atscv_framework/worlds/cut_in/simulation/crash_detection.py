@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Floats, Ragged
-from ...base.kinematics import onward
-from ...scenario import limits
-from .motion import CutIn
-from .records import Outcomes
+from ....base.columns import Floats, Ragged
+from ....base.kinematics import onward
+from ....scenario import limits
+from ..records import Outcomes
+from ..state import CutIn
 
 _LOOK_EVERY = 0.1  # s
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...av.observation import Observation
-from ...base.columns import Ints
-from ...base.kinematics import next_speed
-from .contact import judge, least_gap_within, looks_in
-from .motion import CutIn
-from .records import Outcomes
+from ....av.driver import Driver
+from ....av.observation import Observation
+from ....base.columns import Ints
+from ....base.kinematics import next_speed
+from ..records import Outcomes
+from ..state import CutIn
+from .crash_detection import judge, least_gap_within, looks_in
 
 _VALUES_AT_ONCE = 1_000_000  # tests times steps in one vectorised chunk: small enough for the processor's cache
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...base.columns import Bools
-from ...base.kinematics import braking_distance
-from .contact import looks_in
-from .motion import CutIn
-from .schema import Scenario
+from ....base.columns import Bools
+from ....base.kinematics import braking_distance
+from ..scenario.schema import Scenario
+from ..state import CutIn
+from .crash_detection import looks_in
 
 
 def unavoidable(cut_ins: CutIn, scenario: Scenario) -> Bools:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...base.columns import Ints
-from ...base.records import Records
-from ...statistics.escapes import Blindspot
-from ...statistics.estimate import Estimate
-from .census import Census, census, needed_braking
-from .records import NO_CUT_IN, Plan
-from .traffic import Traffic
+from ....base.columns import Ints
+from ....base.records import Records
+from ....statistics.escapes import Blindspot
+from ....statistics.estimate import Estimate
+from ..records import NO_CUT_IN, Plan
+from ..simulation.traffic import Traffic
+from .natural_sample import Census, census, needed_braking
 
 _OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.
 _PROBE_SECONDS = (0.15, 3.0)  # to collision: too short to avoid, and long enough for an AV to pass from calm to alarm

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from ...base.columns import Floats
-from .motion import State
+from ....base.columns import Floats
+from ..state import State
 
 Accelerate: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 """The scenario's car-following model: (speed, gap, relative speed) to an acceleration."""

@@ -6,17 +6,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...base.columns import Floats
-from ...base.kinematics import decision_time
-from ...scenario import limits
-from ...scenario.schema import (
-    BaseScenario,
-    Carriageway,
-    Initial,
-    Model,
-    Number,
-    Variable,
-)
+from ....base.columns import Floats
+from ....base.kinematics import decision_time
+from ....scenario import limits
+from ....scenario.schema import BaseScenario, Carriageway, Initial, Model, Number, Variable
 
 _SPEEDS = ("bv_speed", "av_speed", "relative_speed")
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...base.columns import Floats
-from ...scenario.initial import InitialStates
-from .motion import State
+from ....base.columns import Floats
+from ....scenario.initial import InitialStates
+from ..state import State
 from .schema import Scenario
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...av.driver import Driver
-from ...base.columns import Floats
-from ..world import Summation
-from .following import follow_all
-from .motion import CutIn, State
-from .traffic import Traffic
+from ....av.driver import Driver
+from ....base.columns import Floats
+from ...world import Summation
+from ..simulation.following import follow_all
+from ..simulation.traffic import Traffic
+from ..state import CutIn, State
 
 _STATES_AT_ONCE = 2048
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...base.columns import Floats, Ints
-from ...base.errors import InputError
-from ...base.records import Records
-from .census import census
-from .motion import State
-from .traffic import Traffic
+from ....base.columns import Floats, Ints
+from ....base.errors import InputError
+from ....base.records import Records
+from ..simulation.traffic import Traffic
+from ..state import State
+from .natural_sample import census
 
 _USUAL_STEP = 0.1
 _MATTERS = 0.03  # the change of the rate with half the step that is worth a sentence

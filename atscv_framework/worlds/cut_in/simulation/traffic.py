@@ -8,18 +8,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...av.following import car_following
-from ...av.surrogates import load_surrogates
-from ...base.columns import Bools, Floats, Ints, checked_array
-from ...base.errors import InputError, RunError
-from ...base.kinematics import next_speed
-from ...host.registry import Registry
+from ....av.following import car_following
+from ....av.surrogates import load_surrogates
+from ....base.columns import Bools, Floats, Ints, checked_array
+from ....base.errors import InputError, RunError
+from ....base.kinematics import next_speed
+from ....host.registry import Registry
+from ..records import NO_CUT_IN, Outcomes
+from ..scenario.initial import InitialCars
+from ..scenario.models import LaneChange
+from ..scenario.schema import Scenario
+from ..state import CutIn, State
 from .following import follow_all
-from .initial import InitialCars
-from .models import LaneChange
-from .motion import CutIn, State
-from .records import NO_CUT_IN, Outcomes
-from .schema import Scenario
 
 T = TypeVar("T")
 

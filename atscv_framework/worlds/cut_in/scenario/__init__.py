@@ -1,0 +1,1 @@
+"""What a scenario of the paper's world says."""

@@ -1,0 +1,1 @@
+"""The approach, the following phase, and whether it ends in a crash."""

@@ -1,0 +1,1 @@
+"""What is worked out about a scenario beside a run: its exact rate, lapses and plausibility."""
