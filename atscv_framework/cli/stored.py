@@ -103,7 +103,7 @@ def replay(
 ) -> None:
     """Show an episode in sumo-gui, or record it."""
     from ..base.parameters import number
-    from ..views import replay as player
+    from ..views.replay import player
     from ..views.text import lesson
 
     run, speed = _open(folder, plugins), number("speed", speed, 0.01, 1000)
@@ -136,8 +136,8 @@ def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
     from ..base.files import write_atomically
     from ..runs.store.comparison import read_comparison
     from ..runs.store.manifest import is_comparison
-    from ..views import differences
-    from ..views.report import render
+    from ..views.report import comparison as differences
+    from ..views.report.run import render
 
     out = out or folder / "report.html"
     if out.suffix.lower() not in (".html", ".htm"):

@@ -13,8 +13,8 @@ from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..runs.setup import Experiment
-from ..views import plots
 from ..views.palette import BLUE, GREEN, GREY, RED
+from ..views.plots import run as plots
 from .calibrate import Calibration, repeat_runs, summarise
 from .exact import integrate
 

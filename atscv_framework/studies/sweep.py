@@ -99,7 +99,7 @@ def sweep(
     table = None if cases is None else Path(cases)
     values, texts, warnings, doubts = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
     if folder is not None:
-        from ..views.case_map import chosen_axes
+        from ..views.plots.case_map import chosen_axes
 
         over = chosen_axes(values, over)
     listing = _listing(world, values)
@@ -254,8 +254,8 @@ def _refuse_other_settings(av: AVSpec, backend: str | None, folder: Path) -> Non
 
 
 def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
-    from ..views.case_map import case_map
     from ..views.export.tables import write_table
+    from ..views.plots.case_map import case_map
 
     picture = io.BytesIO()
     case_map(swept, over).savefig(picture, format="png", dpi=110)

@@ -13,7 +13,7 @@ from networks import QUICK, RISKY, ROUTES, network
 from atscv_framework import Command, evaluate, load_scenario, open_run, resume
 from atscv_framework.host.registry import Registry
 from atscv_framework.views.episodes import most_critical
-from atscv_framework.views.risk_map import risk_along
+from atscv_framework.views.plots.risk_map import risk_along
 from atscv_framework.worlds.catalogue import load_world
 
 

@@ -13,7 +13,7 @@ from ...scenario.schema import BaseScenario, Carriageway
 from ...worlds.episode import Episode
 from ...worlds.sumo.road import START, write_xml
 from ..text import printable
-from .onward import to_the_horizon
+from .extrapolation import to_the_horizon
 
 _ROAD = "road.xodr"
 

@@ -18,7 +18,7 @@ from ...worlds.sumo import road
 from ...worlds.sumo.simulation import EXACT_CONTROL, vehicle_types
 from ..camera import LEAD_SECONDS
 from ..palette import car_colours, for_sumo
-from .onward import goal
+from .extrapolation import goal
 
 _KEEPS_LANE = {"lcStrategic": -1, "lcSpeedGain": 0, "lcKeepRight": 0, "lcCooperative": 0}
 _CHANGES_AT_ONCE = {"lcStrategic": 1e6, "lcAssertive": 1e6}

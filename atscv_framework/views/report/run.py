@@ -5,18 +5,18 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from ..base.columns import Floats
-from ..base.errors import InputError
-from ..results import wording
-from ..runs.store.run import Run
-from ..worlds.catalogue import origin
-from . import plots
+from ...base.columns import Floats
+from ...base.errors import InputError
+from ...results import wording
+from ...runs.store.run import Run
+from ...worlds.catalogue import origin
+from ..episodes import for_a_report, lacking
+from ..plots import run as plots
+from ..plots.crash_map import crash_map
+from ..plots.risk_map import risk_map
+from ..text import lesson, outcome
 from .animation import animation
-from .crash_map import crash_map
-from .episodes import for_a_report, lacking
 from .page import image, page
-from .risk_map import risk_map
-from .text import lesson, outcome
 
 _OF_THE_TESTS, _OF_THE_METHOD = (crash_map, plots.impact_speeds), (plots.adjusted_results, plots.convergence)
 

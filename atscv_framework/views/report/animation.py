@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base.columns import Floats
-from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode
-from . import camera
-from .palette import car_colours
+from ...base.columns import Floats
+from ...scenario.schema import Carriageway
+from ...worlds.episode import Episode
+from .. import camera
+from ..palette import car_colours
 
 _SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
 

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError, RunError
-from ..base.files import write_atomically
-from ..scenario.schema import BaseScenario
-from ..worlds.episode import Episode
-from ..worlds.sumo.simulation import Simulation
-from .map_stage import PICTURE, MapStage
-from .palette import car_colours, for_sumo
-from .stage import VIEW, Stage, picture_size
+from ...base.errors import InputError, RunError
+from ...base.files import write_atomically
+from ...scenario.schema import BaseScenario
+from ...worlds.episode import Episode
+from ...worlds.sumo.simulation import Simulation
+from ..palette import car_colours, for_sumo
+from .network import PICTURE, MapStage
+from .straight_road import VIEW, Stage, picture_size
 
 _FRAME_SECONDS = 0.1
 _ON_A_MAP: dict[str, dict[str, object]] = {

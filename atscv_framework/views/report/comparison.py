@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..base.columns import Bools, Ints
-from ..results import wording
-from ..results.comparison import Comparison
-from ..runs.store.run import Run
-from ..worlds.episode import Episode
-from .crash_map import lay_out
-from .episodes import find_episode, unlike
+from ...base.columns import Bools, Ints
+from ...results import wording
+from ...results.comparison import Comparison
+from ...runs.store.run import Run
+from ...worlds.episode import Episode
+from ..episodes import find_episode, unlike
+from ..palette import BLUE, GREY, ORANGE, RED
+from ..plots.crash_map import lay_out
+from ..plots.run import MOST_POINTS, new_figure
+from ..text import figure, lesson, outcome, printable
 from .page import image, page
-from .palette import BLUE, GREY, ORANGE, RED
-from .plots import MOST_POINTS, new_figure
-from .report import command_line, scenario_options
-from .text import figure, lesson, outcome, printable
+from .run import command_line, scenario_options
 
 _LISTED, _DRAWN = 6, 2  # for each AV of a pair
 _COLOURS = (BLUE, ORANGE)

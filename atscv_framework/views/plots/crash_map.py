@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.columns import Floats
-from ..base.errors import InputError, blaming
-from ..runs.store.run import Run
-from ..worlds.chart import Chart, root, square
-from .palette import BLUE, GREY, RED
-from .plots import MOST_POINTS, new_figure, say
-from .text import printable
+from ...base.columns import Floats
+from ...base.errors import InputError, blaming
+from ...runs.store.run import Run
+from ...worlds.chart import Chart, root, square
+from ..palette import BLUE, GREY, RED
+from ..text import printable
+from .run import MOST_POINTS, new_figure, say
 
 _GAPS = np.array([-50, -20, -10, -5, -2, 0, 1, 2, 5, 10, 20, 35, 50, 75, 100, 150, 200, 300])
 _LOST = "#d5d8dd"

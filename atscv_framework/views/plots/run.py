@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.columns import Floats
-from ..base.records import Records
-from ..runs.method import Analysis
-from ..runs.store.run import Run
-from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode, Remedy
-from .episodes import load_episode
-from .palette import BLUE, GREEN, GREY, ORANGE, PINK, RED
+from ...base.columns import Floats
+from ...base.records import Records
+from ...runs.method import Analysis
+from ...runs.store.run import Run
+from ...scenario.schema import Carriageway
+from ...worlds.episode import Episode, Remedy
+from ..episodes import load_episode
+from ..palette import BLUE, GREEN, GREY, ORANGE, PINK, RED
 
 MOST_POINTS = 3000
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode, Remedy
-from ..worlds.sumo.simulation import Simulation
-from . import camera
-from .palette import car_colours
-from .stage import AMBER, GREEN, RED, VIEW, Board, caption, legend
+from ...scenario.schema import Carriageway
+from ...worlds.episode import Episode, Remedy
+from ...worlds.sumo.simulation import Simulation
+from .. import camera
+from ..palette import car_colours
+from .straight_road import AMBER, GREEN, RED, VIEW, Board, caption, legend
 
 PICTURE = 960, 400
 _LORRY = 7.5  # m; anything longer is drawn as one

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..scenario.schema import Carriageway
-from ..worlds.episode import Episode, Remedy
-from ..worlds.sumo import road
-from ..worlds.sumo.simulation import Simulation
-from . import camera
-from .text import advice, printable
+from ...scenario.schema import Carriageway
+from ...worlds.episode import Episode, Remedy
+from ...worlds.sumo import road
+from ...worlds.sumo.simulation import Simulation
+from .. import camera
+from ..text import advice, printable
 
 VIEW = "View #0"
 _PIXELS, _LEAST_HEIGHT = 960, 300

@@ -9,13 +9,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..base.columns import Floats, Ints
-from ..base.errors import InputError, unknown
-from ..results.swept import Swept
-from ..scenario.tables import unit_of
-from .palette import BLUE, RED
-from .plots import NotebookFigure
-from .text import printable
+from ...base.columns import Floats, Ints
+from ...base.errors import InputError, unknown
+from ...results.swept import Swept
+from ...scenario.tables import unit_of
+from ..palette import BLUE, RED
+from ..text import printable
+from .run import NotebookFigure
 
 _MOST_PANELS, _ACROSS = 30, 5
 _COLOURS = np.array(["#e3e6ea", BLUE, "#5b616b", RED])  # in the order of drawing

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from .text import printable
+from ..text import printable
 
 
 def image(figure: Figure) -> str:
@@ -17,6 +17,6 @@ def image(figure: Figure) -> str:
 
 
 def page(template: str, **values: Any) -> str:
-    environment = Environment(loader=PackageLoader("atscv_framework.views"), autoescape=True, undefined=StrictUndefined)
+    environment = Environment(loader=PackageLoader(str(__package__)), autoescape=True, undefined=StrictUndefined)
     environment.filters["printable"] = printable
     return environment.get_template(template).render(**values)

@@ -7,10 +7,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ..base.columns import Floats, Ints
-from ..worlds.network_map import Atlas
-from .palette import GREY
-from .plots import new_figure
+from ...base.columns import Floats, Ints
+from ...worlds.network_map import Atlas
+from ..palette import GREY
+from .run import new_figure
 
 _STRETCH = 100.0  # m
 _POINTS = 6  # that draw a stretch

@@ -1,0 +1,1 @@
+"""A stored episode in sumo-gui."""
