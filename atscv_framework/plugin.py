@@ -1,8 +1,8 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
+from .av.car_following import car_following
 from .av.driver import Driver
 from .av.fingerprint import plugin_fingerprint
-from .av.following import car_following
 from .av.observation import Command, Observation, Others, RoadObservation
 from .base import processes
 from .base.chunks import in_chunks

@@ -14,10 +14,10 @@ from ..base.errors import ATSCVError, AVError, describe, own_traceback
 from ..base.parameters import is_number
 from ..base.seeds import Stream, generator
 from ..scenario.schema import BaseScenario
-from .inspection import inspect_av
+from .inspection.traits import inspect_av
 from .loading import AV, Act
 from .observation import Command, Observation, RoadObservation, in_words, mapped, one_by_one
-from .returned import as_array
+from .return_values import as_array
 from .wrappers import Controller
 
 

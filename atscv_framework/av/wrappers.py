@@ -10,8 +10,8 @@ import numpy as np
 
 from ..base.errors import InputError, unknown
 from ..base.parameters import is_number
-from .measuring import Measurement, measure
 from .observation import Observation
+from .sensor_errors import Measurement, measure
 
 Controller = Callable[..., Any]
 DETERMINISTIC = "deterministic"

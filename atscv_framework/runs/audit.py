@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..av.inspection import inspect_av
+from ..av.inspection.traits import inspect_av
 from ..base.records import Records
 from ..base.seeds import Stream, generator
 from ..statistics.escapes import Audit, Blindspot, to_rule_out, with_findings

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..av.inspection import inspect_av
+from ..av.inspection.traits import inspect_av
 from ..av.loading import as_spec
 from ..base.errors import InputError
 from ..base.exits import no_quiet_exit

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ..av.inspection import inspect_av
+from ..av.inspection.traits import inspect_av
 from ..base.records import Records
 from ..runs.execution.bench import Job
 from ..runs.execution.runners import Resources

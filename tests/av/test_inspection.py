@@ -7,7 +7,7 @@ import pytest
 from helpers import EXAMPLES, wait_for, write
 from scenes import REGISTRY
 
-from atscv_framework.av.inspection import inspect_av
+from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 from benchmarks import avs, faulty_avs, ordinary_avs
 

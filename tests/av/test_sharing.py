@@ -5,7 +5,7 @@ import pytest
 from helpers import EXAMPLES, write
 from scenes import REGISTRY, passing
 
-from atscv_framework.av.inspection import inspect_av
+from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 
 HEAD = """

@@ -13,7 +13,7 @@ from helpers import EXAMPLES, ROOT, cli, cli_json, numbers, write
 from onnx import TensorProto, helper, numpy_helper
 
 from atscv_framework import AVError, InputError, evaluate, exact, load_scenario, open_run, resume, wrap
-from atscv_framework.av.inspection import inspect_av
+from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 

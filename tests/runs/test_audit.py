@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, cli_json, start, write
 
 from atscv_framework import compare, evaluate, open_run, resume, wrap
-from atscv_framework.av.inspection import inspect_av
+from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.statistics.escapes import frequency_bounds

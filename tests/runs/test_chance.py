@@ -7,7 +7,7 @@ import pytest
 from helpers import cli, cli_json, write
 
 from atscv_framework import InputError, evaluate, open_run, resume, wrap
-from atscv_framework.av.inspection import inspect_av
+from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.runs.store.manifest import write_manifest

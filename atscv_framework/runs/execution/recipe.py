@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cloudpickle
 
 from ...av.loading import load_av
-from ...av.originals import Originals
+from ...av.worker_copies import Originals
 from ...base.errors import InputError, describe
 from ...host import modules
 from ...host.registry import Registry

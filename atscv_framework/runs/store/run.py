@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from ...av.inspection import inspect_av
+from ...av.inspection.traits import inspect_av
 from ...av.loading import AVSpec, load_av
 from ...base.columns import Floats
 from ...base.errors import InputError

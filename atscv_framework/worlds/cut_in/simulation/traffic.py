@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....av.following import car_following
+from ....av.car_following import car_following
 from ....av.surrogates import load_surrogates
 from ....base.columns import Bools, Floats, Ints, checked_array
 from ....base.errors import InputError, RunError

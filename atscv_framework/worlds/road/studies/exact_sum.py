@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....av.driver import Driver
-from ....av.inspection import inspect_av
+from ....av.inspection.traits import inspect_av
 from ....base.columns import Floats, Ints
 from ...world import Summation
 from ..engine.drive import drive_all

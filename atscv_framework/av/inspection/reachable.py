@@ -19,8 +19,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..host.modules import is_library
-from .expressions import Expression, expressions, nested_codes
+from ...host.modules import is_library
+from .bytecode import Expression, expressions, nested_codes
 from .libraries import POLICIES, Effect, effect_of, is_model, is_named, is_pure, is_within, module_of, name_of
 
 CONSTANTS = frozenset({type(None), bool, int, float, complex, str, bytes, range, type(...)})

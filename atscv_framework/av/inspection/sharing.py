@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .expressions import Expression
+from .bytecode import Expression
 from .libraries import MODELS, Effect, is_named, is_within, module_of
 from .reachable import CONSTANTS, CONSTRUCTORS, Body, Search, compiled_from, functions_of, members
 

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from types import FunctionType
 from weakref import WeakKeyDictionary
 
-from ..base.errors import describe
+from ...base.errors import describe
+from ..loading import AV
+from ..wrappers import DETERMINISTIC
 from .aliases import Flows
+from .bytecode import expressions
 from .chance import hidden_chance, set_from_outside
-from .expressions import expressions
 from .kept_state import kept_outside
 from .libraries import Effect, is_model, is_within, module_of
-from .loading import AV
 from .reachable import Search, attributes
 from .sharing import shares_nothing
-from .wrappers import DETERMINISTIC
 
 
 @dataclass(frozen=True)

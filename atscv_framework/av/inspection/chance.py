@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .aliases import OBJECT, SET, Alias, Flows
-from .expressions import Expression
+from .bytecode import Expression
 from .libraries import Effect, effect_of, is_named
 from .reachable import CONSTANTS, MISSING, Body
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .expressions import ANY_ATTRIBUTE, Expression
+from .bytecode import ANY_ATTRIBUTE, Expression
 from .libraries import is_named
 from .reachable import (
     MISSING,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .aliases import OBJECT, SET, Alias, Flows
-from .expressions import Expression
+from .bytecode import Expression
 from .reachable import CONSTRUCTORS, Body, is_module
 
 _ADDING = frozenset({"add", "append", "appendleft", "extend", "extendleft", "insert", "update"})
