@@ -13,7 +13,7 @@ from .runs.store.run import open_run as open_run
 from .studies.calibrate import calibrate as calibrate
 from .studies.compare import compare as compare
 from .studies.exact import exact as exact
-from .studies.sweep import sweep as sweep
+from .studies.sweep.run import sweep as sweep
 from .worlds.catalogue import load_scenario as load_scenario
 from .worlds.cut_in.scenario.schema import Scenario as Scenario
 

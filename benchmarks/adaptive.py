@@ -8,8 +8,8 @@ from dataclasses import asdict
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.design import choose_design
 from atscv_framework.runs.audit import REPEATS
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Repeat, run_once
 
 from .avs import PANEL, UNLIKE

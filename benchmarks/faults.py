@@ -9,8 +9,8 @@ from typing import Any
 from atscv_framework import evaluate, exact
 from atscv_framework.av.loading import AVSpec, as_spec, load_av
 from atscv_framework.host.design import choose_design
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Repeat, run_once
 
 from .common import remembered, table

@@ -17,8 +17,8 @@ from atscv_framework.host.design import choose_design
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Plan, Records, Register, hookimpl
 from atscv_framework.runs.audit import REPEATS
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Repeat, run_once, summarise
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World

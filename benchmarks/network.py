@@ -12,8 +12,8 @@ from atscv_framework import evaluate, load_scenario
 from atscv_framework.av.loading import as_spec
 from atscv_framework.base.seeds import Stream, generator
 from atscv_framework.plugin import Simulation
-from atscv_framework.runs.execution.bench import Bench, Job
-from atscv_framework.runs.setup import Experiment
+from atscv_framework.runs.execution.jobs import Bench, Job
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.statistics.intervals import clopper_pearson
 
 from .common import remembered, table

@@ -13,8 +13,8 @@ from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.design import choose_design
 from atscv_framework.host.registry import Registry
 from atscv_framework.runs.audit import REPEATS
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import Calibration, LookAhead, Repeat, run_on, run_once, summarise
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World

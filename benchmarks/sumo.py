@@ -13,7 +13,7 @@ from atscv_framework import load_scenario
 from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import AVSpec
 from atscv_framework.plugin import NO_CUT_IN, Outcomes, Plan, RoadOutcomes, Scenario, Simulation
-from atscv_framework.runs.setup import Experiment
+from atscv_framework.runs.experiment import Experiment
 
 from .common import table
 

@@ -64,8 +64,8 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one, or finish a sweep."""
     from ..runs import evaluate as evaluation
-    from ..studies.sweep import IMPORTANCE, resume_sweep
-    from ..studies.sweep_request import REQUEST
+    from ..studies.sweep.request import REQUEST
+    from ..studies.sweep.run import IMPORTANCE, resume_sweep
 
     if (folder / REQUEST).exists():
         with working("cases") as update:

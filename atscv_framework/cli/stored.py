@@ -43,7 +43,7 @@ def _limits(run: "Run") -> list[str]:
 
 
 def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: str | None) -> list["Episode"]:
-    from ..studies import sweep
+    from ..studies.sweep import run as sweep
     from ..views.episodes import list_episodes, load_episode, most_critical
 
     if run.manifest.design.importance == sweep.IMPORTANCE:

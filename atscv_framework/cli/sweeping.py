@@ -11,7 +11,7 @@ from .options import av_spec, given, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
-    from ..results.swept import Swept
+    from ..results.sweep import Swept
 
 
 def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
@@ -43,7 +43,7 @@ def sweep(
     av: str, column: tuple[str, ...], grid: tuple[str, ...], over: str | None, as_json: bool, **options: Any
 ) -> None:
     """Test an AV once in each case of a table or a grid."""
-    from ..studies import sweep as sweeping
+    from ..studies.sweep import run as sweeping
 
     folder, axes = options["out"], [name.strip() for name in over.split(",")] if over else []
     with working("cases") as update:

@@ -12,13 +12,13 @@ import numpy as np
 from ..av.inspection.traits import inspect_av
 from ..base.records import Records
 from ..base.seeds import Stream, generator
-from ..statistics.escapes import Audit, Blindspot, to_rule_out, with_findings
+from ..statistics.blind_spots import Audit, Blindspot, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
 from .batches import make_jobs
-from .execution.bench import Job
+from .execution.jobs import Job
 from .execution.runners import Runner
+from .experiment import Experiment
 from .goal import WAIVERS, Goal
-from .setup import Experiment
 
 REPEATS = 2
 """The opening test and its repeat."""

@@ -7,7 +7,7 @@ parallel run draws the same tests as a plain one.
 from itertools import pairwise
 
 from ..base.records import Planned
-from .execution.bench import Job
+from .execution.jobs import Job
 
 _GROWTH = 12  # a batch is at most this fraction of the tests before it, which bounds the overshoot
 _FOLD_FROM = 65_536

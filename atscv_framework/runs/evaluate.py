@@ -17,12 +17,12 @@ from ..results.result import Result
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
 from ..worlds.sumo.install import refuse_other_version
-from .assembly import conclude
+from .conclusion import conclude
 from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
 from .execution.start import start_runner
+from .experiment import Experiment
 from .goal import Goal, waivers
 from .loop import Campaign, Progress
-from .setup import Experiment
 
 if TYPE_CHECKING:
     from .store.run import Run

@@ -8,15 +8,15 @@ from typing import Any, Literal, Protocol
 from ..base.errors import blaming
 from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
+from ..statistics.blind_spots import Audit
 from ..statistics.cost import expected_tests
-from ..statistics.escapes import Audit
 from ..statistics.estimate import Estimate
 from .audit import Auditor
 from .batches import batch_around, make_jobs
-from .execution.bench import checked_plan
+from .execution.jobs import checked_plan
 from .execution.runners import Runner
+from .experiment import Experiment
 from .goal import Goal
-from .setup import Experiment
 
 Stop = Literal["target", "tests", "cap", "gate", "out of reach", "negligible", "exhausted", "unfinished"]
 _TESTS_BEFORE_GIVING_UP = 200

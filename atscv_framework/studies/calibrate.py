@@ -16,12 +16,12 @@ from ..base.exits import no_quiet_exit
 from ..base.formats import aligned, percent, with_warnings
 from ..base.parameters import number, whole
 from ..base.records import Records
-from ..runs.assembly import doubts
-from ..runs.execution.bench import Bench, Done, Job, Tick
+from ..runs.conclusion import doubts
+from ..runs.execution.jobs import Bench, Done, Job, Tick
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources, Runner
+from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
-from ..runs.setup import Experiment
 from ..statistics.intervals import clopper_pearson, replicate_error
 from ..worlds.catalogue import ScenarioLike
 from .exact import integrate

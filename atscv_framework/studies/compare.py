@@ -16,12 +16,12 @@ from ..base.exits import no_quiet_exit
 from ..host.design import choose_design
 from ..host.registry import Registry
 from ..results.comparison import Comparison, Difference
-from ..runs.assembly import conclude
+from ..runs.conclusion import conclude
 from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
 from ..runs.execution.start import start_runner
+from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign, Progress, Stop, run_together
-from ..runs.setup import Experiment
 from ..statistics.estimate import Estimate
 from ..statistics.intervals import mean_interval
 from ..worlds.catalogue import ScenarioLike, load_world

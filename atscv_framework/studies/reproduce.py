@@ -10,9 +10,9 @@ import numpy as np
 from ..av.loading import AVSpec
 from ..base.records import Records
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess
+from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
-from ..runs.setup import Experiment
 from ..views.palette import BLUE, GREEN, GREY, RED
 from ..views.plots import run as plots
 from .calibrate import Calibration, repeat_runs, summarise

@@ -15,7 +15,7 @@ from ..results.figures import SurrogateFit
 from ..scenario import limits
 from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario, Initial
-from ..statistics.escapes import Blindspot
+from ..statistics.blind_spots import Blindspot
 from ..statistics.estimate import Estimate
 from .chart import Chart
 from .contracts import Sampler

@@ -11,9 +11,9 @@ from helpers import write
 
 from atscv_framework import compare, evaluate, exact, open_run, resume
 from atscv_framework.av.loading import as_spec
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
 from atscv_framework.runs.loop import Campaign
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import LookAhead
 
 ROWS = 42

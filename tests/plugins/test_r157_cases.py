@@ -9,7 +9,7 @@ from helpers import write
 
 from atscv_framework import evaluate, load_scenario, open_run, resume, sweep
 from atscv_framework.runs.store.manifest import write_sealed
-from atscv_framework.studies.sweep import episodes
+from atscv_framework.studies.sweep.run import episodes
 
 CASES = {
     "r157-cut-in": {"bv_speed": 5, "gap": 30, "lateral_speed": 1},

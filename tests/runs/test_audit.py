@@ -12,7 +12,7 @@ from atscv_framework import compare, evaluate, open_run, resume, wrap
 from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
-from atscv_framework.statistics.escapes import frequency_bounds
+from atscv_framework.statistics.blind_spots import frequency_bounds
 
 
 class Lapsing:

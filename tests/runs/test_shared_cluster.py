@@ -9,9 +9,9 @@ from helpers import cli, descendants, is_gone, wait_for, write
 
 from atscv_framework.av.loading import as_spec
 from atscv_framework.runs.execution import dask_worker
-from atscv_framework.runs.execution.bench import Job
 from atscv_framework.runs.execution.cluster import Cluster
-from atscv_framework.runs.setup import Experiment
+from atscv_framework.runs.execution.jobs import Job
+from atscv_framework.runs.experiment import Experiment
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from atscv_framework import evaluate, open_run
-from atscv_framework.runs.assembly import conclude
+from atscv_framework.runs.conclusion import conclude
 from atscv_framework.runs.goal import Goal
-from atscv_framework.statistics.escapes import Audit
+from atscv_framework.statistics.blind_spots import Audit
 
 
 def concluded(values, stopped="tests", av="idm", method="nade", **goal):

@@ -11,10 +11,10 @@ from helpers import cli, cli_json, descendants, is_gone, numbers, pid_is_gone, s
 
 from atscv_framework import AVError, InputError, evaluate
 from atscv_framework.av.loading import as_spec
-from atscv_framework.runs.execution.bench import Job
-from atscv_framework.runs.execution.recipe import Recipe
+from atscv_framework.runs.execution.jobs import Job
+from atscv_framework.runs.execution.portable_experiment import Recipe
 from atscv_framework.runs.execution.worker import Worker
-from atscv_framework.runs.setup import Experiment
+from atscv_framework.runs.experiment import Experiment
 
 AV = """
 import os, time

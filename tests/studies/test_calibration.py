@@ -8,8 +8,8 @@ from helpers import REFERENCE, ROOT, cli, cli_json, write
 from atscv_framework import calibrate, compare, evaluate, exact, hookimpl
 from atscv_framework.av.loading import AVSpec
 from atscv_framework.plugin import Estimate
+from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.runs.setup import Experiment
 from atscv_framework.studies.calibrate import run_once
 
 

@@ -7,7 +7,7 @@ from helpers import EXAMPLES, cli, cli_json, write
 from PIL import Image
 
 from atscv_framework import AVError, InputError, load_scenario, open_run, plots, sweep
-from atscv_framework.studies.sweep import episodes
+from atscv_framework.studies.sweep.run import episodes
 
 QUICK = {"step": 0.1, "duration": 12}
 GRID = {"av_speed": "60km/h", "bv_speed": "10:30:20 km/h", "gap": "2:50:4", "lateral_speed": [0.5, 1, 1.5]}

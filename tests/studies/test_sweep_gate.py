@@ -10,7 +10,7 @@ from helpers import cli, cli_json, write
 
 from atscv_framework import load_scenario, open_run, sweep
 from atscv_framework.runs.store.manifest import write_sealed
-from atscv_framework.studies.sweep import hardest
+from atscv_framework.studies.sweep.run import hardest
 
 RULE = "UN R157 5.2.5.2"
 BLIND = "aeb(max_brake=0)"

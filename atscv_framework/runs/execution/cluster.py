@@ -10,11 +10,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...base.errors import ATSCVError, InputError, RunError, describe
-from ..setup import Experiment
+from ..experiment import Experiment
 from . import dask_worker
-from .bench import Done, Job, Tick
+from .jobs import Done, Job, Tick
 from .pool import in_order
-from .recipe import Recipe
+from .portable_experiment import Recipe
 from .runners import Runner
 
 _CONNECT_SECONDS = 10

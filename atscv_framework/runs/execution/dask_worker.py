@@ -13,8 +13,8 @@ from pathlib import Path
 
 from ... import __version__
 from ...base.errors import InputError, RunError
-from .bench import Done, Job
-from .recipe import Recipe
+from .jobs import Done, Job
+from .portable_experiment import Recipe
 from .worker import Worker
 
 _IDLE_SECONDS = 600.0  # a host that was killed never says that its run has ended

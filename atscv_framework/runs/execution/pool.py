@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from typing import Any, TypeVar
 
-from ..setup import Experiment
-from .bench import Done, Job, Tick
-from .recipe import Recipe
+from ..experiment import Experiment
+from .jobs import Done, Job, Tick
+from .portable_experiment import Recipe
 from .runners import Runner
 from .worker import Worker
 

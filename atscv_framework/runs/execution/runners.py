@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...base.errors import InputError
 from ...base.parameters import number, whole
-from ..setup import Experiment
-from .bench import Bench, Done, Job, Tick
+from ..experiment import Experiment
+from .jobs import Bench, Done, Job, Tick
 
 DEFAULT_TIMEOUT = 60.0
 

@@ -1,6 +1,6 @@
 """Choose where a run's jobs go."""
 
-from ..setup import Experiment
+from ..experiment import Experiment
 from .runners import InProcess, Resources, Runner
 
 

@@ -20,8 +20,8 @@ from typing import IO, Any, NoReturn, TypeVar
 from ...base import processes
 from ...base.errors import ATSCVError, RunError, describe, own_traceback
 from ...worlds.sumo.crash_messages import sumo_died
-from .bench import Bench, Done, Job
-from .recipe import Recipe
+from .jobs import Bench, Done, Job
+from .portable_experiment import Recipe
 
 T = TypeVar("T")
 ATTEMPTS = 3

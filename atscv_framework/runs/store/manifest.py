@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from ...base.files import write_atomically
 from ...host.design import Design
 from ...scenario.schema import BaseScenario
-from ...statistics.escapes import Audit
+from ...statistics.blind_spots import Audit
 from ...worlds.catalogue import world_of
 from ...worlds.world import Layout
 from ..goal import Goal

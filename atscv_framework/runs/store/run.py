@@ -18,13 +18,13 @@ from ...base.records import Records
 from ...host.registry import Registry
 from ...results.figures import PartialRate
 from ...results.result import Result
-from ...statistics.escapes import Audit
+from ...statistics.blind_spots import Audit
 from ...worlds.catalogue import load_world
 from ...worlds.world import World
-from ..assembly import conclude, contributions
+from ..analysis import Analysis
+from ..conclusion import conclude, contributions
 from ..goal import Goal
 from ..loop import Stop
-from ..method import Analysis
 from .manifest import read_manifest
 from .parts import list_parts
 

@@ -18,8 +18,8 @@ from ...base.errors import InputError, RunError
 from ...base.files import TEMPORARY
 from ...base.records import Records
 from ...statistics.ranking import TraceKeeper
+from ..experiment import Experiment
 from ..goal import Goal
-from ..setup import Experiment
 from . import parts
 from .manifest import NAME, Manifest, StoredAV, write_manifest
 

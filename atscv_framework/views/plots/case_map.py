@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ...base.columns import Floats, Ints
 from ...base.errors import InputError, unknown
-from ...results.swept import Swept
+from ...results.sweep import Swept
 from ...scenario.tables import unit_of
 from ..palette import BLUE, RED
 from ..text import printable

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...base.columns import Floats
 from ...base.records import Records
-from ...runs.method import Analysis
+from ...runs.analysis import Analysis
 from ...runs.store.run import Run
 from ...scenario.schema import Carriageway
 from ...worlds.episode import Episode, Remedy

@@ -14,8 +14,8 @@ from ...host.registry import Registry
 from ...results.figures import SurrogateFit
 from ...scenario.limits import longest, speeds_above_the_limit
 from ...scenario.schema import Initial
+from ...statistics.blind_spots import Blindspot
 from ...statistics.diagnostics import surrogate_fit
-from ...statistics.escapes import Blindspot
 from ...statistics.estimate import CEILING, Estimate
 from ..chart import Chart, grid_around
 from ..world import Remarks, Summation, World

@@ -17,8 +17,8 @@ from ...results.figures import SurrogateFit
 from ...scenario.files import refusal
 from ...scenario.limits import speeds_above_the_limit
 from ...scenario.schema import Initial
+from ...statistics.blind_spots import Blindspot
 from ...statistics.diagnostics import surrogate_fit
-from ...statistics.escapes import Blindspot
 from ...statistics.estimate import Estimate
 from ..chart import Chart
 from ..network_map import Atlas

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....base.columns import Ints
 from ....base.records import Records
-from ....statistics.escapes import Blindspot
+from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
 from ..records import NO_CUT_IN, Plan
 from ..simulation.traffic import Traffic

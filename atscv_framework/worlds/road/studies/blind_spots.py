@@ -8,7 +8,7 @@ from ....av.observation import Observation
 from ....base.columns import Bools, Floats, Ints
 from ....base.records import Records
 from ....base.sampling import spread_points
-from ....statistics.escapes import Blindspot
+from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
 from ..engine.importance_weights import scripted
 from ..engine.possible_manoeuvres import Survey, survey

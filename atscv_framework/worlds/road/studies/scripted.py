@@ -8,7 +8,7 @@ from ....av.driver import Driver
 from ....base.columns import Bools, Floats, Ints
 from ....base.records import Records
 from ....base.sampling import spread_points
-from ....statistics.escapes import Blindspot
+from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
 from ...world import Summation
 from ..engine.drive import drive_all

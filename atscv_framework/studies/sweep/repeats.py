@@ -4,12 +4,12 @@ from contextlib import closing
 
 import numpy as np
 
-from ..av.inspection.traits import inspect_av
-from ..base.records import Records
-from ..runs.execution.bench import Job
-from ..runs.execution.runners import Resources
-from ..runs.execution.start import start_runner
-from ..runs.setup import Experiment
+from ...av.inspection.traits import inspect_av
+from ...base.records import Records
+from ...runs.execution.jobs import Job
+from ...runs.execution.runners import Resources
+from ...runs.execution.start import start_runner
+from ...runs.experiment import Experiment
 
 _SPREAD = 4  # cases, from the first to the last
 _CLOSEST = 2

@@ -15,8 +15,8 @@ from ...host import modules
 from ...host.registry import Registry
 from ...worlds.catalogue import load_world
 from ...worlds.sumo.install import refuse_other_version
-from ..setup import Experiment
-from .bench import Bench
+from ..experiment import Experiment
+from .jobs import Bench
 
 
 @dataclass(frozen=True)

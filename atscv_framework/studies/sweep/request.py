@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..av.loading import AVSpec
-from ..base.errors import InputError
-from ..runs.store.manifest import read_json, unsealed, write_sealed
+from ...av.loading import AVSpec
+from ...base.errors import InputError
+from ...runs.store.manifest import read_json, unsealed, write_sealed
 
 REQUEST = "sweep.json"
 

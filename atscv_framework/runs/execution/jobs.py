@@ -13,7 +13,7 @@ from ...base.records import Observed, Planned, Records
 from ...base.seeds import Stream, generator
 from ...statistics.ranking import without_dull_traces
 from ...worlds.contracts import Simulator
-from ..setup import Experiment
+from ..experiment import Experiment
 
 Tick = Callable[[int], None]
 

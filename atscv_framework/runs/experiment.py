@@ -10,7 +10,7 @@ from ..host.design import Design, choose_design
 from ..host.registry import Registry
 from ..worlds.catalogue import ScenarioLike, load_world
 from ..worlds.world import World
-from .method import Analysis
+from .analysis import Analysis
 
 
 @dataclass(frozen=True)

@@ -11,34 +11,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..av.loading import AVSpec, as_spec, load_av
-from ..base.columns import Floats
-from ..base.errors import InputError, RunError
-from ..base.exits import no_quiet_exit
-from ..base.files import write_atomically
-from ..base.records import Records
-from ..host.design import choose_seed
-from ..host.registry import Registry
-from ..results.swept import Swept
-from ..runs.evaluate import evaluate, resume, stored_experiment
-from ..runs.execution.bench import Bench, Job
-from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
-from ..runs.execution.start import start_runner
-from ..runs.goal import Goal
-from ..runs.loop import Campaign, Progress, Status
-from ..runs.setup import Experiment
-from ..runs.store.manifest import NAME, read_manifest
-from ..scenario.cases import list_cases
-from ..scenario.files import refusal
-from ..scenario.schema import BaseScenario
-from ..worlds.catalogue import ScenarioLike, load_world
-from ..worlds.episode import Episode
-from ..worlds.world import World
-from .sweep_repeats import unrepeatable
-from .sweep_request import REQUEST, Request
+from ...av.loading import AVSpec, as_spec, load_av
+from ...base.columns import Floats
+from ...base.errors import InputError, RunError
+from ...base.exits import no_quiet_exit
+from ...base.files import write_atomically
+from ...base.records import Records
+from ...host.design import choose_seed
+from ...host.registry import Registry
+from ...results.sweep import Swept
+from ...runs.evaluate import evaluate, resume, stored_experiment
+from ...runs.execution.jobs import Bench, Job
+from ...runs.execution.runners import DEFAULT_TIMEOUT, Resources
+from ...runs.execution.start import start_runner
+from ...runs.experiment import Experiment
+from ...runs.goal import Goal
+from ...runs.loop import Campaign, Progress, Status
+from ...runs.store.manifest import NAME, read_manifest
+from ...scenario.cases import list_cases
+from ...scenario.files import refusal
+from ...scenario.schema import BaseScenario
+from ...worlds.catalogue import ScenarioLike, load_world
+from ...worlds.episode import Episode
+from ...worlds.world import World
+from .repeats import unrepeatable
+from .request import REQUEST, Request
 
 if TYPE_CHECKING:
-    from ..runs.store.run import Run
+    from ...runs.store.run import Run
 
 IMPORTANCE, AGAINST = "cases", "against"
 _TOGETHER, _SINGLY = 4000, 64  # tests in a batch; a kill loses at most one
@@ -99,7 +99,7 @@ def sweep(
     table = None if cases is None else Path(cases)
     values, texts, warnings, doubts = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
     if folder is not None:
-        from ..views.plots.case_map import chosen_axes
+        from ...views.plots.case_map import chosen_axes
 
         over = chosen_axes(values, over)
     listing = _listing(world, values)
@@ -213,7 +213,7 @@ class _Sweep:
                 campaign = Campaign(experiment, runner)
                 campaign.run(Goal(tests=size), self.progress)
                 return experiment.av.name, campaign.records, runner.incidents
-        from ..runs.store.run import Run
+        from ...runs.store.run import Run
 
         def progress(status: Status) -> None:
             nonlocal keep
@@ -254,8 +254,8 @@ def _refuse_other_settings(av: AVSpec, backend: str | None, folder: Path) -> Non
 
 
 def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
-    from ..views.export.tables import write_table
-    from ..views.plots.case_map import case_map
+    from ...views.export.tables import write_table
+    from ...views.plots.case_map import case_map
 
     picture = io.BytesIO()
     case_map(swept, over).savefig(picture, format="png", dpi=110)
@@ -268,7 +268,7 @@ def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
 
 def hardest(run: "Run") -> list[int]:
     """A stored sweep's crashes: first those that break a rule, and of each sort the hardest first."""
-    from ..runs.store.run import Run
+    from ...runs.store.run import Run
 
     records, excused = run.records, np.zeros(len(run.records), bool)
     if (run.folder / AGAINST / NAME).exists() and (theirs := Run(run.folder / AGAINST).past):

@@ -13,8 +13,8 @@ from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
 from ..statistics.avoidable import split
+from ..statistics.blind_spots import Blindspot, marked
 from ..statistics.clusters import allowing_for
-from ..statistics.escapes import Blindspot, marked
 from ..statistics.estimate import Estimate
 from ..worlds.contracts import Sampler
 from ..worlds.world import World
