@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from atscv_plugins.external.fmu import FMU
+from atscv_plugins.external.fmu.av import FMU
 from fmus import steering
 from helpers import EXAMPLES, ROOT, cli, need, write
 

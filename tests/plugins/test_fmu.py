@@ -9,10 +9,10 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 import pytest
-from atscv_plugins.external.fmu import FMU
-from atscv_plugins.external.fmu_server import Model
-from atscv_plugins.external.fmu_signals import SIGNALS
-from atscv_plugins.external.fmu_units import Unit, parse
+from atscv_plugins.external.fmu.av import FMU
+from atscv_plugins.external.fmu.server import Model
+from atscv_plugins.external.fmu.signals import SIGNALS
+from atscv_plugins.external.fmu.units import Unit, parse
 from atscv_plugins.external.program import digest
 from fmus import laws
 from helpers import numbers

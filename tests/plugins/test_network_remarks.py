@@ -1,7 +1,7 @@
 """The warnings about a network's traffic, and that their advice works."""
 
 import pytest
-from atscv_plugins.backends.sumo_host import SumoHost
+from atscv_plugins.backends.sumo.network import SumoHost
 from networks import QUICK, network
 
 from atscv_framework import evaluate, load_scenario, resume

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from atscv_plugins.backends.sumo_host import SumoHost
+from atscv_plugins.backends.sumo.network import SumoHost
 from atscv_plugins.kinds.network import settings
 from atscv_plugins.models.car_following import IDM
 from helpers import write

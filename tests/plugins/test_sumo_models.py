@@ -2,8 +2,8 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from atscv_plugins.backends.sumo import Sumo, SumoTraCI
-from atscv_plugins.backends.sumo_models import ATTRIBUTES, MODELS, SumoModel
+from atscv_plugins.backends.sumo.cut_in import Sumo, SumoTraCI
+from atscv_plugins.backends.sumo.models import ATTRIBUTES, MODELS, SumoModel
 from helpers import cli, traffic_of, write
 
 from atscv_framework import evaluate, load_scenario

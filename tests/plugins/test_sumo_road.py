@@ -3,9 +3,9 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from atscv_plugins.backends import sumo_road
-from atscv_plugins.backends.sumo_collisions import Step, contradiction
-from atscv_plugins.backends.sumo_models import MODELS, SumoModel
+from atscv_plugins.backends.sumo import road as sumo_road
+from atscv_plugins.backends.sumo.collisions import Step, contradiction
+from atscv_plugins.backends.sumo.models import MODELS, SumoModel
 from helpers import ROOT, cli, cli_json, numbers
 
 from atscv_framework import AVError, Command, InputError, RunError, compare, evaluate, load_scenario, open_run, resume

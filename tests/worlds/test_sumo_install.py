@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from atscv_plugins.backends.sumo import Sumo, SumoTraCI
+from atscv_plugins.backends.sumo.cut_in import Sumo, SumoTraCI
 from helpers import ROOT, cli, numbers, start, write
 
 from atscv_framework import InputError, evaluate

@@ -3,7 +3,7 @@
 from atscv_framework.plugin import Register, hookimpl
 
 from ..policies.named import named_policy
-from .fmu import FMU
+from .fmu.av import FMU
 from .program import Program
 
 

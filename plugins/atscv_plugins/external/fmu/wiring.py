@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from atscv_framework.plugin import InputError, unknown
 
-from .fmu_description import Description
-from .fmu_signals import ALL_SIGNALS, COMMANDS, LISTED, ROAD_SIGNALS, SIGNALS, signal_named
-from .fmu_units import Unit, parse
-from .fmu_variables import Variable
+from .description import Description
+from .signals import ALL_SIGNALS, COMMANDS, LISTED, ROAD_SIGNALS, SIGNALS, signal_named
+from .units import Unit, parse
+from .variables import Variable
 
 _USUAL_OUTPUTS = ("Real", "Float64", "Float32", "Integer", "Int32", "Boolean")
 

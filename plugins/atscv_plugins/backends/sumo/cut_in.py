@@ -16,18 +16,15 @@ from atscv_framework.plugin import (
     Outcomes,
     Plan,
     Ragged,
-    Register,
     RunError,
     Simulation,
     Traffic,
-    hookimpl,
     in_chunks,
     judge,
 )
 
-from .sumo_base import DISTRUST, OVERTAKE_RIGHT, UNSEEN_OVERLAP, InSumo, hand_over, reseed
-from .sumo_models import SumoModel
-from .sumo_road import SumoRoad, SumoRoadTraCI
+from .base import DISTRUST, OVERTAKE_RIGHT, UNSEEN_OVERLAP, InSumo, hand_over, reseed
+from .models import SumoModel
 
 _AT_ONCE = 256
 _ROUNDING = 1e-6
@@ -192,16 +189,3 @@ class SumoTraCI(Sumo):
     """Co-simulation with SUMO in a process of its own, over TraCI."""
 
     program = "sumo"
-
-
-@hookimpl
-def atscv_register_backends(register: Register) -> None:
-    register("sumo", Sumo)
-    register("sumo-traci", SumoTraCI)
-    register("sumo", SumoRoad)
-    register("sumo-traci", SumoRoadTraCI)
-
-
-@hookimpl
-def atscv_register_avs(register: Register) -> None:
-    register("sumo:", SumoModel)

@@ -14,9 +14,9 @@ from fmpy.simulation import instantiate_fmu
 
 from atscv_framework.plugin import InputError
 
-from .fmu_description import read
-from .fmu_timing import Pace
-from .fmu_wiring import Wire
+from .description import read
+from .timing import Pace
+from .wiring import Wire
 
 
 class Model:

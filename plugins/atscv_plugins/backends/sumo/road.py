@@ -15,11 +15,11 @@ from atscv_framework.plugin import (
     in_chunks,
 )
 
-from ..kinds.network.kind import SumoNetwork
-from .sumo_base import OVERTAKE_RIGHT, InSumo
-from .sumo_host import AV_TYPE, SumoHost
-from .sumo_models import SumoModel
-from .sumo_physics import SumoPhysics, roles
+from ...kinds.network.kind import SumoNetwork
+from .base import OVERTAKE_RIGHT, InSumo
+from .models import SumoModel
+from .network import AV_TYPE, SumoHost
+from .physics import SumoPhysics, roles
 
 # So that the sublane model moves a car sideways as far as it is told, at any speed, and never of its own accord.
 _SIDEWAYS = {

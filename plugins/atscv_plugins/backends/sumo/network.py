@@ -7,11 +7,11 @@ import numpy as np
 
 from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulation, Stepped, derived_uniform
 
-from ..kinds.network.keys import PLACES
-from ..kinds.network.kind import SumoNetwork
-from ..kinds.network.lookout import Lookout, is_gone, no_cars
-from ..kinds.network.walkers import HIT_A_PERSON, WALKER
-from ..kinds.network.warm_ups import side_counts, steps_for, stopping_margin
+from ...kinds.network.keys import PLACES
+from ...kinds.network.kind import SumoNetwork
+from ...kinds.network.lookout import Lookout, is_gone, no_cars
+from ...kinds.network.walkers import HIT_A_PERSON, WALKER
+from ...kinds.network.warm_ups import side_counts, steps_for, stopping_margin
 
 AV_TYPE = "atscv-av"
 _ROUNDING = 1e-6

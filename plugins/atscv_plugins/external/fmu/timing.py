@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from atscv_framework.plugin import InputError, unknown
 
-from .fmu_description import Description
-from .fmu_wiring import Wiring
+from .description import Description
+from .wiring import Wiring
 
 _ORDERS = ("auto", "start", "end")
 _MOST_SOLVER_STEPS = 100

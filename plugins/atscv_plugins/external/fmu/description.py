@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 from atscv_framework.plugin import InputError
 
-from .fmu_units import Unit
-from .fmu_variables import Variable
+from .units import Unit
+from .variables import Variable
 
 
 @dataclass(frozen=True)

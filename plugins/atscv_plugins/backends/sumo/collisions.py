@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from atscv_framework.plugin import RoadScenario
 
-from .sumo_base import UNSEEN_OVERLAP
+from .base import UNSEEN_OVERLAP
 
 
 class Step(NamedTuple):

@@ -10,11 +10,11 @@ import numpy as np
 
 from atscv_framework.plugin import Command, InputError, Observation, RoadObservation, RoadScenario, Scenario
 
-from .fmu_description import read
-from .fmu_signals import road_value
-from .fmu_timing import Timing
-from .fmu_wiring import Wiring
-from .program import Remote
+from ..program import Remote
+from .description import read
+from .signals import road_value
+from .timing import Timing
+from .wiring import Wiring
 
 _TIMEOUT = 30.0
 
@@ -52,7 +52,7 @@ class FMU(Remote):
             "steering": wiring.steering,
             "reads_first": self._timing.reads_first,
         }
-        super().__init__([sys.executable, "-P", "-m", f"{__package__}.fmu_server"], timeout, params, [self.location])
+        super().__init__([sys.executable, "-P", "-m", f"{__package__}.server"], timeout, params, [self.location])
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._paced = False
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from atscv_framework.plugin import Cars, Driver, Floats, InputError, Ints, Physics, RoadScenario, RunError, Simulation
 
-from .sumo_base import DISTRUST, hand_over, reseed
-from .sumo_collisions import Step, contradiction
+from .base import DISTRUST, hand_over, reseed
+from .collisions import Step, contradiction
 
 _ROUNDING = 1e-9
 _CREEPING = 0.002  # m/s; the sublane model ignores a sideways move that is slower than half of this

@@ -1,0 +1,1 @@
+"""An FMI co-simulation FMU as the AV."""
