@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from atscv_plugins.models.neighbourly import MobilIDM
+from atscv_plugins.models.idm_variants import MobilIDM
 from scenes import among, passing, seen
 
 from atscv_framework import exact, wrap

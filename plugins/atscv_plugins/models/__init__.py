@@ -3,8 +3,8 @@
 from atscv_framework.plugin import Register, hookimpl
 
 from .car_following import FVDM1, FVDM2, IDM
+from .idm_variants import MobilIDM, WaryIDM
 from .mobil import StochasticMOBIL
-from .neighbourly import MobilIDM, WaryIDM
 from .reference import RSS, CarefulDriver, EmergencyBrake, LinearACC
 from .regulation import FuzzySafetyModel, R157Rule
 

@@ -9,8 +9,8 @@ from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulatio
 
 from ...kinds.network.keys import PLACES
 from ...kinds.network.kind import SumoNetwork
-from ...kinds.network.lookout import Lookout, is_gone, no_cars
-from ...kinds.network.walkers import HIT_A_PERSON, WALKER
+from ...kinds.network.nearby_vehicles import Lookout, is_gone, no_cars
+from ...kinds.network.pedestrians import HIT_A_PERSON, WALKER
 from ...kinds.network.warm_ups import side_counts, steps_for, stopping_margin
 
 AV_TYPE = "atscv-av"

@@ -12,7 +12,7 @@ from ..traffic.neighbourhood import Neighbourhood
 from .corridor import Network
 from .inputs import Staged, read_inputs, refuse_changes, staged
 from .keys import NetworkKeys
-from .lookout import LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT, WALKS
+from .nearby_vehicles import LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT, WALKS
 from .remarks import natural_traffic, remark
 from .warm_ups import WarmUps
 

@@ -22,7 +22,7 @@ from .cache import cached
 from .corridor import Network
 from .inputs import Staged
 from .keys import NetworkKeys
-from .lookout import LAST_STEP, Lookout, no_cars
+from .nearby_vehicles import LAST_STEP, Lookout, no_cars
 
 _LOG = logging.getLogger("atscv.preparing")
 _FORMAT = 3

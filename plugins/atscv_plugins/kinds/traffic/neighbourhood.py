@@ -14,7 +14,7 @@ from atscv_framework.plugin import (
 )
 
 from .keys import BehaviourKeys
-from .repertoire import Repertoire
+from .manoeuvres import Repertoire
 from .surroundings import Moment
 
 _PARTING = 0.3  # s in which a car backs out of the one that it has hit

@@ -9,8 +9,8 @@ import numpy as np
 
 from atscv_framework.plugin import Cars, Floats, Ints, RoadScenario, neighbours
 
-from .places import occupants
 from .scene import DESIRED_SPEED
+from .threatening_cars import occupants
 
 Follow: TypeAlias = Callable[[Floats, Floats, Floats, Floats], Floats]
 

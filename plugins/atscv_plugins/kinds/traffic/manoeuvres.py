@@ -8,8 +8,8 @@ from atscv_framework.plugin import Floats, InputError, Ints, Manoeuvre, RunError
 
 from .behaviours import Behaviour
 from .keys import BehaviourKeys
-from .places import PLACES
 from .surroundings import Moment, Surroundings
+from .threatening_cars import PLACES
 
 
 def _build(key: str, model: Any, plugins: Any) -> Behaviour:

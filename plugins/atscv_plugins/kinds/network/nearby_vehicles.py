@@ -11,7 +11,7 @@ from atscv_framework.plugin import Cars, Floats
 
 from .corridor import SIGHT, Corridor, Key, Stretch
 from .keys import LANES, PLACES, START_LANE, NetworkKeys
-from .walkers import WALKER, stride, walkers
+from .pedestrians import WALKER, stride, walkers
 
 DESIRED_SPEED, LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT = range(4)
 """The traits of a car."""
