@@ -42,7 +42,8 @@ def _study(workers: int) -> Iterator[str]:
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo, traffic
+    from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo
+    from .traffic import report as traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),

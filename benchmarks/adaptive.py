@@ -12,10 +12,10 @@ from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
 from atscv_framework.studies.calibrate import Repeat, run_once
 
-from .avs import PANEL, UNLIKE
+from .avs.ordinary import HELD_OUT, TUNED
+from .avs.panel import PANEL, UNLIKE
 from .common import remembered, table
 from .intervals import ALL_AVS, AVS, loaded, truth
-from .ordinary_avs import HELD_OUT, TUNED
 
 _VARIANTS = {
     "adaptive": ("calibrated", Goal()),

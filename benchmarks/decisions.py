@@ -15,7 +15,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
 from atscv_framework.worlds.cut_in.simulation.following import follow_all
 
-from .avs import FullBrake, Lapsing, NoReaction
+from .avs.panel import FullBrake, Lapsing, NoReaction
 from .common import remembered, table
 
 _JUST_ABOVE = 1.005

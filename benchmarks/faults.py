@@ -13,8 +13,8 @@ from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
 from atscv_framework.studies.calibrate import Repeat, run_once
 
+from .avs.faulty import CORNERS, FAULTS, HELD_OUT, SCATTERED, Faulty
 from .common import remembered, table
-from .faulty_avs import CORNERS, FAULTS, HELD_OUT, SCATTERED, Faulty
 from .intervals import loaded
 
 _SOUND = "idm(max_brake=7)"

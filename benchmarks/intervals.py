@@ -23,9 +23,9 @@ from atscv_framework.studies.calibrate import Repeat, run_once, summarise
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World
 
-from .avs import PANEL, UNLIKE
+from .avs.ordinary import HELD_OUT, TUNED
+from .avs.panel import PANEL, UNLIKE
 from .common import remembered, table
-from .ordinary_avs import HELD_OUT, TUNED
 
 AVS = {**PANEL, **UNLIKE}
 ALL_AVS = {**AVS, **TUNED, **HELD_OUT}

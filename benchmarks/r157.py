@@ -13,9 +13,9 @@ import numpy as np
 from atscv_framework import evaluate, exact, load_scenario, sweep
 from atscv_framework.statistics.intervals import monte_carlo_tests
 
+from .avs.r157 import TheirACC
+from .avs.road import Shy
 from .common import REAL_CUT_INS, remembered, table
-from .r157_avs import TheirACC
-from .road_avs import Shy
 
 JRC, APPROACHES = REAL_CUT_INS.with_name("jrc"), REAL_CUT_INS.with_name("real_approaches.csv")
 _DRIVERS = {"r157": "r157", "fsm": "fsm", "careful-driver": "careful", "rss": "rss"}

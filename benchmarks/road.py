@@ -19,8 +19,8 @@ from atscv_framework.studies.calibrate import Calibration, LookAhead, Repeat, ru
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World
 
+from .avs.road import HELD_OUT, OWN, REFERENCE
 from .common import remembered, table
-from .road_avs import HELD_OUT, OWN, REFERENCE
 
 AVS = {name: av for name, (av, _) in REFERENCE.items()} | OWN | HELD_OUT
 _SEEDS_A_TASK = 20

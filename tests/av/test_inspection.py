@@ -9,7 +9,9 @@ from scenes import REGISTRY
 
 from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
-from benchmarks import avs, faulty_avs, ordinary_avs
+from benchmarks.avs import faulty as faulty_avs
+from benchmarks.avs import ordinary as ordinary_avs
+from benchmarks.avs import panel as avs
 
 HEAD = """
 import bisect, collections, copy, dataclasses, datetime, enum, functools, heapq, importlib, itertools, logging, math

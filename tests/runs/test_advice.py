@@ -10,7 +10,7 @@ from helpers import cli, cli_json, numbers, write
 
 from atscv_framework import evaluate, open_run
 from atscv_framework.host.modules import import_file
-from benchmarks.avs import Lapsing
+from benchmarks.avs.panel import Lapsing
 
 RANDOM = "class AV:\n    def reset(s, rng): s.b = rng.uniform(8, 9)\n    def act(s, obs): return -s.b"
 

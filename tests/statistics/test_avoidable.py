@@ -8,7 +8,7 @@ from atscv_framework.av.driver import Driver
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import CutIn, follow, unavoidable
-from benchmarks.avs import FullBrake, Lapsing
+from benchmarks.avs.panel import FullBrake, Lapsing
 
 
 class Alert:

@@ -24,7 +24,7 @@ def assert_unbiased(found, reference_error):
 @pytest.fixture
 def unlike(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    from benchmarks.avs import UNLIKE
+    from benchmarks.avs.panel import UNLIKE
 
     return UNLIKE
 

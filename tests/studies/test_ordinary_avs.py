@@ -4,8 +4,8 @@ import pytest
 from helpers import cli, write
 
 from atscv_framework import calibrate, evaluate, exact
-from benchmarks.avs import LateTrigger
-from benchmarks.ordinary_avs import TUNED
+from benchmarks.avs.ordinary import TUNED
+from benchmarks.avs.panel import LateTrigger
 
 
 @pytest.mark.parametrize("name", ["4 m/s² below 1.2 s to collision", "6 m/s² below 1.0 s"])

@@ -29,7 +29,7 @@ IDM_RATE = 2.65e-5
 @pytest.fixture
 def avs(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    from benchmarks import road_avs
+    from benchmarks.avs import road as road_avs
 
     return road_avs
 

@@ -9,7 +9,7 @@ from atscv_plugins.models.car_following import IDM
 from atscv_framework import Observation
 from atscv_framework.plugin import Floats
 
-from .ordinary_avs import Rule, below
+from .ordinary import Rule, below
 
 SOUND = IDM(max_brake=7)
 _NO_LEADER = 200.0

@@ -10,10 +10,10 @@ from atscv_plugins.policies import from_highway_env
 from atscv_framework import evaluate, load_scenario
 from atscv_framework.statistics.intervals import clopper_pearson
 
+from ..avs.traffic import POLICY, POLICY_KEYS, Faulty, network
+from ..common import remembered, table
 from . import eager
-from .common import remembered, table
-from .traffic_avs import POLICY, POLICY_KEYS, Faulty, network
-from .traffic_truth import Truth, truth
+from .brute_force import Truth, truth
 
 PANEL = (
     "idm",

@@ -8,7 +8,7 @@ from atscv_plugins.models.car_following import IDM
 from atscv_framework import Observation, wrap
 from atscv_framework.plugin import Floats
 
-from .avs import Overlooks, PerceptionGap
+from .panel import Overlooks, PerceptionGap
 
 
 class Rule:

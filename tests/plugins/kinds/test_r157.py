@@ -91,7 +91,7 @@ def test_the_drivers_give_the_jrcs_verdicts(kind, driver, least):
 @needs_data
 @pytest.mark.parametrize(("brake", "crashes"), [(6, 2), (3, 4)])
 def test_the_authors_acc_crashes_in_the_real_approaches_as_in_their_study(brake, crashes):
-    av = f"{Path(__file__).parents[2] / 'benchmarks' / 'r157_avs.py'}:TheirACC"
+    av = f"{Path(__file__).parents[3] / 'benchmarks' / 'avs' / 'r157.py'}:TheirACC"
     cases = {"cases": DATA / "real_approaches.csv", "grid": {"deceleration": 0}}
     assert sweep(av, "r157-braking", av_params={"max_brake": brake}, **cases).crashed.sum() == crashes
 

@@ -7,7 +7,7 @@ from atscv_plugins.models.car_following import IDM
 
 from atscv_framework import Command
 
-from .common import ROOT
+from ..common import ROOT
 
 POLICY = ROOT.parent / "shared" / "data" / "policies" / "highway_dqn.npz"
 POLICY_KEYS = {

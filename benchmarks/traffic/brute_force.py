@@ -15,7 +15,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import drive, normal_quantile
 from atscv_framework.worlds.catalogue import load_world
 
-from .common import remembered
+from ..common import remembered
 
 UNLUCKY = 0.024
 """A test has a rare manoeuvre only if its random number is below their total chance. In the preset that is at most

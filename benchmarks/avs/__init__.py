@@ -1,0 +1,1 @@
+"""The AVs that the benchmarks test."""
