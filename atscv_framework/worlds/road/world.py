@@ -33,9 +33,7 @@ from .scenario.road import Road
 from .scenario.schema import AnyRoadScenario, Manoeuvre, RoadScenario
 from .scenario.scripted_kind import Script
 from .simulation.hosted import HostedKind
-from .studies import blind_spots as blindspots
-from .studies import charts
-from .studies import scripted as script_studies
+from .studies import blind_spots, charts, scripted
 from .studies.check_scenes import courses
 from .studies.exact_sum import OverManoeuvres
 from .studies.traffic_statistics import portrait
@@ -121,7 +119,7 @@ class RoadWorld(World):
         tested = records.outcomes.take(np.flatnonzero(records.outcomes.manoeuvre != NONE)[:_MOST_COMPARED])
         predicted = np.zeros((len(road.surrogates), len(tested)), bool)
         if self._script:
-            plan = script_studies.as_plan(records.plan.take(slice(_MOST_COMPARED)).initial)
+            plan = scripted.as_plan(records.plan.take(slice(_MOST_COMPARED)).initial)
             predicted[:] = [drive_all(road.coarse, model, plan).crashed for model in road.coarse.surrogates]
         for index in () if self._script else np.unique(tested.manoeuvre).tolist():
             rows, manoeuvre = tested.manoeuvre == index, road.scenario.manoeuvres[index]
@@ -135,12 +133,12 @@ class RoadWorld(World):
 
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
         road = self.traffic
-        initial = (script_studies.natural_scenes if self._script else blindspots.census)(road).initial
+        initial = (scripted.natural_scenes if self._script else blind_spots.census)(road).initial
         speeds = {name: values for name, values in initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
         found.doubts.extend(self.layout.out_of_time(records) if self._script else _too_short(road.scenario))
-        touched = 0.0 if self._hosted or self._script else float(blindspots.census(road).others_touched.mean())
+        touched = 0.0 if self._hosted or self._script else float(blind_spots.census(road).others_touched.mean())
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
         if records is not None:
@@ -177,8 +175,8 @@ class RoadWorld(World):
 
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         if self._script:
-            return [script_studies.lapses(self.traffic, self._script, records, estimate)]
-        return [blindspots.lapses(self.traffic, records, estimate), blindspots.unprovoked(self.traffic, records)]
+            return [scripted.lapses(self.traffic, self._script, records, estimate)]
+        return [blind_spots.lapses(self.traffic, records, estimate), blind_spots.unprovoked(self.traffic, records)]
 
     @property
     def variables(self) -> Initial | None:
@@ -189,10 +187,10 @@ class RoadWorld(World):
             return self._script.demands(cases) if self._script else {}
 
     def probes(self) -> RoadPlan:
-        return script_studies.probes(self.traffic, self._script) if self._script else blindspots.probes(self.traffic)
+        return scripted.probes(self.traffic, self._script) if self._script else blind_spots.probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
-        return (script_studies.OverScenes if self._script else OverManoeuvres)(self.traffic, driver, tick)
+        return (scripted.OverScenes if self._script else OverManoeuvres)(self.traffic, driver, tick)
 
     def trials(
         self, limits: dict[str, float]

@@ -18,9 +18,9 @@ def are_many(cars: Cars) -> bool:
 
 
 def _loops() -> Any:
-    from . import lane_loops as compiled
+    from . import lane_loops
 
-    return compiled
+    return lane_loops
 
 
 def _plain(*arrays: Floats) -> list[Floats]:
