@@ -11,6 +11,7 @@ from .common import ROOT, machine
 DOCS = ROOT / "docs"
 SECTIONS = (
     "road",
+    "road-nade",
     "traffic",
     "network",
     "r157",
@@ -47,6 +48,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
+        "road-nade": lambda: road.nade_report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
         "network": lambda: network.report(seeds, workers),
         "r157": lambda: r157.report(seeds, workers),

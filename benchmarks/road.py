@@ -23,7 +23,7 @@ from .avs.road import HELD_OUT, OWN, REFERENCE
 from .common import remembered, table
 
 AVS = {name: av for name, (av, _) in REFERENCE.items()} | OWN | HELD_OUT
-_SEEDS_A_TASK = 20
+_SEEDS_A_TASK = 10
 _CAP, _FIXED = 512, 256  # tests of nade and atscv: at most, and for their bias and true error
 _EXACT_TESTS = {"cruises at 22 m/s": 1_500_000, "random": 400_000}
 
@@ -55,11 +55,9 @@ def _twisted(av: str, seed: int) -> dict[str, dict[str, Any]]:
     return runs
 
 
-def _runs(av: str, first: int, last: int) -> list[dict[str, dict[str, Any]]]:
-    def kept(run: Callable[[str, int], Any]) -> Any:
-        return remembered(f"road{run.__name__} {av} {first} {last}", lambda: [run(av, s) for s in range(first, last)])
-
-    return [one | other for one, other in zip(kept(_adaptive), kept(_twisted), strict=True)]
+def _runs(run: Callable[[str, int], Any], av: str, first: int, last: int) -> list[dict[str, dict[str, Any]]]:
+    name = f"road{run.__name__} {av} {first} {last}"
+    return list(remembered(name, lambda: [run(av, seed) for seed in range(first, last)]))
 
 
 def _truth(av: str) -> dict[str, Any]:
@@ -67,11 +65,11 @@ def _truth(av: str) -> dict[str, Any]:
     return dict(remembered(f"road exact {av}", lambda: asdict(exact(AVS[av], "passing", max_tests=most))))
 
 
-def _cells(seeds: int, workers: int) -> dict[tuple[str, str], Calibration]:
+def _cells(run: Callable[[str, int], Any], seeds: int, workers: int) -> dict[tuple[str, str], Calibration]:
     with ProcessPoolExecutor(workers) as pool:
         truths = {av: pool.submit(_truth, av) for av in AVS}
         starts = range(0, seeds, _SEEDS_A_TASK)
-        tasks = [(av, pool.submit(_runs, av, at, min(at + _SEEDS_A_TASK, seeds))) for at in starts for av in AVS]
+        tasks = [(av, pool.submit(_runs, run, av, at, min(at + _SEEDS_A_TASK, seeds))) for at in starts for av in AVS]
     cells = {}
     for av in AVS:
         runs, truth = [seed for name, task in tasks if name == av for seed in task.result()], truths[av].result()
@@ -82,36 +80,42 @@ def _cells(seeds: int, workers: int) -> dict[tuple[str, str], Calibration]:
     return cells
 
 
+def _name(av: str) -> str:
+    return av + " (held out)" * (av in HELD_OUT)
+
+
+def _bias(found: Calibration) -> str:
+    return f"{found.bias:+.1%} ± {found.bias_error:.1%}"
+
+
 def report(seeds: int, workers: int) -> Iterator[str]:
-    seeds = min(seeds, 200)
-    cells = _cells(seeds, workers)
+    cells = _cells(_adaptive, seeds := min(seeds, 200), workers)
 
-    def name(av: str) -> str:
-        return av + " (held out)" * (av in HELD_OUT)
-
-    def bias(found: Calibration) -> str:
-        return f"{found.bias:+.1%} ± {found.bias_error:.1%}"
-
-    def adaptive(av: str) -> list[str]:
+    def row(av: str) -> list[str]:
         found = cells[av, "adaptive"]
         truth = f"{found.truth:.3e} ± {found.truth_error / found.truth:.1%}"
         given = f"{found.truth / REFERENCE[av][1] - 1:+.1%}" if av in REFERENCE else ""
         tests = f"{found.tests_median:,.0f} ({found.tests_p10:,.0f} to {found.tests_p90:,.0f})"
-        return [name(av), truth, given, tests, f"{found.coverage:.3f}", bias(found)]
-
-    def twisted(av: str) -> list[str]:
-        stopped, fixed = ([cells[av, method + end] for method in ("nade", "atscv")] for end in ("", ", fixed"))
-        runs = [f"{each.tests_median:.0f} ({each.coverage:.2f}, {each.covered_or_warned:.2f})" for each in stopped]
-        return [name(av), *runs, *map(bias, fixed), " / ".join(f"{each.rmse:.1%}" for each in fixed)]
+        return [_name(av), truth, given, tests, f"{found.coverage:.2f}", _bias(found)]
 
     yield f"`adaptive`, seeds 0 to {seeds - 1}. The tests include a run's two checks.\n"
-    rows = [adaptive(av) for av in AVS]
+    rows = [row(av) for av in AVS]
     for label, group in (("the first four", list(REFERENCE)), ("our own", [*OWN, *HELD_OUT])):
         mean = statistics.geometric_mean(cells[av, "adaptive"].tests_median for av in group)
         rows.append([f"**{label}, geometric mean**", "", "", f"{mean:.0f}", "", ""])
     yield table(["AV", "exact rate", "against the reference", "median tests (10% to 90%)", "coverage", "bias"], rows)
+
+
+def nade_report(seeds: int, workers: int) -> Iterator[str]:
+    cells = _cells(_twisted, seeds := min(seeds, 200), workers)
+
+    def row(av: str) -> list[str]:
+        stopped, fixed = ([cells[av, method + end] for method in ("nade", "atscv")] for end in ("", ", fixed"))
+        runs = [f"{each.tests_median:.0f} ({each.coverage:.2f}, {each.covered_or_warned:.2f})" for each in stopped]
+        return [_name(av), *runs, *map(_bias, fixed), " / ".join(f"{each.rmse:.1%}" for each in fixed)]
+
     yield (
-        f"`nade` and `atscv` on the same seeds: median tests (coverage, covers or warns), capped at {_CAP} and the "
-        f"checks. Bias and true error are those after {_FIXED} tests.\n"
+        f"`nade` and `atscv`, seeds 0 to {seeds - 1}: median tests (coverage, covers or warns), capped at {_CAP} and "
+        f"the checks. Bias and true error are those after {_FIXED} tests.\n"
     )
-    yield table(["AV", "nade", "atscv", "bias of nade", "bias of atscv", "true error, nade / atscv"], map(twisted, AVS))
+    yield table(["AV", "nade", "atscv", "bias of nade", "bias of atscv", "true error, nade / atscv"], map(row, AVS))
