@@ -49,3 +49,13 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_command_reference_is_current():
     assert PAGE.read_text("utf-8") == reference(), "Run: python tests/cli_reference.py"
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "paper.md"])
+def test_the_source_files_that_a_page_names_exist(page):
+    sources = [
+        path.as_posix() for top in ("atscv_framework", "plugins", "tests") for path in (ROOT / top).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text("utf-8"))
+    assert len(named) > 10
+    assert [name for name in named if not any(path.endswith(f"/{name}") for path in sources)] == []
