@@ -12,7 +12,7 @@ from atscv_framework import evaluate, load_scenario
 from atscv_framework.av.loading import as_spec
 from atscv_framework.base.seeds import Stream, generator
 from atscv_framework.plugin import Simulation
-from atscv_framework.runs.execution.jobs import Bench, Job
+from atscv_framework.runs.execution.jobs import Job, JobExecutor
 from atscv_framework.runs.experiment import Experiment
 from atscv_framework.statistics.intervals import clopper_pearson
 
@@ -102,12 +102,12 @@ def _seconds(network: str, method: str) -> tuple[float, float]:
     warm_ups, tests = experiment.world.traffic.kind.warm_ups, 32
     plan = experiment.analysis.importance.draw(tests, generator(0, Stream.PLAN, 0), None)
     ours = alone = 0.0
-    with closing(Bench(experiment, 60)) as bench:
-        sumo: Simulation = bench._backend._simulation  # type: ignore[attr-defined]
-        bench.run(Job(0, 1, plan.take(slice(1))))
+    with closing(JobExecutor(experiment, 60)) as executor:
+        sumo: Simulation = executor._backend._simulation  # type: ignore[attr-defined]
+        executor.run(Job(0, 1, plan.take(slice(1))))
         for test, row in enumerate(warm_ups.pick(plan.initial["scene"])[0].tolist()):
             start = time.perf_counter()
-            assert bench.run(Job(test, test + 1, plan.take(slice(test, test + 1)))).error is None
+            assert executor.run(Job(test, test + 1, plan.take(slice(test, test + 1)))).error is None
             ours, end = ours + time.perf_counter() - start, sumo.api.simulation.getTime()
             start = time.perf_counter()
             warm_ups.restore(sumo, row, 0)

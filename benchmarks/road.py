@@ -15,7 +15,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.runs.audit import REPEATS
 from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.studies.calibrate import Calibration, LookAhead, Repeat, run_on, run_once, summarise
+from atscv_framework.studies.calibrate import Calibration, PrefetchingRunner, Repeat, run_on, run_once, summarise
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World
 
@@ -47,7 +47,7 @@ def _adaptive(av: str, seed: int) -> dict[str, dict[str, Any]]:
 def _twisted(av: str, seed: int) -> dict[str, dict[str, Any]]:
     """nade and atscv draw the same tests, so they share them."""
     runs = {}
-    with closing(LookAhead(_experiment(av, "nade", seed))) as runner:
+    with closing(PrefetchingRunner(_experiment(av, "nade", seed))) as runner:
         for method in ("nade", "atscv"):
             experiment = _experiment(av, method, seed)
             runs[method] = asdict(run_on(runner, experiment, Goal(max_tests=_CAP + REPEATS)))

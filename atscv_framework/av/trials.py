@@ -16,7 +16,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Course:
+class Trial:
     """A few tests that a world wants the AV to be tried on."""
 
     name: str
@@ -24,6 +24,6 @@ class Course:
     traffic: Any
     """What a backend is given."""
     plan: Planned
-    conduct: Callable[[Any], Floats]
+    behaviour: Callable[[Any], Floats]
     """From outcomes with traces: numbers that are equal only if the AV did the same; those of one test together."""
     judge: Callable[[Any], Iterable[Finding]]

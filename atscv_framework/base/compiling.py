@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Dispensable:
+class _OptionalCache:
     """numba's cache of one function. Whatever fails there costs a compilation, where numba would raise."""
 
     def __init__(self, cache: Any) -> None:
@@ -39,7 +39,7 @@ def compiled(function: F) -> F:
 
     try:
         made: Any = numba.njit(cache=True, error_model="numpy")(function)
-        made._cache = _Dispensable(made._cache)
+        made._cache = _OptionalCache(made._cache)
     except (RuntimeError, OSError, AttributeError):  # no folder for the cache can be written, or numba has changed
         made = numba.njit(error_model="numpy")(function)
     return cast(F, made)

@@ -24,14 +24,14 @@ def braking_distance(speed: Any, brake: float, seconds: Floats, step: float) -> 
     return np.asarray(steady * (speed + left) / 2 + left * rest * (1 - rest / (2 * step)))
 
 
-def onward(x: Any, speed: Any, acceleration: Any, lasts: Any, seconds: Floats) -> Floats:
+def position_after(x: Any, speed: Any, acceleration: Any, lasts: Any, seconds: Floats) -> Floats:
     """Where a car is after `seconds`, if it holds its acceleration for `lasts` seconds or until it stands."""
     stands = np.where(acceleration < 0, speed / np.maximum(-acceleration, 1e-12), np.inf)
     held = np.minimum(np.minimum(seconds, lasts), stands)
     return np.asarray(x + speed * seconds + acceleration * held * (seconds - held / 2))
 
 
-def to_the_next_lane(y: Any, lateral_speed: Any, seconds: Floats, lane_width: float) -> Floats:
+def lateral_position_after(y: Any, lateral_speed: Any, seconds: Floats, lane_width: float) -> Floats:
     """A car's y after `seconds`, if it stops moving sideways in the middle of a lane."""
     right, left = np.floor(y / lane_width + 1e-6) * lane_width, np.ceil(y / lane_width - 1e-6) * lane_width
     return np.asarray(np.clip(y + lateral_speed * seconds, np.minimum(right, y), np.maximum(left, y)))

@@ -35,11 +35,11 @@ def _open(folder: Path, plugins: tuple[str, ...]) -> "Run":
 
 def _limits(run: "Run") -> list[str]:
     """A warning if the run is shown without a plugin that it needs."""
-    from ..views.episodes import lacking
+    from ..views.episodes import loading_problem
     from ..views.text import printable
 
     shown = "The run is shown without its method's plots, and a crash's share goes by its weight alone."
-    return [f"{shown} {printable(why)}"] if (why := lacking(run)) else []
+    return [f"{shown} {printable(why)}"] if (why := loading_problem(run)) else []
 
 
 def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: str | None) -> list["Episode"]:
@@ -104,7 +104,7 @@ def replay(
     """Show an episode in sumo-gui, or record it."""
     from ..base.parameters import number
     from ..views.replay import player
-    from ..views.text import lesson
+    from ..views.text import braking_review
 
     run, speed = _open(folder, plugins), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
@@ -118,7 +118,7 @@ def replay(
         outcome = f"a crash at {chosen[0].impact_speed:.1f} m/s" if chosen[0].crashed else "no crash"
         saved = "".join(f" Wrote {path}." for path in (gif, frames) if path)
         click.echo(f"Episode {chosen[0].test}: {outcome}.{saved}" + " Close the window to end." * watch)
-        if told := lesson(chosen[0]):
+        if told := braking_review(chosen[0]):
             click.echo(told)
 
     atlas = run.analysis().world.atlas() if chosen[0].scenery else None

@@ -11,7 +11,7 @@ from .options import av_spec, given, shared
 from .shell import emit, working
 
 if TYPE_CHECKING:
-    from ..results.sweep import Swept
+    from ..results.sweep import SweepResult
 
 
 def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
@@ -58,7 +58,7 @@ def sweep(
     show_sweep(found, as_json, folder)
 
 
-def show_sweep(found: "Swept", as_json: bool, folder: Path | None) -> None:
+def show_sweep(found: "SweepResult", as_json: bool, folder: Path | None) -> None:
     more = "With --out DIR, it writes every case, draws a map, and can replay a case."
     if folder is not None:
         replay = f"atscv replay {shlex.quote(str(folder))} --episode N"

@@ -13,7 +13,7 @@ _LISTED = 10
 
 
 @dataclass(frozen=True, repr=False)
-class Swept:
+class SweepResult:
     """Arrays with one entry for each case, in their order, in m and s."""
 
     av: str

@@ -13,8 +13,8 @@ from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
 from ..statistics.avoidable import split
-from ..statistics.blind_spots import Blindspot, marked
-from ..statistics.clusters import allowing_for
+from ..statistics.blind_spots import Blindspot, mark_covered
+from ..statistics.clusters import widen_for_clusters
 from ..statistics.estimate import Estimate
 from ..worlds.contracts import Sampler
 from ..worlds.world import World
@@ -64,7 +64,7 @@ class Analysis:
         self.known = KnownMeans(self.importance, world)
 
     def blindspots(self, records: Records, estimate: Estimate, confidence: float) -> list[Blindspot]:
-        return marked(self.world.blindspots(records, estimate), estimate, self.design.estimator, confidence)
+        return mark_covered(self.world.blindspots(records, estimate), estimate, self.design.estimator, confidence)
 
     def split(self, records: Records, overall: Estimate, confidence: float) -> tuple[Estimate, Estimate] | None:
         """The avoidable and the unavoidable rate, unless the records do not tell them apart."""
@@ -111,4 +111,4 @@ class Analysis:
             return found
         if found.anytime:
             raise InputError("These tests share warm-ups, so no interval is guaranteed. Use the calibrated one.")
-        return allowing_for(found, records.weighted, clusters, confidence)
+        return widen_for_clusters(found, records.weighted, clusters, confidence)

@@ -19,7 +19,7 @@ from ..statistics.diagnostics import diagnose
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
 from ..statistics.intervals import clopper_pearson, monte_carlo_tests
-from ..statistics.parts import part_of, rare_part, share_of
+from ..statistics.partial_rates import part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .analysis import Analysis
 from .goal import Goal
@@ -118,7 +118,7 @@ def conclude(
         severity=severity(rows, weighed, above),
         gate=_gate(judged, goal, bool(distrust) or stopped == "unfinished", missing),
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
-        notes=[*remarks.notes, *av_notes, *_on_chance(analysis, audit, missing)],
+        notes=[*remarks.notes, *av_notes, *_randomness_notes(analysis, audit, missing)],
         checks=audit.tests,
         escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots),
         crashes_per_km=None
@@ -200,7 +200,7 @@ def _unchecked(spots: list[Blindspot], missing: dict[str, int], audit: Audit) ->
     return found
 
 
-def _on_chance(analysis: Analysis, audit: Audit, missing: dict[str, int]) -> list[str]:
+def _randomness_notes(analysis: Analysis, audit: Audit, missing: dict[str, int]) -> list[str]:
     """What a doubt about the AV's code has cost, or that the user's word has lifted it."""
     if audit.doubt and not audit.may_be_random:
         return [f"The AV counts as deterministic only because it is declared so: it {audit.doubt}."]

@@ -73,7 +73,7 @@ def evaluate(
     with ExitStack() as stack:
         stack.callback(experiment.av.close)
         if out is None:
-            return _carry_out(
+            return _run_to_goal(
                 experiment, goal, stack.enter_context(closing(start_runner(experiment, resources))), progress
             )
         from .store import writer
@@ -83,7 +83,7 @@ def evaluate(
         manifest = writer.new_manifest(experiment, goal)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
         stack.enter_context(writer.claimed(folder))
-        return _carry_out(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
+        return _run_to_goal(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
 
 
 @no_quiet_exit()
@@ -127,7 +127,7 @@ def resume(
             path, manifest.model_copy(update={"format_version": FORMAT_VERSION, "goal": goal, "result": None}), run.past
         )
         past, run.past = run.past, None
-        return _carry_out(experiment, goal, runner, progress, store, past)
+        return _run_to_goal(experiment, goal, runner, progress, store, past)
 
 
 def stored_experiment(run: "Run", av: Any, plugins: Iterable[object], stack: ExitStack) -> Experiment:
@@ -193,7 +193,7 @@ def _refuse_changed_scenario(stored: BaseScenario, registry: Registry) -> None:
         )
 
 
-def _carry_out(
+def _run_to_goal(
     experiment: Experiment,
     goal: Goal,
     runner: Runner,

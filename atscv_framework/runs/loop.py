@@ -174,7 +174,7 @@ def run_together(
                 learnt = importance.learns and looked >= _LEARNT and not latest.anytime
                 if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
                     announced = needed
-                    progress(Status(looked, expected, latest, _outlook(latest, looked, needed, goal)))
+                    progress(Status(looked, expected, latest, _cost_forecast(latest, looked, needed, goal)))
             reason = ("tests" if looked >= most else None) if goal.tests else rule(estimates, most)
             if exhausted:
                 reason = "exhausted"
@@ -205,7 +205,7 @@ def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
     return [checked_plan(plan, stop - start, experiment) for plan in plans]
 
 
-def _outlook(estimate: Estimate, tests: int, needed: float, goal: Goal) -> str:
+def _cost_forecast(estimate: Estimate, tests: int, needed: float, goal: Goal) -> str:
     fewer = max(expected_tests(estimate, tests, 2 * goal.rhw, goal.confidence), tests)
     return (
         f"After {tests:,} tests, an RHW of {goal.rhw:g} looks to take about {float(f'{needed:.2g}'):,.0f} in all, and "

@@ -14,7 +14,7 @@ from ..base.columns import Floats
 from ..base.errors import InputError, unknown
 from . import cells, limits
 from .bare_numbers import SPEEDS, lost_units, mixed_units
-from .files import account_of, mark_impossible, own_table
+from .files import describe_problems, mark_impossible, own_table
 from .schema import BaseScenario, Column, Distribution, Initial
 from .tables import Table, kind_of, read_table
 
@@ -101,7 +101,9 @@ def _given_table(path: Path, initial: Initial, columns: Mapping[str, str], gridd
         table = read(wanted | {name: Column(column=wanted[name].column, unit=inherited[name]) for name in inherited})
     mark_impossible(table, {}, 0.0)
     if table.problems:
-        raise InputError(f"{path} is impossible in {account_of(table)}. Correct the file: a sweep skips no case.")
+        raise InputError(
+            f"{path} is impossible in {describe_problems(table)}. Correct the file: a sweep skips no case."
+        )
     return table
 
 

@@ -13,9 +13,9 @@ from pydantic_core import ErrorDetails
 from ..base.errors import InputError, unknown
 from ..base.parameters import parse_value
 from . import cells, limits
+from .encoding import read_text
 from .schema import BaseScenario, Column, Initial
 from .tables import Table, read_table
-from .text import read_text
 
 _PAPER_NAMES = {"v_bv": "bv_speed", "r1": "lv_gap", "dr1": "lv_relative_speed", "r2": "gap", "dr2": "relative_speed"}
 _MOST_NAMED = 5
@@ -149,7 +149,7 @@ def _with_rows(where: str, folder: Path, keys: type[BaseScenario], initial: Init
     table = own_table(file, initial, crash_gap if isinstance(crash_gap, int | float) else 0.0)
     remarks = []
     if table.problems:
-        account = account_of(table)
+        account = describe_problems(table)
         if len(table.problems) == len(table.lines):
             raise InputError(f"{file} has no usable row: {account}. Correct the file.")
         if not initial.skip_impossible:
@@ -171,7 +171,7 @@ def own_table(file: Path, initial: Initial, crash_gap: float) -> Table:
     return table
 
 
-def account_of(table: Table) -> str:
+def describe_problems(table: Table) -> str:
     """Its impossible rows in words."""
     named = [f"line {table.lines[row]}: {why}" for row, why in sorted(table.problems.items())]
     more = f"; and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""

@@ -14,8 +14,8 @@ import numpy as np
 from ..base.columns import Floats
 from ..base.errors import InputError, unknown
 from . import cells, limits
+from .encoding import read_text
 from .schema import Column
-from .text import read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.columns import Bools, Floats
 from ..base.records import Records
 from .estimate import Estimate
-from .parts import only, share_of
+from .partial_rates import only, share_of
 
 
 def split(

@@ -116,7 +116,7 @@ def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, conf
     return estimate
 
 
-def marked(spots: list[Blindspot], estimate: Estimate, estimator: str, confidence: float) -> list[Blindspot]:
+def mark_covered(spots: list[Blindspot], estimate: Estimate, estimator: str, confidence: float) -> list[Blindspot]:
     """The blind spots, each marked as covered if the interval allows for it anyway.
 
     A guaranteed or binomial interval holds for any AV. The bound without any crash rests on the largest weight of

@@ -19,7 +19,7 @@ def cluster_variance(parts: Floats, cluster: Ints) -> float:
     return max(float((np.bincount(cluster, apart) ** 2).sum()) / max(spread, 1e-9) - float(apart @ apart), 0.0)
 
 
-def allowing_for(estimate: Estimate, weighted: Floats, cluster: Ints, confidence: float) -> Estimate:
+def widen_for_clusters(estimate: Estimate, weighted: Floats, cluster: Ints, confidence: float) -> Estimate:
     """The interval widened by the clusters' own error."""
     assert estimate.shares is not None
     results, foreseen = estimate.unforeseen or (weighted, 0.0)

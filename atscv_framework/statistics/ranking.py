@@ -43,7 +43,7 @@ def _with_traces(records: Records, keep: Bools) -> Records:
     return replace(records, outcomes=replace(records.outcomes, trace=trace and trace.only(keep)))
 
 
-def without_dull_traces(records: Records, avoidable: Avoidable) -> Records:
+def drop_surplus_traces(records: Records, avoidable: Avoidable) -> Records:
     """Drop early, in a large job, the traces that `TraceKeeper` would drop anyway."""
     trace = records.outcomes.trace
     if trace is None or np.count_nonzero(trace.lengths) <= KEPT_FIRST:

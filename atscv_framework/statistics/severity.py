@@ -9,7 +9,7 @@ from ..base.columns import Floats
 from ..base.records import Records
 from ..results.figures import SevereRate, Severity
 from .estimate import Estimate
-from .parts import part_of
+from .partial_rates import part_of
 
 
 def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:

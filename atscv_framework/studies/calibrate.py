@@ -17,7 +17,7 @@ from ..base.formats import aligned, percent, with_warnings
 from ..base.parameters import number, whole
 from ..base.records import Records
 from ..runs.conclusion import doubts
-from ..runs.execution.jobs import Bench, Done, Job, Tick
+from ..runs.execution.jobs import Job, JobExecutor, JobResult, Tick
 from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources, Runner
 from ..runs.experiment import Experiment
 from ..runs.goal import Goal
@@ -157,11 +157,11 @@ def repeat_runs(experiment: Experiment, goal: Goal, repeats: int, workers: int =
         yield from pool.each(lambda worker, seed: worker.call(task, seed, f"the tests of seed {seed}"), seeds)
 
 
-def _run_in_worker(goal: Goal, bench: Bench, seed: int) -> Repeat:
-    return run_once(bench.experiment.with_seed(seed), goal)
+def _run_in_worker(goal: Goal, executor: JobExecutor, seed: int) -> Repeat:
+    return run_once(executor.experiment.with_seed(seed), goal)
 
 
-class LookAhead(InProcess):
+class PrefetchingRunner(InProcess):
     """Runs a whole block at once and hands out its tests batch by batch, which gives the same runs sooner.
 
     A real run must not do so, since it would spend AV tests that it does not count.
@@ -174,7 +174,7 @@ class LookAhead(InProcess):
         self._size = experiment.analysis.importance.block if quick else 0
         self._blocks: dict[int, Records] = {}
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
         for job in jobs:
             if job.plan is not None or not self._size:
                 yield from super().map([job], tick)
@@ -183,15 +183,15 @@ class LookAhead(InProcess):
             if first not in self._blocks:
                 (done,) = super().map([Job(first, first + self._size)], None)
                 if done.error or done.records is None:
-                    yield Done(None, done.error)
+                    yield JobResult(None, done.error)
                     return
                 self._blocks = dict(list(self._blocks.items())[-1:]) | {first: done.records}
             records = self._blocks[first].take(slice(job.start - first, job.stop - first))
-            yield Done(records.folded() if job.fold else records)
+            yield JobResult(records.folded() if job.fold else records)
 
 
 def run_once(experiment: Experiment, goal: Goal) -> Repeat:
-    with closing(LookAhead(experiment)) as runner:
+    with closing(PrefetchingRunner(experiment)) as runner:
         return run_on(runner, experiment, goal)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..av.driver import Driver
 from ..av.loading import AV, AVSpec, load_av
-from ..av.trials import Course, Finding
+from ..av.trials import Finding, Trial
 from ..av.watchdog import Watchdog
 from ..base.columns import Floats
 from ..base.errors import AVError
@@ -28,13 +28,13 @@ _WIDE = 100.0  # m/s²: limits so wide that the AV's own command shows
 
 
 @dataclass(frozen=True)
-class Checkup:
+class CheckResult:
     av: str
     findings: list[Finding]
     seconds_per_test: float | None
 
 
-class _Track:
+class _Simulation:
     """The AV in its own backend, in one kind of traffic."""
 
     def __init__(self, av: AV, traffic: Any, world: str, registry: Registry, timeout: float) -> None:
@@ -52,44 +52,46 @@ class _Track:
 
 
 class _Prober:
-    """Runs the AV behind chosen cars, and on the world's courses."""
+    """Runs the AV behind chosen cars, and on the world's trials."""
 
     def __init__(self, av: AV, world: World, registry: Registry, timeout: float, stack: ExitStack) -> None:
-        def track(traffic: Any) -> _Track:
-            return stack.enter_context(closing(_Track(av, traffic, world.name, registry, timeout)))
+        def simulation(traffic: Any) -> _Simulation:
+            return stack.enter_context(closing(_Simulation(av, traffic, world.name, registry, timeout)))
 
         self.speed = max(0.75 * world.scenario.speed_limit, 11.0)
         limits = {} if av.backend else {"min_acceleration": -_WIDE, "max_acceleration": _WIDE}
-        self._world, self._plan, courses = world.trials(limits)
-        self._track = track(self._world.traffic)
-        self.courses: list[tuple[Course, _Track]] = [(course, track(course.traffic)) for course in courses]
+        self._world, self._plan, trials = world.trials(limits)
+        self._simulation = simulation(self._world.traffic)
+        self.trials: list[tuple[Trial, _Simulation]] = [(trial, simulation(trial.traffic)) for trial in trials]
 
     def commands(self, *probes: str, test: int = 0) -> list[Floats]:
         """The AV's acceleration in each step of each probe. The probes run as one batch."""
-        trace = self._track.run(self._plan(self.speed, *np.transpose([_GAPS[name] for name in probes])), test).trace
+        trace = self._simulation.run(
+            self._plan(self.speed, *np.transpose([_GAPS[name] for name in probes])), test
+        ).trace
         speed = self._world.layout.trace_names(trace.values.shape[1]).index("av_speed")
         return [np.diff(trace.row(row)[:, speed]) / self._world.scenario.step for row in range(len(probes))]
 
-    def conduct(self, test: int = 0) -> list[Floats]:
-        """What it does on each course."""
-        return [course.conduct(track.run(course.plan, test)) for course, track in self.courses]
+    def behaviour(self, test: int = 0) -> list[Floats]:
+        """What it does on each trial."""
+        return [trial.behaviour(simulation.run(trial.plan, test)) for trial, simulation in self.trials]
 
     def after(self, *earlier: str, test: int = 0) -> Floats:
-        """What it does on the courses and in two probes, run after some others."""
+        """What it does on the trials and in two probes, run after some others."""
         found: list[Floats] = []
         for probe in (None, "mild", "fast"):
             for name in earlier:
                 self.commands(name, test=99)
-            found += self.commands(probe, test=test) if probe else self.conduct(test)
+            found += self.commands(probe, test=test) if probe else self.behaviour(test)
         return np.concatenate(found)
 
     def mixes_tests(self) -> bool:
         """Whether tests go otherwise in one batch than alone."""
         alone = [self.commands(name)[0] for name in _PROBES]
-        for course, track in self.courses:
-            plans = (course.plan.take(slice(row, row + 1)) for row in range(len(course.plan)))
-            alone.append(np.concatenate([course.conduct(track.run(plan, 0)) for plan in plans]))
-        return not all(map(_same, alone, [*self.commands(*_PROBES), *self.conduct()]))
+        for trial, simulation in self.trials:
+            plans = (trial.plan.take(slice(row, row + 1)) for row in range(len(trial.plan)))
+            alone.append(np.concatenate([trial.behaviour(simulation.run(plan, 0)) for plan in plans]))
+        return not all(map(_same, alone, [*self.commands(*_PROBES), *self.behaviour()]))
 
 
 def _same(a: Floats, b: Floats) -> bool:
@@ -158,8 +160,8 @@ def _plausibility(commands: dict[str, Floats], scenario: BaseScenario) -> Iterat
         )
 
 
-def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: float) -> Checkup:
-    """The findings on errors, signs, units, state, randomness and time, and those of the world's courses."""
+def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: float) -> CheckResult:
+    """The findings on errors, signs, units, state, randomness and time, and those of the world's trials."""
     world = load_world(scenario, registry)
     with closing(load_av(spec, registry)) as av, ExitStack() as stack:
         av.notes(world.scenario)  # it may refuse the scenario
@@ -169,15 +171,15 @@ def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: flo
             commands = {name: prober.commands(name)[0] for name in _PROBES}
             seconds = (time.perf_counter() - started) / len(_PROBES)
             findings = list(_plausibility(commands, world.scenario))
-            for at, (course, track) in enumerate(prober.courses):
+            for at, (trial, simulation) in enumerate(prober.trials):
                 started = time.perf_counter()
-                findings += course.judge(track.run(course.plan, 0))
-                seconds = seconds if at else (time.perf_counter() - started) / len(course.plan)
+                findings += trial.judge(simulation.run(trial.plan, 0))
+                seconds = seconds if at else (time.perf_counter() - started) / len(trial.plan)
             findings += _repeatability(prober, first, av)
         except AVError as error:
-            return Checkup(av.name, [Finding("error", "runs", str(error))], None)
-    driven = [f"{len(_PROBES)} kinds of cut-in", *(f"{len(each.plan)} {each.name}" for each, _ in prober.courses)]
+            return CheckResult(av.name, [Finding("error", "runs", str(error))], None)
+    driven = [f"{len(_PROBES)} kinds of cut-in", *(f"{len(each.plan)} {each.name}" for each, _ in prober.trials)]
     listed = " and ".join(filter(None, [", ".join(driven[:-1]), driven[-1]]))
     ran = Finding("ok", "runs", f"It drove {listed} without an error.")
     timing = Finding("ok", "time", f"{1000 * seconds:,.1f} ms a test, so 100 tests take about {100 * seconds:,.1f} s.")
-    return Checkup(av.name, [ran, *findings, timing], seconds)
+    return CheckResult(av.name, [ran, *findings, timing], seconds)

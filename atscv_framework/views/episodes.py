@@ -18,7 +18,7 @@ _ALIKE, _UNLIKE_SORTS = np.array([0.5, 2.0, 8.0, 2.0, 1.0]), 2
 
 
 @dataclass(frozen=True)
-class Listed:
+class EpisodeRow:
     """One line of a ranking. `episode` is the test's number."""
 
     episode: int
@@ -34,7 +34,7 @@ class Listed:
     account: Account
 
 
-def lacking(run: Run) -> str | None:
+def loading_problem(run: Run) -> str | None:
     """Why the run's scenario or method cannot be loaded, as without its plugin. Its tests can be shown all the same."""
     try:
         run.analysis()
@@ -53,14 +53,14 @@ def _ranked(run: Run, by: str | None, most: int) -> Ints:
     return np.append(crashes[:most], rank(run.records, "ttc")[:most])
 
 
-def list_episodes(run: Run, by: str | None, most: int) -> list[Listed]:
+def list_episodes(run: Run, by: str | None, most: int) -> list[EpisodeRow]:
     """The top of one ranking. Without one: avoidable crashes by share, the others, near misses."""
     records, shares = run.records, run.crash_shares
     outcomes, situation = records.outcomes, run.layout.situation(records)
     columns = (records.test, records.crashed, shares, outcomes.impact_speed, outcomes.min_ttc, outcomes.min_gap)
     avoidable = run.layout.avoidable(records)
     return [
-        Listed(  # type: ignore[call-arg]
+        EpisodeRow(  # type: ignore[call-arg]
             *(column[row].item() for column in (*columns, avoidable)),
             {name: values[row].item() for name, values in situation.items()},
             run.layout.account(records.take(slice(row, row + 1))),
@@ -96,8 +96,8 @@ def load_episode(run: Run, test: int) -> Episode:
 
 
 def most_critical(run: Run, most: int, by: str | None = None) -> list[Episode]:
-    """The top of a ranking, among the episodes whose paths were kept. Without one, `unlike` avoidable crashes lead."""
-    first = np.zeros(0, np.int64) if by else unlike(run, run.layout.avoidable(run.records), most)
+    """The top of a ranking, among the episodes whose paths were kept. Without one, diverse avoidable crashes lead."""
+    first = np.zeros(0, np.int64) if by else diverse_crashes(run, run.layout.avoidable(run.records), most)
     ranked = _ranked(run, by, most + KEPT_FIRST)
     return _kept(run, np.append(first, ranked[~np.isin(ranked, first)]), most)
 
@@ -107,7 +107,7 @@ def _sorts(run: Run) -> Ints:
     return 2 * run.layout.crash_types(run.records) + run.layout.unprovoked(run.records)
 
 
-def unlike(run: Run, crashes: Bools, most: int) -> Ints:
+def diverse_crashes(run: Run, crashes: Bools, most: int) -> Ints:
     """Some of these crashes: that with the largest share, and then each time the least like those before.
 
     Only the early ones are looked at, whose paths are kept.
@@ -131,7 +131,8 @@ def for_a_report(run: Run) -> list[Episode]:
     """Avoidable crashes that are unlike each other, an unavoidable one, any further sort of crash, and a near miss."""
     avoidable = run.layout.avoidable(run.records)
     rows = np.append(
-        unlike(run, avoidable, 3), unlike(run, run.records.crashed & ~avoidable, 1 + (not avoidable.any()))
+        diverse_crashes(run, avoidable, 3),
+        diverse_crashes(run, run.records.crashed & ~avoidable, 1 + (not avoidable.any())),
     )
     chosen = _kept(run, rows, len(rows)) or most_critical(run, 1, "share")
     chosen += _other_sorts(run, np.isin(run.records.test, [each.test for each in chosen]))

@@ -35,7 +35,7 @@ def advice(remedy: Remedy) -> str:
     return f"{what} would have sufficed"
 
 
-def lesson(episode: Episode) -> str:
+def braking_review(episode: Episode) -> str:
     """What the AV did, beside what would have sufficed. Empty if braking was not the point."""
     if (remedy := episode.remedy) is None:
         return ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.columns import Floats
-from ..base.kinematics import braking_distance, onward, to_the_next_lane
+from ..base.kinematics import braking_distance, lateral_position_after, position_after
 from ..scenario.schema import BaseScenario
 from .episode import Episode, Remedy
 
@@ -22,7 +22,7 @@ def with_remedy(
     seconds = np.append(episode.time[seen:], now + after) - episode.time[seen]
     x, y, speed = (values["AV"][seen] for values in (episode.position, episode.lateral, episode.speed))
     sideways = (y - episode.lateral["AV"][max(seen - 1, 0)]) / step
-    lateral = to_the_next_lane(y, sideways, seconds, scenario.carriageway.lane_width)
+    lateral = lateral_position_after(y, sideways, seconds, scenario.carriageway.lane_width)
     needed = 0.0
     for car in episode.cast[1:]:
         rear, across, length, reach = _path(episode, car, seen, after, scenario)
@@ -46,8 +46,8 @@ def _path(
     length, width = episode.scenery.sizes[car] if episode.scenery else (way.car_length, way.car_width)
     x, y, speed = (values[car] for values in (episode.position, episode.lateral, episode.speed))
     lasts = max(episode.mover.until - episode.time[-1], 0.0) if episode.mover else 0.0
-    later = onward(x[-1], speed[-1], np.diff(speed[-2:]).sum() / step, lasts, after)
-    aside = to_the_next_lane(y[-1], np.diff(y[-2:]).sum() / step, after, way.lane_width)
+    later = position_after(x[-1], speed[-1], np.diff(speed[-2:]).sum() / step, lasts, after)
+    aside = lateral_position_after(y[-1], np.diff(y[-2:]).sum() / step, after, way.lane_width)
     return np.append(x[seen:], later) - length, np.append(y[seen:], aside), length, (width + way.car_width) / 2
 
 

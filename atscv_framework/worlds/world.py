@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from ..av.driver import Driver
-from ..av.trials import Course
+from ..av.trials import Trial
 from ..base.columns import Bools, Floats, Ints
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
@@ -262,7 +262,7 @@ class World(ABC):
     @abstractmethod
     def trials(
         self, limits: dict[str, float]
-    ) -> tuple["World", Callable[[float, Floats, Floats], Planned], tuple[Course, ...]]:
+    ) -> tuple["World", Callable[[float, Floats, Floats], Planned], tuple[Trial, ...]]:
         """For `check`: this world with other `limits`, and its plan for the AV's speed, gaps and closing speeds.
 
         Last come any further courses. The first of them holds tests like those of a run.

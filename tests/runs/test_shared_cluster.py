@@ -48,7 +48,7 @@ def test_the_process_of_a_run_that_has_fallen_silent_ends_and_starts_anew(addres
     with runner(address) as cluster:
         for _ in range(2):
             list(cluster.map([Job(0, 1)], None))
-            wait_for(lambda: not dask_worker._hired, 30)
+            wait_for(lambda: not dask_worker._leases, 30)
         assert not cluster.incidents
 
 

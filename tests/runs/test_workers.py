@@ -12,7 +12,7 @@ from helpers import cli, cli_json, descendants, is_gone, numbers, pid_is_gone, s
 from atscv_framework import AVError, InputError, evaluate
 from atscv_framework.av.loading import as_spec
 from atscv_framework.runs.execution.jobs import Job
-from atscv_framework.runs.execution.portable_experiment import Recipe
+from atscv_framework.runs.execution.portable_experiment import PortableExperiment
 from atscv_framework.runs.execution.worker import Worker
 from atscv_framework.runs.experiment import Experiment
 
@@ -214,9 +214,9 @@ def test_the_workers_get_the_av_as_it_is_in_memory(monkeypatch, tmp_path):
 
 
 def test_a_worker_with_another_version_of_a_plugin_runs_no_test():
-    recipe = Recipe.of(Experiment.load(as_spec("idm"), "paper", ()), 60)
+    portable = PortableExperiment.of(Experiment.load(as_spec("idm"), "paper", ()), 60)
     refused = pytest.raises(InputError, match=r"Install atscv==0\.0\.1 on every machine")
-    with closing(Worker(replace(recipe, versions={"atscv": "0.0.1"}))) as worker, refused:
+    with closing(Worker(replace(portable, versions={"atscv": "0.0.1"}))) as worker, refused:
         worker.run(Job(0, 1))
 
 

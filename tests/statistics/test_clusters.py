@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from atscv_framework.statistics.clusters import allowing_for
+from atscv_framework.statistics.clusters import widen_for_clusters
 from atscv_framework.statistics.estimate import Estimate
 from atscv_framework.statistics.intervals import clopper_pearson
 
@@ -13,7 +13,7 @@ def coverages(spread, clusters=16, tests=4000):
         cluster = rng.choice(clusters, tests, p=shares)
         crashed = 1.0 * (rng.random(tests) < rates[cluster])
         plain = Estimate(crashed.mean(), *clopper_pearson(crashed.sum(), tests, 0.9), shares=np.full(tests, 1 / tests))
-        wide = allowing_for(plain, crashed, cluster, 0.9)
+        wide = widen_for_clusters(plain, crashed, cluster, 0.9)
         found.append([plain.low < 0.2 < plain.high, wide.low < 0.2 < wide.high, wide.rhw / plain.rhw])
     return np.mean(found, axis=0)
 

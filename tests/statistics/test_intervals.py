@@ -5,7 +5,7 @@ from scipy import stats
 from atscv_framework.statistics.diagnostics import effective_sample_size
 from atscv_framework.statistics.estimate import Estimate
 from atscv_framework.statistics.intervals import clopper_pearson, margin, mean_interval, monte_carlo_tests
-from atscv_framework.statistics.parts import share_of
+from atscv_framework.statistics.partial_rates import share_of
 
 
 @pytest.mark.parametrize(("events", "trials"), [(0, 50), (3, 1000), (50, 50)])

@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, cli_json, write
 
 from atscv_framework import load_scenario, open_run, sweep
-from atscv_framework.runs.store.manifest import write_sealed
+from atscv_framework.runs.store.manifest import write_with_checksum
 from atscv_framework.studies.sweep.run import hardest
 
 RULE = "UN R157 5.2.5.2"
@@ -119,7 +119,7 @@ def test_a_sweep_of_the_last_release_is_continued_only_as_it_was():
     cli(*BRAKING, *CASE, "--av=aeb")
     manifest = json.loads(Path("s/manifest.json").read_text())
     del manifest["checksum"], manifest["scenario"]["per_case"]
-    write_sealed(Path("s/manifest.json"), manifest)
+    write_with_checksum(Path("s/manifest.json"), manifest)
     Path("s/sweep.json").unlink()
     assert "For its verdict, repeat" in cli("resume", "s").stderr
     cli(*BRAKING, *CASE, "--av=aeb", *advised(cli(*BRAKING, *CASE, "--av=aeb", code=2).stderr))

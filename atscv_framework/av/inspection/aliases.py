@@ -20,7 +20,7 @@ from .reachable import (
     MISSING,
     PLAIN_CONTAINERS,
     Body,
-    Search,
+    Reachable,
     attributes,
     compiled_from,
     contents,
@@ -73,10 +73,10 @@ def _inside(aliases: Aliases, axes: int = 1) -> Aliases:
     return _nested(aliases, -1) | frozenset(views) if axes else aliases
 
 
-class Flows:
-    def __init__(self, search: Search, parameters: dict[str, Any]) -> None:
-        self._search = search
-        self.follows_calls = sum(len(body.expressions) for body in search.bodies) <= _MOST_EXPRESSIONS
+class AliasAnalysis:
+    def __init__(self, reachable: Reachable, parameters: dict[str, Any]) -> None:
+        self._reachable = reachable
+        self.follows_calls = sum(len(body.expressions) for body in reachable.bodies) <= _MOST_EXPRESSIONS
         self._places: defaultdict[Hashable, Aliases] = defaultdict(frozenset)
         self.growing: set[str] = set()
         """The containers that change when a missing key is looked up."""
@@ -84,19 +84,19 @@ class Flows:
         self._found: dict[Expression, Aliases] = {}
         self._methods: set[FunctionType] = set()
         self._by_name: defaultdict[str, list[Body]] = defaultdict(list)
-        for body in search.bodies:
+        for body in reachable.bodies:
             self._by_name[body.code.co_name].append(body)
-        called = {each.parts[0].name for body in search.bodies for each in body.expressions if each.kind == "call"}
-        self._unnamed = [body for body in search.bodies if body.code.co_name not in {*called, "__init__"}]
+        called = {each.parts[0].name for body in reachable.bodies for each in body.expressions if each.kind == "call"}
+        self._unnamed = [body for body in reachable.bodies if body.code.co_name not in {*called, "__init__"}]
         for name, value in parameters.items():
             self._give(name, self._holding(value, name))
-        for value in search.objects.values():
+        for value in reachable.objects.values():
             if type(value) not in PLAIN_CONTAINERS:
                 self._start_from(value)
         before = None
         while before != self._places:
             before = self._places.copy()
-            for body in search.bodies:
+            for body in reachable.bodies:
                 self._receive(body)
                 self._found.update((each, self._aliases(body, each)) for each in body.expressions)
 
@@ -112,7 +112,7 @@ class Flows:
         if is_constant(value):
             return _NONE
         if id(value) not in self._held:
-            kind, lasts = type(value), id(value) in self._search.lasting or is_module(value)
+            kind, lasts = type(value), id(value) in self._reachable.lasting or is_module(value)
             is_container = issubclass(kind, _CONTAINERS)
             own = (
                 {Alias(name if is_container else OBJECT, 0, value.ndim if kind is np.ndarray else 1)}
@@ -131,8 +131,8 @@ class Flows:
     def _start_from(self, value: Any) -> None:
         kind, fields = type(value), attributes(value) if not is_named(value) or type(value) is FunctionType else {}
         if is_module(value):
-            fields = {name: vars(value).get(name) for name in self._search.names}
-        elif issubclass(kind, type) and self._search.is_own(value):
+            fields = {name: vars(value).get(name) for name in self._reachable.names}
+        elif issubclass(kind, type) and self._reachable.is_own(value):
             fields = dict(members(value))
             for name, member in fields.items():
                 gets_the_class = type(member) is classmethod or name == "__new__"
@@ -146,8 +146,8 @@ class Flows:
         elif kind.__name__ == "_lru_cache_wrapper":
             for body in self._bodies_of(value):
                 self._places["result", body] |= {Alias(f"the cache of {body.code.co_name}"), Alias(OBJECT)}
-        elif self._search.is_own(value) and not is_named(value):
-            for base in filter(self._search.is_own, kind.__mro__):
+        elif self._reachable.is_own(value) and not is_named(value):
+            for base in filter(self._reachable.is_own, kind.__mro__):
                 for function in (each for _, member in members(base) for each in functions_of(member)):
                     self._places["self", function] |= self._holding(value, kind.__name__)
         for name, part in fields.items():
@@ -269,10 +269,12 @@ class Flows:
         return self._by_name[callee.name] or self._unnamed
 
     def _bodies_of(self, value: Any) -> list[Body]:
-        if not functions_of(value) and self._search.is_own(value):
+        if not functions_of(value) and self._reachable.is_own(value):
             is_class = issubclass(type(value), type)
             value = getattr_static(value, "__init__" if is_class else "__call__", None)
         functions = functions_of(compiled_from(value) or getattr(value, "__func__", value))
         return [
-            body for body in self._search.bodies if body.function in functions and body.code is body.function.__code__
+            body
+            for body in self._reachable.bodies
+            if body.function in functions and body.code is body.function.__code__
         ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .aliases import OBJECT, SET, Alias, Flows
+from .aliases import OBJECT, SET, Alias, AliasAnalysis
 from .bytecode import Expression
 from .reachable import CONSTRUCTORS, Body, is_module
 
@@ -21,18 +21,20 @@ _NOT_IN_NUMPY = frozenset({"add", "append", "insert", "partition", "resize", "so
 _STATEMENTS = ("assign", "delete", "use", "return")
 
 
-def kept_outside(bodies: list[Body], flows: Flows, resets: bool) -> tuple[str, ...]:
+def kept_outside(bodies: list[Body], aliases: AliasAnalysis, resets: bool) -> tuple[str, ...]:
     """Its names. A counter or a log, which is read only to be added to, does not count, nor what `reset` clears."""
     called = _methods_named([body for body in bodies if body.code.co_name not in CONSTRUCTORS])
     changed, read = set[str](), set[str]()
     for body in bodies:
         if body.code.co_name not in CONSTRUCTORS or body.code.co_name in called:
-            changed.update(name for each in body.expressions for name in _changes(body, each, flows))
+            changed.update(name for each in body.expressions for name in _changes(body, each, aliases))
         else:  # its `self` is a new one
             others = (each for each in body.expressions if not _sets_its_own(body, each))
-            changed.update(name for each in others for name in _changes(body, each, flows))
-        read.update(name for each in body.expressions if each.kind in _STATEMENTS for name in _reads(body, each, flows))
-    kept = changed & read - (_cleared(bodies, flows) if resets else set())
+            changed.update(name for each in others for name in _changes(body, each, aliases))
+        read.update(
+            name for each in body.expressions if each.kind in _STATEMENTS for name in _reads(body, each, aliases)
+        )
+    kept = changed & read - (_cleared(bodies, aliases) if resets else set())
     return tuple(sorted({name.lstrip(".") for name in kept}))
 
 
@@ -53,26 +55,26 @@ def _name(body: Body, place: Expression) -> str | None:
     return place.name if lasts else None
 
 
-def _containers(expression: Expression, flows: Flows) -> set[str]:
+def _containers(expression: Expression, aliases: AliasAnalysis) -> set[str]:
     """The lasting ones that it can be."""
-    return {each.name for each in flows[expression] if not each.depth} - {OBJECT, SET}
+    return {each.name for each in aliases[expression] if not each.depth} - {OBJECT, SET}
 
 
-def _changes(body: Body, expression: Expression, flows: Flows) -> set[str]:
+def _changes(body: Body, expression: Expression, aliases: AliasAnalysis) -> set[str]:
     """What outlasts a test, and is changed by this expression itself."""
     kind, parts = expression.kind, expression.parts
     if kind in ("assign", "delete"):
         target = parts[0]
         if target.kind == "item":
-            return _containers(target.parts[0], flows)
-        is_new = target.kind == "attribute" and Alias(OBJECT) not in flows[target.parts[0]]
+            return _containers(target.parts[0], aliases)
+        is_new = target.kind == "attribute" and Alias(OBJECT) not in aliases[target.parts[0]]
         return set() if is_new or (name := _name(body, target)) is None else {name}
     if kind == "update" or (kind == "attribute" and expression.name in _CHANGING):
-        return _containers(parts[0], flows)
+        return _containers(parts[0], aliases)
     if kind == "item":
-        return _containers(parts[0], flows) & flows.growing
+        return _containers(parts[0], aliases) & aliases.growing
     if kind == "call":
-        return {name for each in _written_arguments(body, expression) for name in _containers(each, flows)}
+        return {name for each in _written_arguments(body, expression) for name in _containers(each, aliases)}
     return set()
 
 
@@ -90,7 +92,7 @@ def _written_arguments(body: Body, call: Expression) -> Iterator[Expression]:
         yield from arguments[:1]
 
 
-def _written(body: Body, statement: Expression, flows: Flows, methods: frozenset[str]) -> set[str]:
+def _written(body: Body, statement: Expression, aliases: AliasAnalysis, methods: frozenset[str]) -> set[str]:
     """What a statement assigns to, or calls one of `methods` on, for no other end."""
     first = statement.parts[0] if statement.parts else statement
     if statement.kind == "use" and first.kind == "call" and first.parts[0].name in methods and first.parts[0].parts:
@@ -101,20 +103,20 @@ def _written(body: Body, statement: Expression, flows: Flows, methods: frozenset
         first = first.parts[0]
     else:
         return {name} if (name := _name(body, first)) else set()
-    return _containers(first, flows) | ({name} if (name := _name(body, first)) else set())
+    return _containers(first, aliases) | ({name} if (name := _name(body, first)) else set())
 
 
-def _mentions(body: Body, expression: Expression, flows: Flows) -> set[str]:
+def _mentions(body: Body, expression: Expression, aliases: AliasAnalysis) -> set[str]:
     found = list(expression.walk())
     names = {name for each in found if (name := _name(body, each))}
-    return names | {alias.name for each in found for alias in flows[each]}
+    return names | {alias.name for each in found for alias in aliases[each]}
 
 
-def _reads(body: Body, statement: Expression, flows: Flows) -> set[str]:
-    return _mentions(body, statement, flows) - _written(body, statement, flows, _ADDING | _CLEARING)
+def _reads(body: Body, statement: Expression, aliases: AliasAnalysis) -> set[str]:
+    return _mentions(body, statement, aliases) - _written(body, statement, aliases, _ADDING | _CLEARING)
 
 
-def _cleared(bodies: list[Body], flows: Flows) -> set[str]:
+def _cleared(bodies: list[Body], aliases: AliasAnalysis) -> set[str]:
     """What `reset`, or a function that it calls, sets before anything of them looks at it."""
     resetting = [body for body in bodies if body.code.co_name == "reset"]
     for body in resetting:  # the list grows
@@ -124,9 +126,9 @@ def _cleared(bodies: list[Body], flows: Flows) -> set[str]:
     for body in resetting:
         so_far = set[str]()
         for statement in (each for each in body.expressions if each.kind in _STATEMENTS):
-            written = _written(body, statement, flows, _CLEARING)
-            seen = _mentions(body, statement.parts[1], flows) if statement.kind == "assign" else None
-            looked_at |= (_mentions(body, statement, flows) - written if seen is None else seen) - so_far
+            written = _written(body, statement, aliases, _CLEARING)
+            seen = _mentions(body, statement.parts[1], aliases) if statement.kind == "assign" else None
+            looked_at |= (_mentions(body, statement, aliases) - written if seen is None else seen) - so_far
             so_far |= written
         cleared |= so_far
     return cleared - looked_at

@@ -23,7 +23,7 @@ _IMPURE_PARTS = frozenset({
     "_datasource", "_sketches", "ctypeslib", "f2py", "interpolative", "matlib", "npyio", "random", "testing",
 })  # fmt: skip
 # In those libraries, the ways to namespaces, files, memory and chance.
-_DOORS = frozenset({
+_ESCAPE_HATCHES = frozenset({
     "__import__", "as_strided", "attrgetter", "breakpoint", "compile", "delattr", "eval", "exec", "fromfile",
     "fromregex", "genfromtxt", "get_type_hints", "globals", "input", "load", "loadtxt", "locals", "memmap",
     "methodcaller", "open", "save", "savetxt", "savez", "savez_compressed", "setattr", "vars",
@@ -104,7 +104,7 @@ def effect_of(value: Any) -> Effect:
         return Effect.UNKNOWN if hasattr(type(value), "__next__") or _is_foreign_memory(value) else Effect.NONE
     if inspect.isfunction(value) and is_within(module, "scipy.interpolate"):  # an interpolator holds its own method
         return Effect.NONE
-    if (name := value.__name__) in _DOORS or not (name == module or _holds(module, name, value)):
+    if (name := value.__name__) in _ESCAPE_HATCHES or not (name == module or _holds(module, name, value)):
         return Effect.UNKNOWN
     return Effect.CHANCE if name in _UNSETTLED else Effect.OUTPUT if name in _OUTPUTS else Effect.NONE
 

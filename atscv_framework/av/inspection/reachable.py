@@ -32,7 +32,9 @@ _MOST_OBJECTS, _MOST_FUNCTIONS = 200_000, 1000
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
 _PLAIN_DUNDERS = frozenset({"__call__", "__class__", "__name__", *CONSTRUCTORS})
 # Attributes that lead to frames, addresses, files and chance.
-_DOORS = frozenset({"cache_info", "cr_frame", "ctypes", "gi_frame", "makeRecord", "setflags", "tb_frame", "tofile"})
+_ESCAPE_HATCHES = frozenset(
+    {"cache_info", "cr_frame", "ctypes", "gi_frame", "makeRecord", "setflags", "tb_frame", "tofile"}
+)
 _BOOKKEEPING = frozenset({
     "__abstractmethods__", "__annotate_func__", "__annotations__", "__annotations_cache__", "__classdictcell__",
     "__dataclass_fields__", "__dataclass_params__", "__dict__", "__orig_bases__", "__parameters__", "__signature__",
@@ -66,7 +68,7 @@ class Body:
         return MISSING
 
 
-class Search:
+class Reachable:
     """`lasting` are there for every test, and each test has its own copy of `copied`. `package` is the AV's own."""
 
     def __init__(self, lasting: Iterable[Any], copied: Iterable[Any], package: str) -> None:
@@ -198,7 +200,7 @@ class Search:
             return
         own = body.code.co_name
         fine = name in _PLAIN_DUNDERS or name == own or (name == "__setattr__" and own in CONSTRUCTORS)
-        if name in _DOORS or (name.startswith("__") and not fine):
+        if name in _ESCAPE_HATCHES or (name.startswith("__") and not fine):
             self.effects[name] = Effect.UNKNOWN
 
     def _may_gain_members(self, owner: Any) -> bool:

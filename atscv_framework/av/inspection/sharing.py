@@ -12,20 +12,20 @@ import numpy as np
 
 from .bytecode import Expression
 from .libraries import MODELS, Effect, is_named, is_within, module_of
-from .reachable import CONSTANTS, CONSTRUCTORS, Body, Search, compiled_from, functions_of, members
+from .reachable import CONSTANTS, CONSTRUCTORS, Body, Reachable, compiled_from, functions_of, members
 
 _IMMUTABLE = (tuple, frozenset, partial, MethodType, staticmethod, classmethod, property, cached_property)
 
 
-def shares_nothing(search: Search) -> bool:
-    if any(effect is not Effect.CHANCE for effect in search.effects.values()):
+def shares_nothing(reachable: Reachable) -> bool:
+    if any(effect is not Effect.CHANCE for effect in reachable.effects.values()):
         return False
-    classes = [each for each in search.objects.values() if issubclass(type(each), type) and search.is_own(each)]
+    classes = [each for each in reachable.objects.values() if issubclass(type(each), type) and reachable.is_own(each)]
     methods = {method for cls in classes for name, member in members(cls) for method in _methods(name, member)}
-    setting = {body.function for body in search.bodies if any(map(_attribute_set_by, body.expressions))}
-    return all(_is_immutable(each, search, setting) for each in search.objects.values()) and all(
+    setting = {body.function for body in reachable.bodies if any(map(_attribute_set_by, body.expressions))}
+    return all(_is_immutable(each, reachable, setting) for each in reachable.objects.values()) and all(
         _is_harmless(body, each, body.function in methods, setting)
-        for body in search.bodies
+        for body in reachable.bodies
         for each in body.expressions
     )
 
@@ -35,21 +35,21 @@ def _methods(name: str, member: Any) -> list[Any]:
     return [] if name == "__new__" or type(member) in (staticmethod, classmethod) else functions_of(member)
 
 
-def _is_immutable(value: Any, search: Search, setting: set[FunctionType]) -> bool:
+def _is_immutable(value: Any, reachable: Reachable, setting: set[FunctionType]) -> bool:
     """Apart from what it holds. An object that all tests see must be plain Python, with no method that changes it."""
     kind = type(value)
     if kind in _IMMUTABLE or kind.__module__ == "dataclasses" or compiled_from(value):
         return True
     if is_named(value):
-        return not (issubclass(kind, type) and search.is_own(kind))
+        return not (issubclass(kind, type) and reachable.is_own(kind))
     if kind is np.ndarray:
         return not value.flags.writeable and value.base is None
     if is_within(module_of(value), MODELS):
         return bool(getattr(value, "stateless", False))
-    if not search.is_own(value):
+    if not reachable.is_own(value):
         return False
     for base in kind.__mro__:
-        if not search.is_own(base):
+        if not reachable.is_own(base):
             if base not in (object, tuple, *CONSTANTS) and base.__module__ not in ("abc", "enum", "typing"):
                 return False
         elif any(_changes_its_instance(name, member, setting) for name, member in members(base)):

@@ -12,12 +12,12 @@ from weakref import WeakKeyDictionary
 from ...base.errors import describe
 from ..loading import AV
 from ..wrappers import DETERMINISTIC
-from .aliases import Flows
+from .aliases import AliasAnalysis
 from .bytecode import expressions
-from .chance import hidden_chance, set_from_outside
+from .hidden_randomness import hidden_randomness, set_from_outside
 from .kept_state import kept_outside
 from .libraries import Effect, is_model, is_within, module_of
-from .reachable import Search, attributes
+from .reachable import Reachable, attributes
 from .sharing import shares_nothing
 
 
@@ -74,21 +74,21 @@ def _read(av: AV) -> tuple[str, tuple[str, ...], bool]:
     is_copied = not is_class and hasattr(target, "act") and not av.resets
     serves_all = bool(getattr(target, "reusable", False)) if is_class else av.resets
     lasting = [*[target] * (not is_copied), *[av.model] * serves_all, *av.spec.params.values()]
-    search = Search(lasting, [target] * is_copied, module_of(target).partition(".")[0])
-    flows = Flows(search, av.spec.params)
-    kept = kept_outside(search.bodies, flows, av.resets)
-    used = [name for name, effect in search.effects.items() if effect >= Effect.CHANCE]
-    used += ["more code than can be followed"] * (not flows.follows_calls)
-    used += [name for body in search.bodies for name in hidden_chance(body, flows)]
-    used += (outside := list(set_from_outside(search.bodies)))
-    models = filter(is_model, search.lasting.values())
+    reachable = Reachable(lasting, [target] * is_copied, module_of(target).partition(".")[0])
+    aliases = AliasAnalysis(reachable, av.spec.params)
+    kept = kept_outside(reachable.bodies, aliases, av.resets)
+    used = [name for name, effect in reachable.effects.items() if effect >= Effect.CHANCE]
+    used += ["more code than can be followed"] * (not aliases.follows_calls)
+    used += [name for body in reachable.bodies for name in hidden_randomness(body, aliases)]
+    used += (outside := list(set_from_outside(reachable.bodies)))
+    models = filter(is_model, reachable.lasting.values())
     used += [f"one {type(each).__name__} for all tests" for each in models if not getattr(each, "stateless", False)]
     doubts = [
         *["takes randomness in reset"] * _uses_its_generator(av),
         *(f"uses {name}" for name in used),
         *(f"keeps {name} from one test to the next" for name in kept),
     ]
-    self_contained = not (serves_all or outside or hasattr(av.model, "close")) and shares_nothing(search)
+    self_contained = not (serves_all or outside or hasattr(av.model, "close")) and shares_nothing(reachable)
     return next(iter(doubts), ""), kept, self_contained
 
 

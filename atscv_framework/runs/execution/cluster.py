@@ -12,9 +12,9 @@ from typing import Any
 from ...base.errors import ATSCVError, InputError, RunError, describe
 from ..experiment import Experiment
 from . import dask_worker
-from .jobs import Done, Job, Tick
+from .jobs import Job, JobResult, Tick
 from .pool import in_order
-from .portable_experiment import Recipe
+from .portable_experiment import PortableExperiment
 from .runners import Runner
 
 _CONNECT_SECONDS = 10
@@ -32,7 +32,7 @@ class Cluster(Runner):
             ) from None
         self._dask: Any = distributed
         self._address, self._run = address, f"atscv-{uuid.uuid4().hex}"
-        recipe = Recipe.of(experiment, timeout)
+        portable = PortableExperiment.of(experiment, timeout)
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -47,7 +47,7 @@ class Cluster(Runner):
         try:
             self.width = self._await_workers()
             # A task, not scattered data, so that the scheduler can make it again after the loss of a worker.
-            self._recipe = self._client.submit(lambda: recipe, key=f"{self._run}-recipe")
+            self._portable = self._client.submit(lambda: portable, key=f"{self._run}-experiment")
         except BaseException:
             self.close()
             raise
@@ -70,11 +70,11 @@ class Cluster(Runner):
                 dask_worker.refuse_other_release(self._release, found, f"the Dask worker {worker}")
                 self._checked.add(worker)
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
         def submit(job: Job) -> Any:
             key = f"{self._run}-tests {job.start} to {job.stop - 1}"
             key += f" #{next(self._submitted)}"  # a test that is repeated must not be answered from memory
-            future = self._client.submit(dask_worker.run_job, self._run, self._release, self._recipe, job, key=key)
+            future = self._client.submit(dask_worker.run_job, self._run, self._release, self._portable, job, key=key)
             self._futures.add(future)
             return future
 
@@ -93,10 +93,10 @@ class Cluster(Runner):
                 "that it and every worker have this version of atscv."
             ) from error
 
-    def _result(self, future: Any) -> tuple[Done, list[str]]:
+    def _result(self, future: Any) -> tuple[JobResult, list[str]]:
         while True:
             try:
-                result: tuple[Done, list[str]] = future.result(timeout=5)
+                result: tuple[JobResult, list[str]] = future.result(timeout=5)
                 return result
             except TimeoutError:
                 self._await_workers()
@@ -111,7 +111,7 @@ class Cluster(Runner):
             )
             if ours and (mark := f"{when} {event['worker']}") not in self._reported:
                 self._reported.add(mark)
-                tests = ", ".join(key for key in ours if key != "recipe")
+                tests = ", ".join(key for key in ours if key != "experiment")
                 again = f"Its {tests} were run again with the same randomness." if tests else "It held no tests."
                 self.incidents.append(f"The Dask worker {event['worker']} was lost. {again}")
 

@@ -13,15 +13,15 @@ from pathlib import Path
 
 from ... import __version__
 from ...base.errors import InputError, RunError
-from .jobs import Done, Job
-from .portable_experiment import Recipe
+from .jobs import Job, JobResult
+from .portable_experiment import PortableExperiment
 from .worker import Worker
 
 _IDLE_SECONDS = 600.0  # a host that was killed never says that its run has ended
 
 
 @dataclass(eq=False)
-class _Hired:
+class _Lease:
     run: str
     worker: Worker
     idle: threading.Timer | None = None
@@ -29,7 +29,7 @@ class _Hired:
 
 
 _lock = threading.Lock()
-_hired: list[_Hired] = []
+_leases: list[_Lease] = []
 _ended: deque[str] = deque(maxlen=1000)
 """The latest runs that have ended. Their last jobs may still arrive."""
 
@@ -53,49 +53,49 @@ def refuse_other_release(wanted: str, found: str, where: str) -> None:
         )
 
 
-def run_job(run: str, hosts_release: str, recipe: Recipe, job: Job) -> tuple[Done, list[str]]:
-    hired = _hire(run, hosts_release, recipe)
+def run_job(run: str, hosts_release: str, portable: PortableExperiment, job: Job) -> tuple[JobResult, list[str]]:
+    lease = _acquire(run, hosts_release, portable)
     try:
-        return hired.worker.run(job)
+        return lease.worker.run(job)
     finally:
         with _lock:
-            if hired in _hired:
-                hired.idle = threading.Timer(_IDLE_SECONDS, _retire, [hired])
-                hired.idle.daemon = True
-                hired.idle.start()
+            if lease in _leases:
+                lease.idle = threading.Timer(_IDLE_SECONDS, _close_if_idle, [lease])
+                lease.idle.daemon = True
+                lease.idle.start()
 
 
-def _hire(run: str, hosts_release: str, recipe: Recipe) -> _Hired:
+def _acquire(run: str, hosts_release: str, portable: PortableExperiment) -> _Lease:
     with _lock:
         if run in _ended:
             raise RunError("The run has ended.")
-        for hired in _hired:
-            if hired.run == run and hired.idle:
-                hired.idle.cancel()
-                hired.idle = None
-                return hired
+        for lease in _leases:
+            if lease.run == run and lease.idle:
+                lease.idle.cancel()
+                lease.idle = None
+                return lease
         refuse_other_release(hosts_release, release(), "a Dask worker")
-        _hired.append(_Hired(run, Worker(recipe)))
-        return _hired[-1]
+        _leases.append(_Lease(run, Worker(portable)))
+        return _leases[-1]
 
 
-def _retire(hired: _Hired) -> None:
+def _close_if_idle(lease: _Lease) -> None:
     with _lock:
-        if hired.idle is not threading.current_thread() or hired not in _hired:  # it has just been given a job
+        if lease.idle is not threading.current_thread() or lease not in _leases:  # it has just been given a job
             return
-        _hired.remove(hired)
-    hired.worker.close()
+        _leases.remove(lease)
+    lease.worker.close()
 
 
 def end_run(run: str) -> None:
     """Close its processes, busy ones too."""
     with _lock:
         _ended.append(run)
-        leaving = [each for each in _hired if each.run == run]
-        _hired[:] = [each for each in _hired if each.run != run]
+        leaving = [each for each in _leases if each.run == run]
+        _leases[:] = [each for each in _leases if each.run != run]
     for each in leaving:
         if each.idle:
             each.idle.cancel()
-        each.worker.dismiss()
+        each.worker.request_exit()
     for each in leaving:
         each.worker.close()

@@ -11,7 +11,7 @@ from ...av.watchdog import Watchdog
 from ...base.errors import RunError, blaming
 from ...base.records import Observed, Planned, Records
 from ...base.seeds import Stream, generator
-from ...statistics.ranking import without_dull_traces
+from ...statistics.ranking import drop_surplus_traces
 from ...worlds.contracts import Simulator
 from ..experiment import Experiment
 
@@ -32,7 +32,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Done:
+class JobResult:
     """The finished tests of a job: all, or those before `error`."""
 
     records: Records | None
@@ -49,8 +49,8 @@ def checked_plan(plan: Planned, size: int, experiment: Experiment) -> Planned:
     raise RunError(f"The importance function {experiment.design.importance} {problem}.")
 
 
-class Bench:
-    """An experiment with its backend started."""
+class JobExecutor:
+    """Runs the jobs of an experiment, in a backend that it has started."""
 
     def __init__(self, experiment: Experiment, timeout: float, expendable: bool = False) -> None:
         self.experiment = experiment
@@ -63,7 +63,7 @@ class Bench:
             )
         self._block: tuple[int, Planned] | None = None
 
-    def run(self, job: Job, tick: Tick | None = None) -> Done:
+    def run(self, job: Job, tick: Tick | None = None) -> JobResult:
         """Run a job. An error, Ctrl-C included, is returned beside the tests that finished before it."""
         parts: list[Observed] = []
         error, finished = None, 0
@@ -82,14 +82,14 @@ class Bench:
         except BaseException as caught:
             error = caught
         if not parts:
-            return Done(None, error)
+            return JobResult(None, error)
         outcomes = type(parts[0]).concat(parts)
         rows = slice(len(outcomes))
         records = Records(
             tests[rows], np.ones(len(outcomes), np.int64), *self.experiment.world.complete(plan.take(rows), outcomes)
         )
         records = records.folded() if job.fold else records
-        return Done(without_dull_traces(records, self.experiment.world.layout.avoidable), error)
+        return JobResult(drop_surplus_traces(records, self.experiment.world.layout.avoidable), error)
 
     def _drawn(self, job: Job) -> Planned:
         experiment = self.experiment

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from ..experiment import Experiment
-from .jobs import Done, Job, Tick
-from .portable_experiment import Recipe
+from .jobs import Job, JobResult, Tick
+from .portable_experiment import PortableExperiment
 from .runners import Runner
 from .worker import Worker
 
@@ -31,8 +31,8 @@ class Pool(Runner):
     def __init__(self, experiment: Experiment, timeout: float, workers: int) -> None:
         super().__init__()
         self.width = workers
-        recipe = Recipe.of(experiment, timeout)
-        self._workers = [Worker(recipe) for _ in range(workers)]
+        portable = PortableExperiment.of(experiment, timeout)
+        self._workers = [Worker(portable) for _ in range(workers)]
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         for worker in self._workers:
             self._idle.put(worker)
@@ -54,13 +54,13 @@ class Pool(Runner):
             self.incidents += incidents
             yield value
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
         return self.each(Worker.run, jobs)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
-            worker.dismiss()
+            worker.request_exit()
         for worker in self._workers:
             worker.close()
         self._threads.shutdown()

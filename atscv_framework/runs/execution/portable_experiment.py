@@ -9,28 +9,28 @@ from dataclasses import dataclass
 import cloudpickle
 
 from ...av.loading import load_av
-from ...av.worker_copies import Originals
+from ...av.snapshot import AVSnapshot
 from ...base.errors import InputError, describe
 from ...host import modules
 from ...host.registry import Registry
 from ...worlds.catalogue import load_world
 from ...worlds.sumo.install import refuse_other_version
 from ..experiment import Experiment
-from .jobs import Bench
+from .jobs import JobExecutor
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PortableExperiment:
     """What a worker needs to build the host's experiment."""
 
     import_path: list[str]
-    originals: Originals
+    snapshot: AVSnapshot
     versions: dict[str, str]
     parts: bytes
     timeout: float
 
     @classmethod
-    def of(cls, experiment: Experiment, timeout: float) -> "Recipe":
+    def of(cls, experiment: Experiment, timeout: float) -> "PortableExperiment":
         parts = (experiment.registry.given, experiment.world.scenario, experiment.av.spec, experiment.design)
         try:
             pickled = _pickled(parts, experiment.av.spec.target)
@@ -39,18 +39,18 @@ class Recipe:
                 f"The AV or a plugin cannot be sent to workers ({describe(error)}). Put it in a file and name "
                 "that, as in file.py:my_av."
             ) from error
-        originals = Originals.of(experiment.av, experiment.registry.given)
-        return cls([str(path) for path in sys.path], originals, experiment.versions(), pickled, timeout)
+        snapshot = AVSnapshot.of(experiment.av, experiment.registry.given)
+        return cls([str(path) for path in sys.path], snapshot, experiment.versions(), pickled, timeout)
 
-    def bench(self) -> Bench:
+    def load(self) -> JobExecutor:
         sys.path += [path for path in self.import_path if path not in sys.path]
-        self.originals.install()
+        self.snapshot.install()
         plugins, scenario, spec, design = pickle.loads(self.parts)
         registry = Registry(plugins)
         experiment = Experiment.of(registry, load_world(scenario, registry), load_av(spec, registry), design)
-        self.originals.refuse_changes(experiment.av)
+        self.snapshot.refuse_changes(experiment.av)
         self._refuse_other_versions(experiment.versions())
-        return Bench(experiment, self.timeout, expendable=True)
+        return JobExecutor(experiment, self.timeout, expendable=True)
 
     def _refuse_other_versions(self, here: dict[str, str]) -> None:
         refuse_other_version(self.versions, here, "a worker")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...base.errors import InputError
 from ...base.parameters import number, whole
 from ..experiment import Experiment
-from .jobs import Bench, Done, Job, Tick
+from .jobs import Job, JobExecutor, JobResult, Tick
 
 DEFAULT_TIMEOUT = 60.0
 
@@ -35,7 +35,7 @@ class Runner:
         self.incidents: list[str] = []
         """An account of each lost worker."""
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
         """The result of each job, in the jobs' order."""
         raise NotImplementedError
 
@@ -46,10 +46,10 @@ class Runner:
 class InProcess(Runner):
     def __init__(self, experiment: Experiment, timeout: float) -> None:
         super().__init__()
-        self._bench = Bench(experiment, timeout)
+        self._executor = JobExecutor(experiment, timeout)
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[Done]:
-        return (self._bench.run(job, tick) for job in jobs)
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+        return (self._executor.run(job, tick) for job in jobs)
 
     def close(self) -> None:
-        self._bench.close()
+        self._executor.close()

@@ -20,8 +20,8 @@ from typing import IO, Any, NoReturn, TypeVar
 from ...base import processes
 from ...base.errors import ATSCVError, RunError, describe, own_traceback
 from ...worlds.sumo.crash_messages import sumo_died
-from .jobs import Bench, Done, Job
-from .portable_experiment import Recipe
+from .jobs import Job, JobExecutor, JobResult
+from .portable_experiment import PortableExperiment
 
 T = TypeVar("T")
 ATTEMPTS = 3
@@ -42,7 +42,7 @@ class _Process:
         self.requests = io.BufferedWriter(processes.Pipe(self._popen.stdin, self._popen))
         self.replies = io.BufferedReader(processes.Pipe(self._popen.stdout, self._popen))
         self._last_words = processes.Pipe(io.FileIO(stack), self._popen)
-        self.briefed = False
+        self.has_experiment = False
 
     def end(self) -> tuple[str, str]:
         """Gives how it ended, and what that suggests."""
@@ -70,21 +70,21 @@ def _likely_cause(code: int, stack: str) -> str:
 class Worker:
     """One worker process, started again if it is lost."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
+    def __init__(self, portable: PortableExperiment) -> None:
+        self._portable = portable
         self._closed = False
         self._process = _Process()
 
-    def call(self, function: Callable[[Bench, Any], T], argument: Any, label: str) -> tuple[T, list[str]]:
-        """`function(bench, argument)` in the worker, and an account of each time that it had to be repeated."""
+    def call(self, function: Callable[[JobExecutor, Any], T], argument: Any, label: str) -> tuple[T, list[str]]:
+        """`function(executor, argument)` in the worker, and an account of each time that it had to be repeated."""
         incidents: list[str] = []
         while True:
             process = self._process
             try:
-                for message in [*([] if process.briefed else [self._recipe]), (function, argument)]:
+                for message in [*([] if process.has_experiment else [self._portable]), (function, argument)]:
                     pickle.dump(message, process.requests)
                 process.requests.flush()
-                process.briefed = True
+                process.has_experiment = True
                 value, error = pickle.load(process.replies)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 how, cause = process.end()
@@ -98,31 +98,31 @@ class Worker:
             incidents.append(f"{lost}. They were run again with the same randomness.")
             self._process = _Process()
 
-    def run(self, job: Job) -> tuple[Done, list[str]]:
+    def run(self, job: Job) -> tuple[JobResult, list[str]]:
         return self.call(_run, job, f"tests {job.start} to {job.stop - 1}")
 
-    def dismiss(self) -> None:
+    def request_exit(self) -> None:
         """Tell the process to end. It interrupts its work, if it has any, and cleans up."""
         self._closed = True
         with contextlib.suppress(OSError):
             self._process.requests.close()
 
     def close(self) -> None:
-        self.dismiss()
+        self.request_exit()
         self._process.end()
 
 
-def _portable(error: BaseException) -> ATSCVError:
+def _sendable(error: BaseException) -> ATSCVError:
     if isinstance(error, ATSCVError):
         return error
     return RunError(f"A worker failed with {describe(error)}\n{own_traceback(error)}")
 
 
-def _run(bench: Bench, job: Job) -> Done:
-    done = bench.run(job)
+def _run(executor: JobExecutor, job: Job) -> JobResult:
+    done = executor.run(job)
     if isinstance(done.error, KeyboardInterrupt):
         raise done.error
-    return Done(done.records, done.error and _portable(done.error))
+    return JobResult(done.records, done.error and _sendable(done.error))
 
 
 def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", busy: threading.Event) -> None:
@@ -155,17 +155,17 @@ def serve() -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     busy = threading.Event()
     threading.Thread(target=_listen, args=(requests, inbox, busy), daemon=True).start()
-    bench = None
+    executor = None
     try:
-        recipe = inbox.get()
-        while recipe is not None and (request := inbox.get()) is not None:
+        portable = inbox.get()
+        while portable is not None and (request := inbox.get()) is not None:
             busy.set()
             reply: tuple[Any, ATSCVError | None]
             try:
-                bench = bench or recipe.bench()
-                reply = request[0](bench, request[1]), None
+                executor = executor or portable.load()
+                reply = request[0](executor, request[1]), None
             except Exception as error:
-                reply = None, _portable(error)
+                reply = None, _sendable(error)
             busy.clear()
             pickle.dump(reply, replies)
             replies.flush()
@@ -173,8 +173,8 @@ def serve() -> None:
         pass
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        if bench is not None:
-            bench.close()
-            bench.experiment.av.close()
+        if executor is not None:
+            executor.close()
+            executor.experiment.av.close()
     sys.stdout.flush()
     _leave(dismissed=requests.closed)

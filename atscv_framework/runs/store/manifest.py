@@ -65,7 +65,7 @@ def checksum(fields: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
 
 
-def write_sealed(path: Path, fields: dict[str, Any]) -> None:
+def write_with_checksum(path: Path, fields: dict[str, Any]) -> None:
     write_atomically(path, json.dumps({**fields, "checksum": checksum(fields)}, indent=1).encode())
 
 
@@ -81,7 +81,7 @@ def read_json(path: Path) -> Any:
         raise damaged(path, f"it is not JSON ({error})") from None
 
 
-def unsealed(path: Path, fields: Any) -> dict[str, Any]:
+def verify_checksum(path: Path, fields: Any) -> dict[str, Any]:
     if not isinstance(fields, dict) or fields.pop("checksum", None) != checksum(fields):
         raise damaged(path, "it was changed after it was written")
     return fields
@@ -96,7 +96,7 @@ def is_comparison(folder: Path) -> bool:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_sealed(folder / NAME, json.loads(json.dumps(manifest.model_dump(), default=repr)))
+    write_with_checksum(folder / NAME, json.loads(json.dumps(manifest.model_dump(), default=repr)))
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -118,7 +118,7 @@ def read_manifest(folder: Path) -> Manifest:
             "Upgrade atscv."
         )
     try:
-        return Manifest.model_validate(unsealed(path, fields))
+        return Manifest.model_validate(verify_checksum(path, fields))
     except ValidationError as error:
         first = error.errors()[0]
         raise damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None

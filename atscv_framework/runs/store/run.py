@@ -66,7 +66,7 @@ class Run:
         stored = self.manifest.result
         if stored is None:
             return self.estimate()
-        fields = {"meaning": self.layout.words["meaning"], **restored(stored)}
+        fields = {"meaning": self.layout.words["meaning"], **with_nan_and_inf(stored)}
         if any(isinstance(share, float) for share in stored.get("crash_types", {}).values()):
             fields["crash_types"] = self._from_shares(stored)
         return TypeAdapter(Result).validate_python(fields)
@@ -141,7 +141,7 @@ class Run:
         return load_world(self.scenario, self.registry)
 
 
-def restored(stored: dict[str, Any]) -> dict[str, Any]:
+def with_nan_and_inf(stored: dict[str, Any]) -> dict[str, Any]:
     """A result's fields, with the numbers that JSON has no place for."""
     fits = [_with_nan(fit) for fit in stored["diagnostics"]["surrogates"]]
     return {

@@ -16,7 +16,7 @@ _CLOSEST = 2
 _ROUNDING = 0.01  # m and s: a network may round differently for one case than for a batch
 
 
-def _telling(records: Records) -> list[int]:
+def _cases_to_repeat(records: Records) -> list[int]:
     """A latch is set by the first danger, and matters most in the closest calls."""
     ttc = records.outcomes.min_ttc
     closest_so_far = np.flatnonzero(ttc < np.minimum.accumulate(np.r_[np.inf, ttc[:-1]]))
@@ -29,7 +29,7 @@ def unrepeatable(experiment: Experiment, records: Records, resources: Resources)
     traits = inspect_av(experiment.av)
     if traits.self_contained and not traits.may_be_random:
         return []
-    jobs = [Job(case, case + 1, records.plan.take(slice(case, case + 1))) for case in _telling(records)]
+    jobs = [Job(case, case + 1, records.plan.take(slice(case, case + 1))) for case in _cases_to_repeat(records)]
     differing = []
     with closing(start_runner(experiment, resources)) as runner:
         for job, done in zip(jobs, runner.map(jobs, None), strict=True):

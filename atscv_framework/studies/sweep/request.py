@@ -7,7 +7,7 @@ from typing import Any
 
 from ...av.loading import AVSpec
 from ...base.errors import InputError
-from ...runs.store.manifest import read_json, unsealed, write_sealed
+from ...runs.store.manifest import read_json, verify_checksum, write_with_checksum
 
 REQUEST = "sweep.json"
 
@@ -25,11 +25,11 @@ class Request:
         against: dict[str, Any] | None = None
         if self.against is not None:
             against = asdict(self.against) if _is_plain(self.against) else {}
-        write_sealed(folder / REQUEST, vars(self) | {"against": against})
+        write_with_checksum(folder / REQUEST, vars(self) | {"against": against})
 
     @classmethod
     def read(cls, folder: Path) -> "Request":
-        fields = unsealed(folder / REQUEST, read_json(folder / REQUEST))
+        fields = verify_checksum(folder / REQUEST, read_json(folder / REQUEST))
         if fields["against"] == {}:
             raise InputError(f"The other driver in {folder} was a Python object. Call sweep again, with that folder.")
         against = fields.pop("against")

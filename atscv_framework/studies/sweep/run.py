@@ -19,9 +19,9 @@ from ...base.files import write_atomically
 from ...base.records import Records
 from ...host.design import choose_seed
 from ...host.registry import Registry
-from ...results.sweep import Swept
+from ...results.sweep import SweepResult
 from ...runs.evaluate import evaluate, resume, stored_experiment
-from ...runs.execution.jobs import Bench, Job
+from ...runs.execution.jobs import Job, JobExecutor
 from ...runs.execution.runners import DEFAULT_TIMEOUT, Resources
 from ...runs.execution.start import start_runner
 from ...runs.experiment import Experiment
@@ -82,7 +82,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
-) -> Swept:
+) -> SweepResult:
     """Test an AV, and any driver to hold it `against`, once in each case.
 
     The cases are the rows of the table `cases`, or of the scenario's own, times every combination of the values in
@@ -105,9 +105,7 @@ def sweep(
     listing = _listing(world, values)
     request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings, doubts)
     seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
-    return _Sweep(listing, request, seed, folder, resources, plugins, progress).carry_out(
-        as_spec(av, av_params), backend
-    )
+    return _Sweep(listing, request, seed, folder, resources, plugins, progress).run(as_spec(av, av_params), backend)
 
 
 def resume_sweep(
@@ -120,7 +118,7 @@ def resume_sweep(
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
     **goal: Any,
-) -> Swept:
+) -> SweepResult:
     """Finish a stored sweep as it was asked for: the other driver, the table, the map and the gate too."""
     if given := [f"--{name.replace('_', '-')}" for name, value in goal.items() if value]:
         raise InputError(f"{folder} holds a sweep, which ends with its last case. Leave out {' and '.join(given)}.")
@@ -131,7 +129,7 @@ def resume_sweep(
     spec = AVSpec(spec.target, manifest.av.params | spec.params, manifest.av.wrap)
     resources, files = Resources(workers, scheduler, timeout), list(plugins) or [*manifest.plugin_files]
     stored = _Sweep(manifest.scenario, Request.read(folder), manifest.design.seed, folder, resources, files, progress)
-    return stored.carry_out(spec, manifest.design.backend)
+    return stored.run(spec, manifest.design.backend)
 
 
 def _stored_seed(folder: Path | None, listing: BaseScenario, seed: int | None) -> int:
@@ -165,7 +163,7 @@ class _Sweep:
     def _design(self) -> dict[str, Any]:
         return {"importance": IMPORTANCE, "estimator": "nde", "seed": self.seed}
 
-    def carry_out(self, av: AVSpec, backend: str | None) -> Swept:
+    def run(self, av: AVSpec, backend: str | None) -> SweepResult:
         registry, request, folder = Registry(self.plugins), self.request, self.folder
         world = load_world(self.listing, registry)
         values = _cases_of(world)
@@ -182,7 +180,7 @@ class _Sweep:
         remarks, outcomes = world.remarks(0.0), records.outcomes
         figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
         further = world.demands(values), world.layout.unfinished(records), request.texts
-        swept = Swept(name, world.scenario.name, self.seed, values, *figures, other, theirs, [], *further)
+        swept = SweepResult(name, world.scenario.name, self.seed, values, *figures, other, theirs, [], *further)
         doubts = request.doubts + remarks.doubts
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
@@ -253,7 +251,7 @@ def _refuse_other_settings(av: AVSpec, backend: str | None, folder: Path) -> Non
         )
 
 
-def _write(swept: Swept, over: Sequence[str], folder: Path) -> None:
+def _write(swept: SweepResult, over: Sequence[str], folder: Path) -> None:
     from ...views.export.tables import write_table
     from ...views.plots.case_map import case_map
 
@@ -285,12 +283,12 @@ def episodes(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
     found, records = [], run.records
     with ExitStack() as stack:
         experiment = stored_experiment(run, av, run.registry.given, stack)
-        bench = stack.enter_context(closing(Bench(experiment, DEFAULT_TIMEOUT)))
+        executor = stack.enter_context(closing(JobExecutor(experiment, DEFAULT_TIMEOUT)))
         for case in cases:
             if not 0 <= case < len(records):
                 raise InputError(f"There is no case {case}: the sweep has 0 to {len(records) - 1}.")
             before = records.take(slice(case, case + 1))
-            done = bench.run(Job(case, case + 1, before.plan, trace=True))
+            done = executor.run(Job(case, case + 1, before.plan, trace=True))
             if done.error or done.records is None:
                 raise done.error or RunError(f"Case {case} did not run.")
             again, then = ([each.crashed[0], each.outcomes.min_gap[0]] for each in (done.records, before))

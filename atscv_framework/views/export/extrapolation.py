@@ -21,7 +21,7 @@ class Paths(NamedTuple):
     lateral: Floats
 
 
-def goal(lateral: Floats, moment: int, lane_width: float) -> int:
+def target_lane(lateral: Floats, moment: int, lane_width: float) -> int:
     """The lane that a car is heading for in the step before `moment`."""
     lane, way = lateral[moment] / lane_width, np.sign(lateral[moment] - lateral[max(moment - 1, 0)])
     return int(way * np.ceil(way * lane - 1e-9) if way else round(lane))
@@ -33,16 +33,16 @@ def to_the_horizon(episode: Episode, way: Carriageway) -> Paths:
     time = episode.time[recorded]
     rest = round(episode.horizon - float(time[-1]), 9)
     if episode.gradual:
-        return _go_on(episode, way, Paths(time, x, y), speed[:, -1], rest)
+        return _extrapolate(episode, way, Paths(time, x, y), speed[:, -1], rest)
     return Paths(np.append(time, episode.horizon), np.c_[x, x[:, -1] + speed[:, -1] * rest], np.c_[y, y[:, -1]])
 
 
-def _go_on(episode: Episode, way: Carriageway, past: Paths, speed: Floats, rest: float) -> Paths:
+def _extrapolate(episode: Episode, way: Carriageway, past: Paths, speed: Floats, rest: float) -> Paths:
     """Lane changes and the manoeuvre run their course. Else a car keeps its speed, unless one ahead is in its way."""
     step, mover = float(past.time[1]), episode.mover
     time = np.arange(len(past.time) + round(rest / step), dtype=float) * step
     xs, ys = list(past.position.T), list(past.lateral.T)
-    goals = way.lane_width * np.array([goal(y, len(y) - 1, way.lane_width) for y in past.lateral])
+    goals = way.lane_width * np.array([target_lane(y, len(y) - 1, way.lane_width) for y in past.lateral])
     strides = np.abs(ys[-1] - ys[-2])
     held = np.array([mover.acceleration if mover and car == mover.car else 0.0 for car in episode.position])
     for now in time[len(past.time) - 1 : -1]:

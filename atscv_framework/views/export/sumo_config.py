@@ -18,7 +18,7 @@ from ...worlds.sumo import road
 from ...worlds.sumo.simulation import EXACT_CONTROL, vehicle_types
 from ..camera import LEAD_SECONDS
 from ..palette import car_colours, for_sumo
-from .extrapolation import goal
+from .extrapolation import target_lane
 
 _KEEPS_LANE = {"lcStrategic": -1, "lcSpeedGain": 0, "lcKeepRight": 0, "lcCooperative": 0}
 _CHANGES_AT_ONCE = {"lcStrategic": 1e6, "lcAssertive": 1e6}
@@ -93,7 +93,7 @@ def _script(episode: Episode, scenario: BaseScenario, at: int, vehicle: Element)
     """Make a vehicle change lanes and speed from its departure, as recorded. Gives what its vType needs for that."""
     car, mover = vehicle.attrib["id"], episode.mover
     needs: dict[str, object] = {"tau": scenario.step, "minGap": 0}  # or it would brake for a gap that SUMO finds short
-    lane = goal(episode.lateral[car], at + 1, scenario.carriageway.lane_width)
+    lane = target_lane(episode.lateral[car], at + 1, scenario.carriageway.lane_width)
     if str(lane) != vehicle.attrib["departLane"]:
         vehicle.set("arrivalLane", str(lane))
         needs |= _CHANGES_AT_ONCE

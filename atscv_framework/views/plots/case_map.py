@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ...base.columns import Floats, Ints
 from ...base.errors import InputError, unknown
-from ...results.sweep import Swept
+from ...results.sweep import SweepResult
 from ...scenario.tables import unit_of
 from ..palette import BLUE, RED
 from ..text import printable
@@ -30,7 +30,7 @@ def chosen_axes(cases: dict[str, np.ndarray], over: Sequence[str]) -> Sequence[s
     return over or sorted(cases, key=lambda name: -len(np.unique(cases[name])))[:2]
 
 
-def case_map(swept: Swept, over: Sequence[str] = ()) -> Figure:
+def case_map(swept: SweepResult, over: Sequence[str] = ()) -> Figure:
     """A panel for each combination of the other variables. If those are many, one panel holds all, the worst on top."""
     (across, up), theirs = chosen_axes(swept.cases, over), swept.against_crashed
     sort = 3 * swept.crashed if theirs is None else np.array([0, 1, 3, 2])[2 * swept.crashed + theirs]

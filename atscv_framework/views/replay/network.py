@@ -9,14 +9,14 @@ from ...worlds.episode import Episode, Remedy
 from ...worlds.sumo.simulation import Simulation
 from .. import camera
 from ..palette import car_colours
-from .straight_road import AMBER, GREEN, RED, VIEW, Board, caption, legend
+from .straight_road import AMBER, GREEN, RED, VIEW, Overlay, caption, legend
 
 PICTURE = 960, 400
 _LORRY = 7.5  # m; anything longer is drawn as one
 _SMOOTHED = 25  # moments, over which the camera's direction is averaged
 
 
-class MapStage(Board):
+class MapView(Overlay):
     def __init__(self, simulation: Simulation, episode: Episode, way: Carriageway) -> None:
         super().__init__(simulation)
         assert episode.scenery is not None

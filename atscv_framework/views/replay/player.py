@@ -17,8 +17,8 @@ from ...scenario.schema import BaseScenario
 from ...worlds.episode import Episode
 from ...worlds.sumo.simulation import Simulation
 from ..palette import car_colours, for_sumo
-from .network import PICTURE, MapStage
-from .straight_road import VIEW, Stage, picture_size
+from .network import PICTURE, MapView
+from .straight_road import VIEW, RoadView, picture_size
 
 _FRAME_SECONDS = 0.1
 _ON_A_MAP: dict[str, dict[str, object]] = {
@@ -73,31 +73,31 @@ def replay(
     seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
     seconds[[0, moments.index(episode.event or 0)]] += _PAUSE_AT_MARKS
     # SUMO only draws here, so any step of whole milliseconds will do.
-    stage_scenario = scenario.model_copy(update={"step": math.ceil(scenario.step * 1000 - 1e-9) / 1000})
+    drawn_scenario = scenario.model_copy(update={"step": math.ceil(scenario.step * 1000 - 1e-9) / 1000})
     recording, connected = bool(gif or frames), False
-    with closing(Simulation(stage_scenario, types, "sumo-gui", options)) as simulation:
+    with closing(Simulation(drawn_scenario, types, "sumo-gui", options)) as simulation:
         try:
             with simulation.reporting():
-                stage = (MapStage if network else Stage)(simulation, episode, scenario.carriageway)
+                view = (MapView if network else RoadView)(simulation, episode, scenario.carriageway)
                 connected = True
                 if recording:  # the first picture resizes the view, which moves the camera
                     simulation.api.gui.screenshot(VIEW, "trial.bmp", *picture)
                     simulation.api.simulationStep()
                 for index, moment in enumerate(moments):
-                    stage.show(moment)
+                    view.show(moment)
                     if recording:  # the picture is taken during the next step, in which no car moves
                         simulation.api.gui.screenshot(VIEW, f"{index:05}.png", *picture)
                     simulation.api.simulationStep()
                     if watch and index < len(moments) - 1:
                         time.sleep(seconds[index])
-                stage.hold(moments[-1])
+                view.hold(moments[-1])
                 simulation.api.simulationStep()
                 if recording:
                     _save(sorted(simulation.folder.glob("*.png")), seconds.tolist(), gif, frames)
                     recording = False
                 at_the_end()
                 while watch:  # SUMO handles its window only while it is being stepped
-                    stage.hold(moments[-1])
+                    view.hold(moments[-1])
                     simulation.api.simulationStep()
                     time.sleep(0.1)
         except RunError:

@@ -52,7 +52,7 @@ def legend(remedy: Remedy) -> str:
     return f"green: {advice(remedy)}".replace("²", "^2")  # which SUMO's font lacks
 
 
-class Board:
+class Overlay:
     """Labels and marks, each by its name."""
 
     def __init__(self, simulation: Simulation) -> None:
@@ -79,7 +79,7 @@ class Board:
             self._api.polygon.add(name, shape, colour, fill=True, layer=layer)
 
 
-class Stage(Board):
+class RoadView(Overlay):
     def __init__(self, simulation: Simulation, episode: Episode, way: Carriageway) -> None:
         super().__init__(simulation)
         self._episode, self._way = episode, way

@@ -13,11 +13,11 @@ from ...results import wording
 from ...results.comparison import Comparison
 from ...runs.store.run import Run
 from ...worlds.episode import Episode
-from ..episodes import find_episode, unlike
+from ..episodes import diverse_crashes, find_episode
 from ..palette import BLUE, GREY, ORANGE, RED
 from ..plots.crash_map import lay_out
 from ..plots.run import MOST_POINTS, new_figure
-from ..text import figure, lesson, outcome, printable
+from ..text import braking_review, figure, outcome, printable
 from .page import image, page
 from .run import command_line, scenario_options
 
@@ -73,7 +73,7 @@ def _kept(run: Run, test: int) -> Episode | None:
 def _side(pair: tuple[Run, Run], at: int, rows: Bools) -> dict[str, Any]:
     """The crashes that only one AV of a pair has."""
     run, names = pair[at], [each.manifest.av.name for each in pair]
-    situation, chosen, cases = run.layout.situation(run.records), unlike(run, rows, _LISTED), []
+    situation, chosen, cases = run.layout.situation(run.records), diverse_crashes(run, rows, _LISTED), []
     for place, row in enumerate(chosen.tolist()):
         test = int(run.records.test[row])
         episodes = {index: path for index, each in enumerate(pair) if (path := _kept(each, test))}
@@ -84,7 +84,7 @@ def _side(pair: tuple[Run, Run], at: int, rows: Bools) -> dict[str, Any]:
                 "situation": [figure(situation[each.name][row], each.decimals) for each in run.layout.shown],
                 "impact": figure(run.records.outcomes.impact_speed[row], 1),
                 "other": outcome(episodes[1 - at]) if 1 - at in episodes else "no crash",
-                "lesson": lesson(episodes[at]) if drawn else "",
+                "lesson": braking_review(episodes[at]) if drawn else "",
                 "story": episodes[at].story if drawn else "",
                 "plot": image(_side_by_side(episodes, names)) if drawn else None,
             }

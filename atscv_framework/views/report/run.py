@@ -10,11 +10,11 @@ from ...base.errors import InputError
 from ...results import wording
 from ...runs.store.run import Run
 from ...worlds.catalogue import origin
-from ..episodes import for_a_report, lacking
+from ..episodes import for_a_report, loading_problem
 from ..plots import run as plots
 from ..plots.crash_map import crash_map
 from ..plots.risk_map import risk_map
-from ..text import lesson, outcome
+from ..text import braking_review, outcome
 from .animation import animation
 from .page import image, page
 
@@ -73,13 +73,13 @@ def render(run: Run) -> str:
         {
             "path": each,
             "title": ("unavoidable " if each.test in lost else "avoidable ") * each.crashed + outcome(each),
-            "lesson": lesson(each),
+            "lesson": braking_review(each),
             "plot": image(plots.episode(run, each.test)),
             **animation(each, each.carriageway(way)),
         }
         for each in chosen
     ]
-    figures = {plot.__name__: plot(run) for plot in _OF_THE_TESTS + (() if lacking(run) else _OF_THE_METHOD)}
+    figures = {plot.__name__: plot(run) for plot in _OF_THE_TESTS + (() if loading_problem(run) else _OF_THE_METHOD)}
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
     natural, network, missing = _surroundings(run)

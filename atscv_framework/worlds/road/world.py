@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...av.driver import Driver
-from ...av.trials import Course
+from ...av.trials import Trial
 from ...base.columns import Bools, Floats
 from ...base.errors import InputError, RunError, blaming
 from ...base.records import Records
@@ -194,7 +194,7 @@ class RoadWorld(World):
 
     def trials(
         self, limits: dict[str, float]
-    ) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan], tuple[Course, ...]]:
+    ) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan], tuple[Trial, ...]]:
         road = pair(self.traffic, Manoeuvre(name="car ahead", car=1), lanes=1, **limits)  # so that it has to brake
         world = RoadWorld(road.scenario, road.registry, road)
         return world, lambda speed, gap, closing: facing(gap, closing, speed), courses(self.traffic)

@@ -8,7 +8,7 @@ import pytest
 from helpers import write
 
 from atscv_framework import evaluate, load_scenario, open_run, resume, sweep
-from atscv_framework.runs.store.manifest import write_sealed
+from atscv_framework.runs.store.manifest import write_with_checksum
 from atscv_framework.studies.sweep.run import episodes
 
 CASES = {
@@ -89,6 +89,6 @@ def test_a_run_from_before_the_keys_followed_the_case_goes_on_as_it_began():
     evaluate("aeb", write("s.toml", 'kind = "r157-braking"\nstep = 0.1'), method="nde", tests=2, out="run")
     manifest = json.loads(Path("run/manifest.json").read_text())
     del manifest["checksum"], manifest["scenario"]["per_case"]
-    write_sealed(Path("run/manifest.json"), manifest)
+    write_with_checksum(Path("run/manifest.json"), manifest)
     assert resume("run", tests=4).tests == 4
     assert open_run("run").scenario.limit_at(10.0) == 40

@@ -14,7 +14,7 @@ from atscv_framework.av.loading import as_spec
 from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
 from atscv_framework.runs.loop import Campaign
-from atscv_framework.studies.calibrate import LookAhead
+from atscv_framework.studies.calibrate import PrefetchingRunner
 
 ROWS = 42
 
@@ -83,7 +83,7 @@ def test_the_estimate_and_the_plain_weighted_mean_are_unbiased_before_the_table_
     scenario = table()
     experiment, found = Experiment.load(as_spec("idm"), scenario, (), method="adaptive", seed=0), []
     for seed in range(100):
-        campaign = Campaign(seeded := experiment.with_seed(seed), LookAhead(seeded))
+        campaign = Campaign(seeded := experiment.with_seed(seed), PrefetchingRunner(seeded))
         found.append([campaign.run(Goal(tests=16))[0].estimate, campaign.records.weighted.mean()])
         found[-1].append(campaign.records.plan.weight @ campaign.records.crashed / 16)
     errors = np.array(found) / exact("idm", scenario).estimate - 1

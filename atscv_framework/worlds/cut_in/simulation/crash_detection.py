@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....base.columns import Floats, Ragged
-from ....base.kinematics import onward
+from ....base.kinematics import position_after
 from ....scenario import limits
 from ..records import Outcomes
 from ..state import CutIn
@@ -67,7 +67,7 @@ def judge(
         min_ttc = np.where(crashed, 0.0, 1 / urgency)
     braking = np.minimum(closing[-1] - closing[-2:][0], 0.0) / step
     left = np.array(max(limits.longest(step) - (len(gaps) - 1) * step, 0.0))
-    on_course = onward(0.0, np.maximum(closing[-1], 0.0), braking, np.inf, left) >= gaps[-1] - crash_gap
+    on_course = position_after(0.0, np.maximum(closing[-1], 0.0), braking, np.inf, left) >= gaps[-1] - crash_gap
     traces = None
     if trace:
         values = np.stack([gaps.T, speeds.T, np.broadcast_to(bv_speed, gaps.shape).T], axis=-1)

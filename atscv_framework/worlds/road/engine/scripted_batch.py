@@ -10,7 +10,7 @@ import numpy as np
 from ....av.observation import RoadObservation
 from ....base.columns import Bools, Floats, Ints, Ragged
 from ....base.errors import blaming
-from ....base.kinematics import onward
+from ....base.kinematics import position_after
 from ....scenario import limits
 from ..records import RoadOutcomes, RoadPlan, Threats
 from ..scenario.road import Road
@@ -70,8 +70,8 @@ class ScriptedBatch(Batch):
         inwards = (cars.lateral_speed[:, :1] - cars.lateral_speed[:, 1:]) * np.sign(across)
         wait = np.maximum(np.abs(across) - width, 0.0) / np.maximum(inwards, 1e-9)
         then, slowing = wait + (seconds - wait) * _LOOKS[:, None, None], np.minimum(cars.acceleration, 0.0)
-        ahead = onward(cars.x[:, 1:], cars.speed[:, 1:], slowing[:, 1:], np.inf, then)
-        ahead -= onward(cars.x[:, :1], cars.speed[:, :1], slowing[:, :1] * braking, np.inf, then)
+        ahead = position_after(cars.x[:, 1:], cars.speed[:, 1:], slowing[:, 1:], np.inf, then)
+        ahead -= position_after(cars.x[:, :1], cars.speed[:, :1], slowing[:, :1] * braking, np.inf, then)
         found[rows] = ((wait < seconds) & (ahead.min(axis=0) <= length) & (ahead.max(axis=0) >= -length)).any(axis=1)
         return found
 

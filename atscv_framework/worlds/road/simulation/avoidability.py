@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....base.columns import Bools, Floats, Ints
-from ....base.kinematics import braking_distance, onward, to_the_next_lane
+from ....base.kinematics import braking_distance, lateral_position_after, position_after
 from ..cars import Cars
 from ..records import NONE
 from ..scenario.schema import RoadScenario
@@ -70,8 +70,10 @@ class Hindsight:
         changes = np.ceil(self._scenario.lane_width / np.maximum(np.abs(sideways) * dt, 1e-9)) * (sideways != 0)
         most = np.minimum(np.maximum(sights[_STEP] + self._steps_to_stand(sights[3]) - crash, changes), last - crash)
         after = np.minimum(np.arange(0, most.max() + self._stride, self._stride), most)
-        x = onward(cars.x[at], cars.speed[at], acceleration, np.maximum(until[:, None] - crash, 0) * dt, after * dt)
-        y = to_the_next_lane(cars.y[at], sideways, after * dt, self._scenario.lane_width)
+        x = position_after(
+            cars.x[at], cars.speed[at], acceleration, np.maximum(until[:, None] - crash, 0) * dt, after * dt
+        )
+        y = lateral_position_after(cars.y[at], sideways, after * dt, self._scenario.lane_width)
         touches = self._touches(sights, crash + after, cars, at, x, y)
         return np.asarray(touches.any(axis=1) | (sights[_TOUCHED, :, 0] == 1))
 

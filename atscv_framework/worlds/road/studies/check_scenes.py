@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ....av.observation import SEEN, Command
-from ....av.trials import Course, Finding
+from ....av.trials import Finding, Trial
 from ....base.columns import Floats
 from ....scenario.schema import Initial, Variable
 from ..cars import Cars
@@ -82,7 +82,7 @@ class _LaidOut(Kind):
         return np.where(cars.step[:, None] == 0, 1.0, 0.0)
 
 
-def courses(road: Road) -> tuple[Course, ...]:
+def courses(road: Road) -> tuple[Trial, ...]:
     """The scenario's own scenes, in which a manoeuvre starts after 0, 1, 2 and 3 s if it can; then the others."""
     scenario, each = road.scenario, np.arange(_OWN_SCENES)
     initial = road.natural(_OWN_SCENES, np.random.default_rng(0)).initial
@@ -97,8 +97,8 @@ def courses(road: Road) -> tuple[Course, ...]:
     names = list(_scenes(scenario))
     plan = scripted({"scene": np.arange(len(names), dtype=float)}, 0, 0)
     return (
-        Course(f"scenes of {scenario.name}", road, own, _conduct, partial(_idle_requests, scenario.name)),
-        Course("other scenes on its road", laid, plan, _conduct, partial(_steering, names)),
+        Trial(f"scenes of {scenario.name}", road, own, _conduct, partial(_idle_requests, scenario.name)),
+        Trial("other scenes on its road", laid, plan, _conduct, partial(_steering, names)),
     )
 
 

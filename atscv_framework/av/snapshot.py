@@ -16,7 +16,7 @@ from .loading import AV
 
 
 @dataclass(frozen=True)
-class Originals:
+class AVSnapshot:
     files: dict[str, bytes]
     """The user's Python files and the AV's own `atscv_files`, by their absolute paths."""
     fingerprint: str | None

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .aliases import OBJECT, SET, Alias, Flows
+from .aliases import OBJECT, SET, Alias, AliasAnalysis
 from .bytecode import Expression
 from .libraries import Effect, effect_of, is_named
 from .reachable import CONSTANTS, MISSING, Body
@@ -22,14 +22,14 @@ _TEXTS = frozenset({"ascii", "format", "repr", "str"})
 _REPORTS = frozenset({"critical", "debug", "error", "exception", "info", "warning"})
 
 
-def hidden_chance(body: Body, flows: Flows) -> Iterator[str]:
+def hidden_randomness(body: Body, aliases: AliasAnalysis) -> Iterator[str]:
     """Each source, by name."""
     describes = body.code.co_name in ("__repr__", "__str__")
     reported = {part for each in body.expressions if describes or _is_report(body, each) for part in each.walk()}
     for each in body.expressions:
-        if any(Alias(SET) in flows[part] for part in _taken_in_order(body, each, flows)) and each not in reported:
+        if any(Alias(SET) in aliases[part] for part in _taken_in_order(body, each, aliases)) and each not in reported:
             yield "the order of a set"
-        if each not in reported and any(_may_be_an_object(body, part, flows) for part in _made_text(each)):
+        if each not in reported and any(_may_be_an_object(body, part, aliases) for part in _made_text(each)):
             yield "a text that may hold an object's address"
         if each.kind == "constant" and isinstance(each.value, str) and _DATES.match(each.value):
             yield "numpy's dates, which can tell the time"
@@ -37,7 +37,7 @@ def hidden_chance(body: Body, flows: Flows) -> Iterator[str]:
             function, keywords = body.resolved(each.parts[0]), each.value or ()
             if function is np.ndarray or (type(function) is np.ufunc and "where" in keywords and "out" not in keywords):
                 yield f"memory that numpy.{function.__name__} leaves unset"
-            if each.parts[0].name == "samples" and not flows.defines("samples"):
+            if each.parts[0].name == "samples" and not aliases.defines("samples"):
                 yield "samples of a distribution"
 
 
@@ -75,7 +75,7 @@ def _is_report(body: Body, expression: Expression) -> bool:
     return effect_of(function) is Effect.OUTPUT
 
 
-def _taken_in_order(body: Body, expression: Expression, flows: Flows) -> tuple[Expression, ...]:
+def _taken_in_order(body: Body, expression: Expression, aliases: AliasAnalysis) -> tuple[Expression, ...]:
     if expression.kind == "item" or (expression.kind, expression.name) == ("attribute", "pop"):
         return expression.parts[:1]
     if expression.kind == "either" and len(expression.parts) == 1:  # as in [*values]
@@ -84,7 +84,7 @@ def _taken_in_order(body: Body, expression: Expression, flows: Flows) -> tuple[E
         return ()
     callee = expression.parts[0]
     orderless = (callee.name in _ORDERLESS and not expression.value) or (callee.parts and hasattr(set, callee.name))
-    return () if orderless or (flows.callees(body, callee) and expression.value is not None) else expression.parts[1:]
+    return () if orderless or (aliases.callees(body, callee) and expression.value is not None) else expression.parts[1:]
 
 
 def _made_text(expression: Expression) -> tuple[Expression, ...]:
@@ -96,11 +96,11 @@ def _made_text(expression: Expression) -> tuple[Expression, ...]:
     return expression.parts[:1] if expression.kind == "text" else ()
 
 
-def _may_be_an_object(body: Body, value: Expression, flows: Flows) -> bool:
+def _may_be_an_object(body: Body, value: Expression, aliases: AliasAnalysis) -> bool:
     """As opposed to a number or a name, of which keys such as f"layer{n}" are made."""
     if value.kind == "call":
         made = body.resolved(value.parts[0])
         return isinstance(made, type) and made not in CONSTANTS
     if value.kind == "group":
-        return any(_may_be_an_object(body, part, flows) for part in value.parts)
-    return value.kind == "function" or value.name == "self" or Alias(OBJECT) in flows[value]
+        return any(_may_be_an_object(body, part, aliases) for part in value.parts)
+    return value.kind == "function" or value.name == "self" or Alias(OBJECT) in aliases[value]
