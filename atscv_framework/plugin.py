@@ -1,9 +1,9 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
-from .av.car_following import car_following
 from .av.driver import Driver
 from .av.fingerprint import plugin_fingerprint
 from .av.observation import Command, Observation, Others, RoadObservation
+from .av.scenario_models import car_following
 from .base import processes
 from .base.chunks import in_chunks
 from .base.columns import Bools, Floats, Ints, Ragged
@@ -13,8 +13,8 @@ from .base.records import Decisions, Records
 from .base.sampling import REPLICATES, derived_uniform, replicated_points
 from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
-from .host.method import Method
 from .host.modules import import_file, import_module, read_file
+from .host.registry import Method
 from .scenario.schema import Distribution, Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (

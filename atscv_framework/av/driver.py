@@ -17,7 +17,6 @@ from ..scenario.schema import BaseScenario
 from .inspection.traits import inspect_av
 from .loading import AV, Act
 from .observation import Command, Observation, RoadObservation, in_words, mapped, one_by_one
-from .return_values import as_array
 from .wrappers import Controller
 
 
@@ -132,7 +131,7 @@ class Driver:
             if isinstance(returned, Command):
                 returned, wish = returned
                 self._steer(wish, wishes, live, lambda row: self._place(tests[row], _row(obs, row)))
-            values = as_array(returned)
+            values = _as_array(returned)
             if values.shape != live.shape and values.squeeze().shape == live.squeeze().shape:
                 values = values.reshape(live.shape)
             if values.shape != live.shape or values.dtype.kind not in "fiu":
@@ -164,7 +163,7 @@ class Driver:
             )
 
     def _lane_changes(self, wish: Any, live: Bools, place: Callable[[int], str]) -> Any:
-        values, row = as_array(wish).squeeze(), int(live.argmax())
+        values, row = _as_array(wish).squeeze(), int(live.argmax())
         if values.dtype.kind in "fiu" and values.shape in ((), live.shape) and not np.ma.is_masked(wish):
             if not values.ndim and values.item() in (-1, 0, 1):
                 return values
@@ -193,7 +192,7 @@ class Driver:
     def _number(self, value: Any, test: int, obs: Observation) -> float:
         number, what = value, None
         if not is_number(number):
-            values = as_array(value)
+            values = _as_array(value)
             if values.size != 1:
                 what = f"an array of shape {values.shape}"
                 what += f", {_shown(value)}," * isinstance(value, tuple | list)
@@ -244,3 +243,32 @@ def _shown(value: Any) -> str:
 
 def _row(obs: Observation, row: int | np.integer) -> Observation:
     return mapped(obs, itemgetter(row))
+
+
+def _as_array(value: Any) -> np.ndarray:
+    """What an AV returned as an array. It has a numeric type only if that was numbers."""
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    try:
+        return np.asarray(_unpacked(value))
+    except Exception:  # ragged, or a tensor that does not give its values
+        return np.array(None)
+
+
+def _unpacked(value: Any) -> Any:
+    """Tensors of any library as arrays, lists or numbers. Booleans and text stay what they are."""
+    if isinstance(value, float | int | str | np.ndarray | np.generic):
+        return value
+    if isinstance(value, list | tuple):
+        return [_unpacked(part) for part in value]
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    for release in ("detach", "cpu"):
+        if hasattr(value, release):
+            value = getattr(value, release)()
+    for convert in ("__array__", "numpy", "tolist", "item"):
+        with suppress(Exception):
+            return getattr(value, convert)()
+    if hasattr(value, "__float__") and "bool" not in str(getattr(value, "dtype", "")):
+        return float(value)
+    return value

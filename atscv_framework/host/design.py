@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from ..base.errors import InputError, unknown
 from ..base.parameters import parse_call, whole
-from .method import Method
-from .registry import Registry
+from .registry import Method, Registry
 
 DEFAULT_METHOD = "adaptive"
 INTERVALS = ("calibrated", "guaranteed")

@@ -13,7 +13,6 @@ import pluggy
 from ..base.errors import InputError, describe, unknown
 from ..base.parameters import construct, parse_call
 from . import hookspecs
-from .method import Method
 from .modules import import_file
 
 KINDS = {
@@ -28,6 +27,17 @@ KINDS = {
     "estimator": "atscv_register_estimators",
     "method": "atscv_register_methods",
 }
+
+
+@dataclass(frozen=True)
+class Method:
+    """The names of an importance function and an estimator that belong together."""
+
+    importance: str
+    estimator: str
+    summary: str = ""
+    guaranteed: tuple[str, str] | None = None
+    """The pair that takes their place under `--interval guaranteed`, if there is one."""
 
 
 @dataclass(frozen=True)

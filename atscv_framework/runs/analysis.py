@@ -12,10 +12,10 @@ from ..base.parameters import check_options, parse_call
 from ..base.records import Records
 from ..host.design import Design
 from ..host.registry import Registry
-from ..statistics.avoidable import split
 from ..statistics.blind_spots import Blindspot, mark_covered
 from ..statistics.clusters import widen_for_clusters
 from ..statistics.estimate import Estimate
+from ..statistics.partial_rates import split
 from ..worlds.contracts import Sampler
 from ..worlds.world import World
 from .goal import Goal

@@ -15,8 +15,7 @@ from ..base.seeds import Stream, generator
 from ..statistics.blind_spots import Audit, Blindspot, to_rule_out, with_findings
 from ..statistics.estimate import Estimate
 from .batches import make_jobs
-from .execution.jobs import Job
-from .execution.runners import Runner
+from .execution.jobs import Job, Runner
 from .experiment import Experiment
 from .goal import WAIVERS, Goal
 

@@ -12,14 +12,13 @@ from ..base.records import Records
 from ..results.figures import Escape, Gate, PartialRate
 from ..results.result import Result
 from ..results.wording import is_exact
-from ..statistics.avoidable import in_proportion
 from ..statistics.blind_spots import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
 from ..statistics.cost import expected_tests
 from ..statistics.diagnostics import diagnose
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
 from ..statistics.intervals import clopper_pearson, monte_carlo_tests
-from ..statistics.partial_rates import part_of, rare_part, share_of
+from ..statistics.partial_rates import in_proportion, part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .analysis import Analysis
 from .goal import Goal

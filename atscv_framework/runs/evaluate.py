@@ -18,8 +18,8 @@ from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
 from ..worlds.sumo.install import refuse_other_version
 from .conclusion import conclude
-from .execution.runners import DEFAULT_TIMEOUT, Resources, Runner
-from .execution.start import start_runner
+from .execution.jobs import Runner
+from .execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from .experiment import Experiment
 from .goal import Goal, waivers
 from .loop import Campaign, Progress

@@ -13,8 +13,7 @@ from ..statistics.cost import expected_tests
 from ..statistics.estimate import Estimate
 from .audit import Auditor
 from .batches import batch_around, make_jobs
-from .execution.jobs import checked_plan
-from .execution.runners import Runner
+from .execution.jobs import Runner, checked_plan
 from .experiment import Experiment
 from .goal import Goal
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,11 @@ import numpy as np
 from ..base.columns import Floats
 from ..base.errors import InputError, unknown
 from . import cells, limits
-from .bare_numbers import SPEEDS, lost_units, mixed_units
 from .files import describe_problems, mark_impossible, own_table
 from .schema import BaseScenario, Column, Distribution, Initial
-from .tables import Table, kind_of, read_table
+from .tables import Table, kind_of, read_table, unit_of
 
+_SPEEDS = {"av_speed", "bv_speed", "relative_speed"}
 _FORMS = "Give FROM:TO:STEP or a list, with an optional unit, as in 20:60:10km/h or 0.5,1,2."
 _AXIS = re.compile(r"((?:[\d\s.,:+-]|(?<=\d)e(?=[+-]?\d))+)(.*)")
 
@@ -93,7 +93,7 @@ def _given_table(path: Path, initial: Initial, columns: Mapping[str, str], gridd
     header = (read(needed) if needed else _with_any(read, wanted)).header
     keys = {key for cell in header for key in (cells.name_key(cell), cells.split_header(cell)[0])}
     wanted = needed | {name: wanted[name] for name in fixed if cells.name_key(name) in keys}
-    if wanted.keys() | gridded >= SPEEDS:  # the scenario's two give the third
+    if wanted.keys() | gridded >= _SPEEDS:  # the scenario's two give the third
         wanted = {name: column for name, column in wanted.items() if name in needed or name in initial.variables}
     table = read(wanted)
     bare = [name for name in wanted if name not in table.units]
@@ -124,7 +124,7 @@ def _grid_units(grid: Mapping[str, Any]) -> dict[str, str]:
 
 def _third_speed(initial: Initial, given: set[str]) -> str | None:
     """Two speeds give the third. If a sweep is given one that the scenario leaves out, one of the scenario's yields."""
-    own, new = SPEEDS & initial.variables.keys(), SPEEDS & given - initial.variables.keys()
+    own, new = _SPEEDS & initial.variables.keys(), _SPEEDS & given - initial.variables.keys()
     if len(own) != 2 or not new:
         return None
     if len(left := own - given) != 1:
@@ -133,6 +133,40 @@ def _third_speed(initial: Initial, given: set[str]) -> str | None:
             f"{new.pop()} follows from {two}. Give the sweep exactly one of these with it, or leave it out."
         )
     return left.pop()
+
+
+def _is_foreign(name: str, unit: str) -> bool:
+    return cells.FACTORS[kind_of(name)].get(cells.unit_key(unit), 1) != 1
+
+
+def _are_alike(one: str, other: str) -> bool:
+    """Whether people give both in one unit. A lateral speed is in m/s even beside km/h."""
+    return one == other or {one, other} <= _SPEEDS or (one.endswith("gap") and other.endswith("gap"))
+
+
+def _lost_units(bare: Iterable[str], usual: Mapping[str, str], table: str) -> dict[str, str]:
+    """A doubt for each of a table's `bare` variables that the scenario's own table has in another unit."""
+    return {
+        name: f"{table} gives no unit for {name}, so it was read in {unit_of(name)}, but the scenario's own table has "
+        f'it in {usual[name]}. End the column\'s heading in "({usual[name]})" or "({unit_of(name)})".'
+        for name in bare
+        if name in usual and _is_foreign(name, usual[name])
+    }
+
+
+def _mixed_units(bare: Iterable[str], units: Mapping[str, str], gridded: set[str]) -> list[str]:
+    """A number without a unit is in m and s. A warning for each such `bare` variable whose like has another unit."""
+    found = []
+    for name in bare:
+        if likes := [other for other, unit in units.items() if _are_alike(name, other) and _is_foreign(other, unit)]:
+            other = name if name in likes else likes[0]
+            whose = "the scenario's column" if other == name else other
+            place = "after the grid's values" if name in gridded else "in brackets after the column's heading"
+            found.append(
+                f"{name} has no unit, so it is in {unit_of(name)}, although {whose} is in {units[other]}. Write its "
+                f"unit {place}."
+            )
+    return found
 
 
 def list_cases(
@@ -168,10 +202,10 @@ def list_cases(
     usual = own.units if own else {name: column.unit for name, column in initial.columns.items() if column.unit}
     units = {name: unit for name, unit in (read.units if read else usual).items() if name in rows} | _grid_units(grid)
     bare = [name for name in (*rows, *axes) if name in found.keys() - units.keys() and found[name].any()]
-    lost = lost_units([name for name in bare if name in rows], usual, str(table))
+    lost = _lost_units([name for name in bare if name in rows], usual, str(table))
     return Cases(
         {name: found[name] for name in initial.names() if name in found},
         [(heading, [column[at] for at in row.tolist()]) for heading, column in texts],
-        warnings + mixed_units([name for name in bare if name not in lost], usual | units, set(grid)),
+        warnings + _mixed_units([name for name in bare if name not in lost], usual | units, set(grid)),
         list(lost.values()),
     )

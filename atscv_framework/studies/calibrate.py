@@ -17,8 +17,8 @@ from ..base.formats import aligned, percent, with_warnings
 from ..base.parameters import number, whole
 from ..base.records import Records
 from ..runs.conclusion import doubts
-from ..runs.execution.jobs import Job, JobExecutor, JobResult, Tick
-from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources, Runner
+from ..runs.execution.jobs import Job, JobExecutor, JobResult, Runner, Tick
+from ..runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources
 from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign

@@ -17,8 +17,7 @@ from ..host.design import choose_design
 from ..host.registry import Registry
 from ..results.comparison import Comparison, Difference
 from ..runs.conclusion import conclude
-from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources
-from ..runs.execution.start import start_runner
+from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign, Progress, Stop, run_together

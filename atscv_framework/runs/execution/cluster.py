@@ -12,10 +12,9 @@ from typing import Any
 from ...base.errors import ATSCVError, InputError, RunError, describe
 from ..experiment import Experiment
 from . import dask_worker
-from .jobs import Job, JobResult, Tick
+from .jobs import Job, JobResult, Runner, Tick
 from .pool import in_order
 from .portable_experiment import PortableExperiment
-from .runners import Runner
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 120

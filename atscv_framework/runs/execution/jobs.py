@@ -1,6 +1,6 @@
-"""Run a range of tests in this process."""
+"""Jobs: ranges of tests, and how one is run in this process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,23 @@ class JobResult:
 
     records: Records | None
     error: BaseException | None = None
+
+
+class Runner:
+    """Takes jobs, and delivers their results in order."""
+
+    def __init__(self) -> None:
+        self.width = 1
+        """How many jobs can run at once."""
+        self.incidents: list[str] = []
+        """An account of each lost worker."""
+
+    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+        """The result of each job, in the jobs' order."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
 
 
 def checked_plan(plan: Planned, size: int, experiment: Experiment) -> Planned:

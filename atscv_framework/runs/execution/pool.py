@@ -8,9 +8,8 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from ..experiment import Experiment
-from .jobs import Job, JobResult, Tick
+from .jobs import Job, JobResult, Runner, Tick
 from .portable_experiment import PortableExperiment
-from .runners import Runner
 from .worker import Worker
 
 T = TypeVar("T")

@@ -1,4 +1,4 @@
-"""Runners take jobs, and deliver their results in order."""
+"""Choose where a run's jobs go."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...base.errors import InputError
 from ...base.parameters import number, whole
 from ..experiment import Experiment
-from .jobs import Job, JobExecutor, JobResult, Tick
+from .jobs import Job, JobExecutor, JobResult, Runner, Tick
 
 DEFAULT_TIMEOUT = 60.0
 
@@ -26,23 +26,6 @@ class Resources:
             raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
 
 
-class Runner:
-    """Runs jobs."""
-
-    def __init__(self) -> None:
-        self.width = 1
-        """How many jobs can run at once."""
-        self.incidents: list[str] = []
-        """An account of each lost worker."""
-
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
-        """The result of each job, in the jobs' order."""
-        raise NotImplementedError
-
-    def close(self) -> None:
-        raise NotImplementedError
-
-
 class InProcess(Runner):
     def __init__(self, experiment: Experiment, timeout: float) -> None:
         super().__init__()
@@ -53,3 +36,15 @@ class InProcess(Runner):
 
     def close(self) -> None:
         self._executor.close()
+
+
+def start_runner(experiment: Experiment, resources: Resources) -> Runner:
+    if resources.scheduler:
+        from .cluster import Cluster
+
+        return Cluster(experiment, resources.timeout, resources.scheduler)
+    if resources.workers > 1:
+        from .pool import Pool
+
+        return Pool(experiment, resources.timeout, resources.workers)
+    return InProcess(experiment, resources.timeout)

@@ -7,8 +7,7 @@ import numpy as np
 from ...av.inspection.traits import inspect_av
 from ...base.records import Records
 from ...runs.execution.jobs import Job
-from ...runs.execution.runners import Resources
-from ...runs.execution.start import start_runner
+from ...runs.execution.runners import Resources, start_runner
 from ...runs.experiment import Experiment
 
 _SPREAD = 4  # cases, from the first to the last

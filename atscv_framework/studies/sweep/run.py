@@ -22,8 +22,7 @@ from ...host.registry import Registry
 from ...results.sweep import SweepResult
 from ...runs.evaluate import evaluate, resume, stored_experiment
 from ...runs.execution.jobs import Job, JobExecutor
-from ...runs.execution.runners import DEFAULT_TIMEOUT, Resources
-from ...runs.execution.start import start_runner
+from ...runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from ...runs.experiment import Experiment
 from ...runs.goal import Goal
 from ...runs.loop import Campaign, Progress, Status

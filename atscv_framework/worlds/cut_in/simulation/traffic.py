@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....av.car_following import car_following
-from ....av.surrogates import load_surrogates
+from ....av.scenario_models import car_following, load_surrogates
 from ....base.columns import Bools, Floats, Ints, checked_array
 from ....base.errors import InputError, RunError
 from ....base.kinematics import next_speed

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ....av.driver import Driver
-from ....av.surrogates import load_surrogates
+from ....av.scenario_models import load_surrogates
 from ....base.columns import Floats, Ints
 from ....base.errors import RunError, blaming
 from ....host.registry import Registry

@@ -1,4 +1,4 @@
-"""A registered car-following model as a plain function, for the other cars."""
+"""The models that a scenario names: car following for the other cars, and surrogates that predict the AV."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from ..base.columns import Floats, checked_array
 from ..base.errors import InputError
 from ..host.registry import Registry
 from ..scenario.schema import BaseScenario, Model
+from .driver import Driver
 from .loading import AV
 from .observation import Observation
 
@@ -36,3 +37,10 @@ def car_following(scenario: BaseScenario, chosen: Model, plugins: Registry) -> C
         return checked_array("car-following model", speed.shape, act, obs)
 
     return accelerate
+
+
+def load_surrogates(scenario: BaseScenario, registry: Registry) -> list[Driver]:
+    return [
+        Driver(AV(each.model, registry.get("surrogate", each.model), each.params), scenario, 0, "surrogate")
+        for each in scenario.surrogates
+    ]
