@@ -24,8 +24,8 @@ class Frame(NamedTuple):
 def frame(episode: Episode, way: Carriageway, behind: float, narrowest: float, widest: float) -> Frame:
     """Within these limits, unless it takes more to show the mover as it starts, or the other car at its closest."""
     length, ahead = way.car_length, {car: x - episode.position["AV"] for car, x in episode.position.items()}
-    if episode.remedy:
-        behind += min(float(episode.position["AV"][-1] - episode.remedy.position[-1]), 2 * length)
+    if episode.preventive_braking:
+        behind += min(float(episode.position["AV"][-1] - episode.preventive_braking.position[-1]), 2 * length)
     if not episode.gradual:
         reach = max(float(x[: (episode.event or 0) + 1].max()) for x in ahead.values())
         return Frame(behind, float(np.clip(reach + 4 * length, narrowest, widest)))

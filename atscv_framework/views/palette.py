@@ -8,7 +8,9 @@ PINK = "#d98cb8"
 
 def car_colours(episode: Episode) -> dict[str, str]:
     """The AV and the cars that the test is about stand out."""
-    return dict.fromkeys(episode.position, "#c9cdd3") | dict(zip(episode.cast, ("#3d9df0", ORANGE, PINK), strict=False))
+    return dict.fromkeys(episode.position, "#c9cdd3") | dict(
+        zip(episode.main_cars, ("#3d9df0", ORANGE, PINK), strict=False)
+    )
 
 
 def for_sumo(colour: str) -> str:

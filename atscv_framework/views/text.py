@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..worlds.episode import Episode, Remedy
+from ..worlds.episode import Episode, PreventiveBraking
 
 _BRAKING = 0.5  # m/s²; less is coasting
 
@@ -27,26 +27,26 @@ def outcome(episode: Episode) -> str:
     return f"no crash, least gap {episode.least_gap:z.2f} m" + f" to {episode.other}" * episode.gradual
 
 
-def advice(remedy: Remedy) -> str:
+def advice(braking: PreventiveBraking) -> str:
     """Short enough for a caption."""
-    if not remedy.suffices:
-        return f"even braking at {remedy.deceleration:g} m/s² would have crashed"
-    what = f"braking at {remedy.deceleration:.1f} m/s²" if remedy.deceleration else "keeping its speed"
+    if not braking.suffices:
+        return f"even braking at {braking.deceleration:g} m/s² would have crashed"
+    what = f"braking at {braking.deceleration:.1f} m/s²" if braking.deceleration else "keeping its speed"
     return f"{what} would have sufficed"
 
 
 def braking_review(episode: Episode) -> str:
     """What the AV did, beside what would have sufficed. Empty if braking was not the point."""
-    if (remedy := episode.remedy) is None:
+    if (braking := episode.preventive_braking) is None:
         return ""
-    seen, braking = episode.time[remedy.moment], -episode.acceleration[remedy.moment : -1]
-    did = "The AV did not brake." if len(braking) else "The AV had no time to act."
-    if (hard := np.flatnonzero(braking > _BRAKING)).size:
-        when = f"{episode.time[remedy.moment + hard[0]] - seen:.2g} s later" if hard[0] else "at once"
-        most, mean = braking.max(), braking[hard[0] :].mean()
+    seen, slowing = episode.time[braking.moment], -episode.acceleration[braking.moment : -1]
+    did = "The AV did not brake." if len(slowing) else "The AV had no time to act."
+    if (hard := np.flatnonzero(slowing > _BRAKING)).size:
+        when = f"{episode.time[braking.moment + hard[0]] - seen:.2g} s later" if hard[0] else "at once"
+        most, mean = slowing.max(), slowing[hard[0] :].mean()
         did = (
             f"The AV braked {when}, at up to {most:.1f} m/s²"
             + f" and {mean:z.1f} on average" * bool(most - mean > 0.1)
             + "."
         )
-    return f"The threat showed at {seen:.1f} s. From then on, {advice(remedy)}. {did}"
+    return f"The threat showed at {seen:.1f} s. From then on, {advice(braking)}. {did}"

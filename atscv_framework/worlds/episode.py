@@ -18,7 +18,7 @@ class Mover(NamedTuple):
     """The time up to which it holds that acceleration, s."""
 
 
-class Remedy(NamedTuple):
+class PreventiveBraking(NamedTuple):
     """A constant braking from the first sight of the threat: the gentlest that suffices, or else the hardest."""
 
     moment: int
@@ -81,7 +81,7 @@ class Episode:
     """Whether cars move sideways over time, rather than jump from lane to lane."""
     mover: Mover | None = None
     scenery: Scenery | None = None
-    remedy: Remedy | None = None
+    preventive_braking: PreventiveBraking | None = None
     speed_limit: float | None = None
     """What its AV was told, if that was not the scenario's, m/s."""
 
@@ -94,7 +94,7 @@ class Episode:
         return np.append(np.diff(self.speed["AV"]) / np.diff(self.time), np.nan)
 
     @property
-    def cast(self) -> list[str]:
+    def main_cars(self) -> list[str]:
         """The cars that matter: the AV, the mover and the other."""
         return list(dict.fromkeys(["AV", self.mover.car if self.mover else self.other, self.other]))
 

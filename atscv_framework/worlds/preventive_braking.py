@@ -8,12 +8,12 @@ import numpy as np
 from ..base.columns import Floats
 from ..base.kinematics import braking_distance, lateral_position_after, position_after
 from ..scenario.schema import BaseScenario
-from .episode import Episode, Remedy
+from .episode import Episode, PreventiveBraking
 
 _LONGEST = 15.0  # s after the crash, in which a gentle braking has to stay clear too
 
 
-def with_remedy(
+def with_preventive_braking(
     episode: Episode, seen: int, unavoidable: bool, scenario: BaseScenario, clearance: float = 0.0
 ) -> Episode:
     """For a crash whose threat showed at the moment `seen`. A gap of `clearance` or less is a crash."""
@@ -24,9 +24,9 @@ def with_remedy(
     sideways = (y - episode.lateral["AV"][max(seen - 1, 0)]) / step
     lateral = lateral_position_after(y, sideways, seconds, scenario.carriageway.lane_width)
     needed = 0.0
-    for car in episode.cast[1:]:
+    for car in episode.main_cars[1:]:
         rear, across, length, reach = _path(episode, car, seen, after, scenario)
-        if rear[0] + length > x - length or car == episode.other == episode.cast[1]:
+        if rear[0] + length > x - length or car == episode.other == episode.main_cars[1]:
             in_line = np.abs(across - lateral) <= reach
             needed = max(needed, _needed(rear[in_line] - x - clearance, speed, seconds[in_line]))
     if not unavoidable and needed > 1.02 * hardest:  # braking was not the way out, as when it is hit from behind
@@ -35,7 +35,9 @@ def with_remedy(
     shown = slice(len(episode.time) - seen)
     path = x + braking_distance(speed, max(brake, 1e-9), seconds[shown], step)
     speeds = np.maximum(speed - brake * seconds[shown], 0.0)
-    return replace(episode, remedy=Remedy(seen, brake, not unavoidable, path, lateral[shown], speeds))
+    return replace(
+        episode, preventive_braking=PreventiveBraking(seen, brake, not unavoidable, path, lateral[shown], speeds)
+    )
 
 
 def _path(

@@ -34,7 +34,7 @@ class Remarks(NamedTuple):
     """Values of the result's fields that only a world can know: `beyond_data` at least."""
 
 
-class Shown(NamedTuple):
+class SituationColumn(NamedTuple):
     """A column that describes each test's situation in a list or on an axis."""
 
     name: str
@@ -59,7 +59,7 @@ class Layout(ABC):
     """What a rate is per."""
     time_key: ClassVar[str]
     """The scenario's key that gives the AV more time."""
-    shown: tuple[Shown, ...]
+    shown: tuple[SituationColumn, ...]
     """The first two span the map of crashes."""
 
     def __init__(self, scenario: Any) -> None:
@@ -265,5 +265,5 @@ class World(ABC):
     ) -> tuple["World", Callable[[float, Floats, Floats], Planned], tuple[Trial, ...]]:
         """For `check`: this world with other `limits`, and its plan for the AV's speed, gaps and closing speeds.
 
-        Last come any further courses. The first of them holds tests like those of a run.
+        Last come any further trials. The first of them holds tests like those of a run.
         """

@@ -38,7 +38,8 @@ def page_of(folder):
 def test_avoidable_crashes_come_first_and_are_unlike_each_other(highway):
     run = open_run(highway)
     chosen = for_a_report(run)
-    assert [each.remedy and each.remedy.suffices for each in chosen] == [True, True, True, False, None]
+    brakings = [each.preventive_braking for each in chosen]
+    assert [each and each.suffices for each in brakings] == [True, True, True, False, None]
     assert most_critical(run, 1)[0].test == chosen[0].test == cli_json("episodes", highway)["episodes"][0]["episode"]
     gaps = [each.gap[each.event] for each in chosen[:3]]
     assert max(gaps) > 2 * min(gaps)
@@ -60,7 +61,7 @@ def test_the_braking_that_would_have_sufficed_does_and_a_little_less_does_not(sc
 
     run = episodes(1.0, "run")
     test = int(run.records.test[run.layout.avoidable(run.records) & (run.records.outcomes.impact_speed > 3)][0])
-    needed = load_episode(run, test).remedy.deceleration
+    needed = load_episode(run, test).preventive_braking.deceleration
     assert not episodes(needed, "enough").records.crashed[test]
     assert episodes(needed - 0.25, "less").records.crashed[test]
 

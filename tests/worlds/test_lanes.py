@@ -8,10 +8,8 @@ from atscv_plugins.models.car_following import IDM
 
 from atscv_framework import load_scenario
 from atscv_framework.plugin import Cars, Observation, leader, neighbours
-from atscv_framework.worlds.road.simulation import crash_detection as contact
-from atscv_framework.worlds.road.simulation import lanes, physics
-from atscv_framework.worlds.road.simulation import sensors as sensing
-from atscv_framework.worlds.road.simulation.crash_detection import Referee
+from atscv_framework.worlds.road.simulation import crash_detection, lanes, physics, sensors
+from atscv_framework.worlds.road.simulation.crash_detection import CrashDetector
 
 
 @pytest.fixture(scope="module")
@@ -47,12 +45,12 @@ def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, 
         cars.sizes = np.random.default_rng(0).uniform([[3], [1.5]], [[18], [2.6]], (200, 2, 18))
 
     def judged():
-        referee = Referee(scenario, len(cars))
-        referee.look(cars, cars.x - 0.1 * cars.speed)
-        return referee.verdicts() | {"leader": leader(cars, scenario)}
+        detector = CrashDetector(scenario, len(cars))
+        detector.look(cars, cars.x - 0.1 * cars.speed)
+        return detector.verdicts() | {"leader": leader(cars, scenario)}
 
     compiled = judged()
-    for module in (contact, lanes):
+    for module in (crash_detection, lanes):
         monkeypatch.setattr(module, "FEW", 100)
     assert 0 < compiled["crashed"].mean() < compiled["others_touched"].mean() < 1
     for name, values in judged().items():
@@ -69,7 +67,7 @@ def test_what_the_av_sees_and_how_the_cars_move_are_as_on_a_road_with_few_cars(s
         later = copy.copy(cars)
         physics.advance(later, wanted, physics.Physics(scenario))
         return [
-            *sensing.Sensors(scenario, len(cars)).observe(cars, 0, np.zeros(len(cars))).others,
+            *sensors.Sensors(scenario, len(cars)).observe(cars, 0, np.zeros(len(cars))).others,
             *vars(later).values(),
         ]
 
@@ -104,7 +102,7 @@ def test_idm_for_many_cars_is_idm(params):
 def test_a_lorry_is_nearer_and_in_the_lane_sooner(scenario):
     x, y = np.array([[0.0, 30, 60]]), np.array([[0.0, 2.9, 0]])
     cars = Cars.of(x, y, 20 - x / 10, np.zeros((1, 0, 3)), np.array([[[5, 15, 4], [1.8, 2.5, 1.6]]]))
-    obs = sensing.Sensors(scenario, 1).observe(cars, 0, np.zeros(1))
+    obs = sensors.Sensors(scenario, 1).observe(cars, 0, np.zeros(1))
     assert (obs.gap[0], obs.relative_speed[0]) == (20, -3)
     assert (obs.others.length[0, :3].tolist(), obs.others.width[0, :3].tolist()) == ([15, 4, 0], [2.5, 1.6, 0])
-    assert Referee(scenario, 1).measure(cars)[0] == 55.5
+    assert CrashDetector(scenario, 1).measure(cars)[0] == 55.5

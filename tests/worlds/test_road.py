@@ -14,7 +14,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.engine.drive import drive
-from atscv_framework.worlds.road.engine.importance_weights import scripted
+from atscv_framework.worlds.road.engine.importance_weights import forced_plan
 from atscv_framework.worlds.road.records import CHANGING, CRASH_TYPES, RoadOutcomes
 
 PLUGINS = [road_kinds]
@@ -24,7 +24,7 @@ def run(av, initial, step=np.inf, manoeuvre=0, scenario="passing", **changes):
     registry = Registry(PLUGINS)
     world = load_world(load_scenario(scenario, changes, plugins=PLUGINS), registry)
     driver = Driver(load_av(as_spec(av), registry), world.scenario, 0)
-    plan = scripted({name: np.atleast_1d(values).astype(float) for name, values in initial.items()}, step, manoeuvre)
+    plan = forced_plan({name: np.atleast_1d(values).astype(float) for name, values in initial.items()}, step, manoeuvre)
     return RoadOutcomes.concat(list(drive(world.traffic, driver, plan, np.arange(len(plan)), trace=True)))
 
 

@@ -10,8 +10,7 @@ from helpers import numbers, write
 
 from atscv_framework import AVError, InputError, evaluate, load_scenario
 from atscv_framework.plugin import Simulation
-from atscv_framework.worlds.sumo import clients, road
-from atscv_framework.worlds.sumo import lock as turns
+from atscv_framework.worlds.sumo import clients, lock, road
 
 
 @pytest.fixture
@@ -42,7 +41,7 @@ def test_threads_get_their_own_results_and_keep_the_directory(monkeypatch):
 
 
 def test_a_thread_waits_for_as_long_as_the_other_one_runs_tests(monkeypatch):
-    monkeypatch.setattr(turns, "PATIENCE", 1.0)
+    monkeypatch.setattr(lock, "PATIENCE", 1.0)
     running = threading.Event()
 
     class Slow:
@@ -61,7 +60,7 @@ def test_a_thread_waits_for_as_long_as_the_other_one_runs_tests(monkeypatch):
 
 
 def test_a_thread_that_would_wait_for_ever_is_refused(monkeypatch):
-    monkeypatch.setattr(turns, "PATIENCE", 0.1)
+    monkeypatch.setattr(lock, "PATIENCE", 0.1)
     refusal = pytest.raises(InputError, match=r"another thread.*sumo-traci")
     with closing(Simulation(load_scenario("paper"), {})), ThreadPoolExecutor(1) as pool, refusal:
         pool.submit(evaluate, backend="sumo").result()

@@ -85,7 +85,7 @@ def _routes(episode: Episode, scenario: BaseScenario, at: int) -> Element:
 
 def _room(episode: Episode, at: int, way: Carriageway) -> float:
     """SUMO lets no car move in within the AV's minGap, so that shrinks from the usual one where it must."""
-    gap = episode.position[episode.cast[1]][at + 1] - episode.position["AV"][at + 1] - way.car_length
+    gap = episode.position[episode.main_cars[1]][at + 1] - episode.position["AV"][at + 1] - way.car_length
     return round(min(float(gap) / 2, _MIN_GAP), 3) if gap > 0 else _MIN_GAP
 
 

@@ -13,7 +13,7 @@ from ...base.records import Records
 from ...runs.analysis import Analysis
 from ...runs.store.run import Run
 from ...scenario.schema import Carriageway
-from ...worlds.episode import Episode, Remedy
+from ...worlds.episode import Episode, PreventiveBraking
 from ..episodes import load_episode
 from ..palette import BLUE, GREEN, GREY, ORANGE, PINK, RED
 
@@ -144,7 +144,7 @@ def episode(run: Run, test: int) -> Figure:
     The grey line is the manoeuvre. Green is the braking that would have sufficed, or else the hardest.
     """
     path, way = load_episode(run, test), run.scenario.carriageway
-    colours = dict(zip(path.cast, (BLUE, ORANGE, PINK), strict=False))
+    colours = dict(zip(path.main_cars, (BLUE, ORANGE, PINK), strict=False))
     sideways = path.gradual and any(np.ptp(path.lateral[car]) for car in colours)
     figure, panels = new_figure(3 + sideways, 2.3)
     gap, speed, acceleration = panels[:3]
@@ -152,8 +152,8 @@ def episode(run: Run, test: int) -> Figure:
     lines = [speed.plot(path.time, path.speed[car], color=colour, label=car)[0] for car, colour in colours.items()]
     speed.legend(lines, colours, frameon=False)  # named outright, or matplotlib would hide a name with a leading _
     acceleration.stairs(path.acceleration[:-1].round(9), path.time, baseline=None, color=BLUE, linewidth=1.5)
-    if remedy := path.remedy:
-        _draw_remedy(panels, path, remedy)
+    if braking := path.preventive_braking:
+        _draw_braking(panels, path, braking)
     if sideways:
         _draw_lanes(panels[3], path, way, colours)
     labels = (f"gap to {path.other} (m)" if path.gradual else "gap (m)", "speed (m/s)", "AV acceleration (m/s²)")
@@ -161,8 +161,8 @@ def episode(run: Run, test: int) -> Figure:
         if path.event is not None:
             axes.axvline(path.time[path.event], color=GREY, linestyle="--")
         axes.set(xlabel="time (s)", ylabel=label)
-        if path.remedy and not path.gradual:  # the AV is passive during the long approach
-            _zoom(axes, path.time[path.before(path.remedy.moment, 1.0)], path.time[-1] + 0.1)
+        if path.preventive_braking and not path.gradual:  # the AV is passive during the long approach
+            _zoom(axes, path.time[path.before(path.preventive_braking.moment, 1.0)], path.time[-1] + 0.1)
     return figure
 
 
@@ -174,17 +174,17 @@ def _zoom(axes: Axes, start: float, end: float) -> None:
     axes.set_xlim(start, end)
 
 
-def _draw_remedy(panels: list[Axes], path: Episode, remedy: Remedy) -> None:
-    time, behind = path.time[remedy.moment :], path.position["AV"][remedy.moment :] - remedy.position
+def _draw_braking(panels: list[Axes], path: Episode, braking: PreventiveBraking) -> None:
+    time, behind = path.time[braking.moment :], path.position["AV"][braking.moment :] - braking.position
     length = np.abs(path.position[path.other] - path.position["AV"]) - path.gap
-    gap = np.abs(path.position[path.other] - path.position["AV"] + np.append(np.zeros(remedy.moment), behind)) - length
+    gap = np.abs(path.position[path.other] - path.position["AV"] + np.append(np.zeros(braking.moment), behind)) - length
     style: dict[str, Any] = {"color": GREEN, "linestyle": "--"}
-    panels[0].plot(time, gap[remedy.moment :], **style)
-    panels[1].plot(time, remedy.speed, **style)
-    (line,) = panels[2].plot(time, -remedy.deceleration * (remedy.speed > 0), marker="." * (len(time) < 2), **style)
+    panels[0].plot(time, gap[braking.moment :], **style)
+    panels[1].plot(time, braking.speed, **style)
+    (line,) = panels[2].plot(time, -braking.deceleration * (braking.speed > 0), marker="." * (len(time) < 2), **style)
     panels[2].legend(
         [line],
-        ["would have sufficed" if remedy.suffices else "would not suffice"],
+        ["would have sufficed" if braking.suffices else "would not suffice"],
         frameon=False,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

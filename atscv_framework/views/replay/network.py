@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...scenario.schema import Carriageway
-from ...worlds.episode import Episode, Remedy
+from ...worlds.episode import Episode, PreventiveBraking
 from ...worlds.sumo.simulation import Simulation
 from .. import camera
 from ..palette import car_colours
@@ -50,9 +50,9 @@ class MapView(Overlay):
             path = path[np.isfinite(path).all(axis=1)]
             xs, ys = np.concatenate([path + 0.12 * left, path[::-1] - 0.12 * left]).T
             self.mark("track", xs, ys, AMBER, 5)
-        if (remedy := episode.remedy) and moment >= remedy.moment:
-            self._mark_remedy(remedy, moment)
-            self.label("advice", legend(remedy), *(centre + left * height * 0.28))
+        if (braking := episode.preventive_braking) and moment >= braking.moment:
+            self._mark_braking(braking, moment)
+            self.label("advice", legend(braking), *(centre + left * height * 0.28))
         if episode.contact and moment == len(episode.time) - 1:
             offset = np.subtract(episode.contact, (episode.position["AV"][-1], episode.lateral["AV"][-1]))
             east, north = self._tracks[3:5, 0, -1] + offset @ [along, left]
@@ -61,15 +61,15 @@ class MapView(Overlay):
         self._api.gui.setBoundary(VIEW, *(centre - corner).tolist(), *(centre + corner).tolist())
         self._api.gui.setAngle(VIEW, -math.degrees(angle))
 
-    def _mark_remedy(self, remedy: Remedy, moment: int) -> None:
+    def _mark_braking(self, braking: PreventiveBraking, moment: int) -> None:
         """Where the AV itself was when it had come that far, and sideways from there."""
-        own, since = self._episode.position["AV"], moment - remedy.moment
+        own, since = self._episode.position["AV"], moment - braking.moment
         east, north, heading, y = (
-            np.interp(remedy.position[since], own, values)
+            np.interp(braking.position[since], own, values)
             for values in (*self._tracks[3:5, 0], self._headings, self._episode.lateral["AV"])
         )
         xs, ys = camera.outline(self._tracks[0, 0, 0], self._tracks[1, 0, 0], 0.3)
-        xs, ys = xs + max(remedy.position[since] - own[-1], 0.0), ys + remedy.lateral[since] - y
+        xs, ys = xs + max(braking.position[since] - own[-1], 0.0), ys + braking.lateral[since] - y
         sine, cosine = math.sin(math.radians(heading)), math.cos(math.radians(heading))
         self.mark("remedy", east + xs * sine - ys * cosine, north + xs * cosine + ys * sine, GREEN, 400)
 
@@ -78,7 +78,7 @@ class MapView(Overlay):
         vehicle, (length, width, number, east, north, heading) = self._api.vehicle, track.tolist()
         numbers = self._tracks[2, list(self._episode.position).index(car)]
         is_mover = self._episode.mover is not None and car == self._episode.mover.car
-        told = car in self._episode.cast and number == numbers[self._event if is_mover else self._episode.closest]
+        told = car in self._episode.main_cars and number == numbers[self._event if is_mover else self._episode.closest]
         name = car if told else f"{car}.{number:.0f}"
         if name not in self._shown:
             vehicle.add(name, "", "lorry" if length > _LORRY else "car")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...scenario.schema import Carriageway
-from ...worlds.episode import Episode, Remedy
+from ...worlds.episode import Episode, PreventiveBraking
 from ...worlds.sumo import road
 from ...worlds.sumo.simulation import Simulation
 from .. import camera
@@ -48,8 +48,8 @@ def caption(episode: Episode, moment: int) -> str:
     return f"t = {episode.time[moment]:.1f} s    {gap}AV {episode.speed['AV'][moment]:z.1f} m/s{outcome}"
 
 
-def legend(remedy: Remedy) -> str:
-    return f"green: {advice(remedy)}".replace("²", "^2")  # which SUMO's font lacks
+def legend(braking: PreventiveBraking) -> str:
+    return f"green: {advice(braking)}".replace("²", "^2")  # which SUMO's font lacks
 
 
 class Overlay:
@@ -111,11 +111,11 @@ class RoadView(Overlay):
             self._mark_lanes(left)
         if episode.event is not None and moment >= episode.event:
             self._mark_event(episode.event, moment, left)
-        if (remedy := episode.remedy) and moment >= remedy.moment:
+        if (braking := episode.preventive_braking) and moment >= braking.moment:
             xs, ys = camera.outline(self._way.car_length, self._way.car_width, 0.2 * self._unit)
-            x, y = remedy.position[moment - remedy.moment], remedy.lateral[moment - remedy.moment]
+            x, y = braking.position[moment - braking.moment], braking.lateral[moment - braking.moment]
             self.mark("remedy", self._origin + x + xs, self._y(y) + ys, GREEN, 400)
-            self.label("advice", legend(remedy), left + width / 2, middle + self._height / 2 - 4.6 * self._unit)
+            self.label("advice", legend(braking), left + width / 2, middle + self._height / 2 - 4.6 * self._unit)
         if episode.contact and moment == len(episode.time) - 1:
             x, y = self._origin + episode.contact[0], self._y(episode.contact[1])
             self.mark("crash", *camera.star(x, y, min(self._unit, 1.2) if episode.gradual else self._unit), RED, 500)

@@ -61,11 +61,11 @@ def animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
     if episode.contact:
         x, y = frame.behind + (episode.contact[0] - episode.position["AV"][-1]), top - episode.contact[1]
         found |= {"crash_x": x, "crash_y": f"{y:.2f}", "star": _points(*camera.star(x, y, 1.0), " ")}
-    if remedy := episode.remedy:
-        since = np.maximum(moments - remedy.moment, 0)
-        found["remedy"] = {
-            "from": f"{max(elapsed[remedy.moment], 0) / seconds:.5f}",
-            "path": _points(remedy.position[since] - left, top - remedy.lateral[since]),
+    if braking := episode.preventive_braking:
+        since = np.maximum(moments - braking.moment, 0)
+        found["braking"] = {
+            "from": f"{max(elapsed[braking.moment], 0) / seconds:.5f}",
+            "path": _points(braking.position[since] - left, top - braking.lateral[since]),
         }
     if episode.mover:
         since = np.maximum(moments, event)

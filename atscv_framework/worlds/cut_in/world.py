@@ -20,16 +20,16 @@ from ...statistics.estimate import CEILING, Estimate
 from ..chart import Chart, grid_around
 from ..world import Remarks, Summation, World
 from .contracts import ImportanceFunction
-from .layout import CutInLayout
+from .record_layout import CutInLayout
 from .records import NO_CUT_IN, Plan
 from .scenario.presets import PRESETS
 from .scenario.schema import Scenario
 from .simulation.avoidability import unavoidable
 from .simulation.traffic import Traffic
 from .state import CutIn, State
-from .studies.exact_sum import OverCutIns
-from .studies.lapses import lapses, probes
-from .studies.natural_sample import census
+from .studies.blind_spots import lapses, probes
+from .studies.exact_sum import SumOverCutIns
+from .studies.natural_sample import natural_cut_ins
 from .studies.plausibility import step_dependence, through_leader
 
 _MOST_COMPARED = 5000
@@ -76,7 +76,7 @@ class CutInWorld(World):
         traffic, beyond = self.traffic, None
         if records is not None and contribution is not None:
             beyond = traffic.initial.share_beyond_rows(records.plan.initial, contribution)
-        states, (coarse, notes) = census(traffic).states, step_dependence(traffic, rate)
+        states, (coarse, notes) = natural_cut_ins(traffic).states, step_dependence(traffic, rate)
         speeds = {"av_speed": states.av_speed, "bv_speed": states.bv_speed}
         absurd, fast = speeds_above_the_limit(speeds, traffic.scenario.speed_limit)
         doubts = through_leader(traffic, records, contribution) + absurd + self._out_of_time(records)
@@ -110,7 +110,7 @@ class CutInWorld(World):
         return probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
-        return OverCutIns(self.traffic, driver, tick)
+        return SumOverCutIns(self.traffic, driver, tick)
 
     def trials(self, limits: dict[str, float]) -> tuple[World, Callable[[float, Floats, Floats], Plan], tuple[()]]:
         crash_gap = self.traffic.scenario.crash_gap

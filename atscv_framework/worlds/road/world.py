@@ -25,8 +25,8 @@ from ..network_map import Atlas
 from ..world import Remarks, Summation, World
 from .contracts import RoadImportanceFunction
 from .engine.drive import drive_all
-from .engine.two_cars import facing, pair, roll_out
-from .layout import RoadLayout
+from .engine.two_cars import roll_out, two_car_plan, two_car_road
+from .record_layout import RoadLayout
 from .records import NONE, RoadOutcomes, RoadPlan
 from .scenario.kind import Kind
 from .scenario.road import Road
@@ -34,9 +34,9 @@ from .scenario.schema import AnyRoadScenario, Manoeuvre, RoadScenario
 from .scenario.scripted_kind import Script
 from .simulation.hosted import HostedKind
 from .studies import blind_spots, charts, scripted
-from .studies.check_scenes import courses
-from .studies.exact_sum import OverManoeuvres
-from .studies.traffic_statistics import portrait
+from .studies.check_scenes import trials
+from .studies.exact_sum import SumOverManoeuvres
+from .studies.traffic_statistics import natural_traffic
 
 _MOST_COMPARED = 1000
 _SHORTEST = 4.0  # s after a manoeuvre; a rate from tests that have less is doubted
@@ -133,12 +133,14 @@ class RoadWorld(World):
 
     def remarks(self, rate: float, records: Records | None = None, contribution: Floats | None = None) -> Remarks:
         road = self.traffic
-        initial = (scripted.natural_scenes if self._script else blind_spots.census)(road).initial
+        initial = (scripted.natural_scenes if self._script else blind_spots.natural_manoeuvres)(road).initial
         speeds = {name: values for name, values in initial.items() if name.endswith("speed")}
         found = Remarks(*speeds_above_the_limit(speeds, road.scenario.speed_limit), [], {"beyond_data": None})
         found.notes.extend(road.initial.remarks)
         found.doubts.extend(self.layout.out_of_time(records) if self._script else _too_short(road.scenario))
-        touched = 0.0 if self._hosted or self._script else float(blind_spots.census(road).others_touched.mean())
+        touched = (
+            0.0 if self._hosted or self._script else float(blind_spots.natural_manoeuvres(road).others_touched.mean())
+        )
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
         if records is not None:
@@ -164,7 +166,7 @@ class RoadWorld(World):
     def natural_traffic(self) -> dict[str, Floats]:
         if self._hosted:
             return self._hosted.natural_traffic()
-        return portrait(self.traffic) if self.traffic.scenario.per_km else {}
+        return natural_traffic(self.traffic) if self.traffic.scenario.per_km else {}
 
     def atlas(self) -> Atlas | None:
         return self._hosted.atlas() if self._hosted else None
@@ -190,11 +192,13 @@ class RoadWorld(World):
         return scripted.probes(self.traffic, self._script) if self._script else blind_spots.probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
-        return (scripted.OverScenes if self._script else OverManoeuvres)(self.traffic, driver, tick)
+        return (scripted.SumOverScenes if self._script else SumOverManoeuvres)(self.traffic, driver, tick)
 
     def trials(
         self, limits: dict[str, float]
     ) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan], tuple[Trial, ...]]:
-        road = pair(self.traffic, Manoeuvre(name="car ahead", car=1), lanes=1, **limits)  # so that it has to brake
+        road = two_car_road(
+            self.traffic, Manoeuvre(name="car ahead", car=1), lanes=1, **limits
+        )  # so that it has to brake
         world = RoadWorld(road.scenario, road.registry, road)
-        return world, lambda speed, gap, closing: facing(gap, closing, speed), courses(self.traffic)
+        return world, lambda speed, gap, closing: two_car_plan(gap, closing, speed), trials(self.traffic)

@@ -10,7 +10,7 @@ PATIENCE = 30.0
 """How long to wait for a thread that starts no test, s. It may be waiting for this one."""
 
 
-class Turns:
+class SimulationLock:
     """Lets one thread at a time have simulations open, as many as it likes."""
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class Turns:
         return all(each is threading.current_thread() or not each.is_alive() for each in self._holders.values())
 
     @contextlib.contextmanager
-    def take(self) -> Iterator[None]:
+    def hold(self) -> Iterator[None]:
         """Wait until no other thread has a turn. The turn may be ended from any thread."""
         key = object()
         with self._changed:

@@ -18,7 +18,7 @@ from ...base.errors import InputError, RunError
 from ...scenario.schema import BaseScenario
 from . import clients, road
 from .install import find_program, program_version, refuse_missing_library
-from .lock import Turns
+from .lock import SimulationLock
 
 EXACT_CONTROL = {
     "step-method.ballistic": "true",
@@ -35,7 +35,7 @@ _PORT_ATTEMPTS = 4
 _SUMO_ERRORS = ("TraCIException", "FatalTraCIError")
 _CONFIGURATION = "libsumo.sumocfg"
 _SPECIAL_IN_PATHS = frozenset(",$%")
-_TURNS = Turns()
+_LOCK = SimulationLock()
 
 
 def vehicle_types(scenario: BaseScenario, types: Mapping[str, Mapping[str, object]]) -> ElementTree.Element:
@@ -143,7 +143,7 @@ class Simulation:
             ElementTree.SubElement(configuration, key, value=str(value))
         road.write_xml(self.folder / _CONFIGURATION, configuration)
         self._options = ["-c", str(self.folder / _CONFIGURATION)]
-        self._cleanup.enter_context(_TURNS.take())
+        self._cleanup.enter_context(_LOCK.hold())
         self._cleanup.callback(self._close_libsumo)
 
     def _close_libsumo(self) -> None:
@@ -165,7 +165,7 @@ class Simulation:
         """Start afresh. Only this resets the noise of SUMO's random models."""
         if self.process is None:
             self._take_libsumo()
-            _TURNS.progress += 1
+            _LOCK.progress += 1
         self.api.load([*self._options, "--seed", str(seed), *options])
 
     def _take_libsumo(self) -> None:
@@ -273,7 +273,7 @@ class Simulation:
     def insert(self, cars: Sequence[tuple[str, int, float, float]]) -> None:
         """Replace all cars by these, each a role, lane, front position and speed, under our full control."""
         if self.process is None:
-            _TURNS.progress += 1
+            _LOCK.progress += 1
         vehicle = self.api.vehicle
         for role in vehicle.getIDList():
             vehicle.remove(role)

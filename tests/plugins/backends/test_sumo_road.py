@@ -15,7 +15,7 @@ from atscv_framework.base.parameters import parse_call
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars, Initial, Kind, Manoeuvre, RoadOutcomes, RoadScenario, Variable, hookimpl
 from atscv_framework.worlds.catalogue import load_world
-from atscv_framework.worlds.road.engine.two_cars import facing, pair
+from atscv_framework.worlds.road.engine.two_cars import two_car_plan, two_car_road
 from atscv_framework.worlds.sumo import clients, road, simulation
 
 RISKY = {"lane_change.unsafe_factor": 0.3, "initial.gap": 9.0, "duration": 2.0, "following_time": 3.0}
@@ -145,13 +145,13 @@ def test_a_crash_that_sumo_does_not_report_stops_the_run(monkeypatch):
 def test_a_collision_that_only_sumo_reports_stops_the_run(monkeypatch):
     monkeypatch.setitem(simulation.EXACT_CONTROL, "collision.mingap-factor", "2")
     with pytest.raises(RunError, match="clear of BV, but SUMO reports a collision"):
-        run(pair(road_of("passing"), AHEAD), "idm", "sumo", facing(np.array([3.0]), 0.0, 10.0))
+        run(two_car_road(road_of("passing"), AHEAD), "idm", "sumo", two_car_plan(np.array([3.0]), 0.0, 10.0))
 
 
 def test_a_lane_change_that_sumo_does_not_carry_out_stops_the_run(monkeypatch):
     monkeypatch.setitem(sumo_road._SIDEWAYS, "maxSpeedLat", 1)
     with pytest.raises(RunError, match=r"SUMO has BV at y = 3\.4"):
-        run(pair(road_of("passing"), CUT_IN), "idm", "sumo", facing(np.array([30.0]), 0.0, 10.0))
+        run(two_car_road(road_of("passing"), CUT_IN), "idm", "sumo", two_car_plan(np.array([30.0]), 0.0, 10.0))
 
 
 @pytest.mark.parametrize(
@@ -200,13 +200,18 @@ def test_an_av_that_uses_libsumo_is_refused(what, when):
         return 0.0
 
     with pytest.raises(InputError, match=r"libsumo.*sumo-traci"):
-        run(pair(road_of("passing"), AHEAD, following_time=2.0), av, "sumo", facing(np.array([30.0]), 0.0, 10.0))
+        run(
+            two_car_road(road_of("passing"), AHEAD, following_time=2.0),
+            av,
+            "sumo",
+            two_car_plan(np.array([30.0]), 0.0, 10.0),
+        )
 
 
 def speeds(av, manoeuvre, gaps, closing=5.0, speed=25.0, **changes):
     """The speeds of an AV of SUMO's, with one other car."""
-    traffic = pair(road_of("passing"), manoeuvre, **{"following_time": 3.0, **changes})
-    plan = facing(np.array(gaps, float), np.array(closing), np.array(speed))
+    traffic = two_car_road(road_of("passing"), manoeuvre, **{"following_time": 3.0, **changes})
+    plan = two_car_plan(np.array(gaps, float), np.array(closing), np.array(speed))
     trace = run(traffic, f"sumo:{av}", "sumo", plan).trace
     return [trace.row(row)[:, 2] for row in range(len(gaps))]
 
@@ -272,7 +277,10 @@ def test_the_phase_of_the_action_points_is_even():
 
 @pytest.mark.parametrize("model", ["Krauss", "EIDM(actionStepLength=0.3)"])
 def test_a_random_model_depends_on_its_test_alone(model):
-    traffic, plan = pair(road_of("passing"), CUT_IN, following_time=2.0), facing(np.full(3, 30.0), 5.0, 25.0)
+    traffic, plan = (
+        two_car_road(road_of("passing"), CUT_IN, following_time=2.0),
+        two_car_plan(np.full(3, 30.0), 5.0, 25.0),
+    )
     three = run(traffic, f"sumo:{model}", "sumo", plan).trace
     last = run(traffic, f"sumo:{model}", "sumo-traci", plan.take(slice(2, 3)), np.array([2])).trace
     assert np.array_equal(three.row(2), last.row(0))

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 from atscv_plugins.kinds.network.configuration import known_options
 from atscv_plugins.kinds.network.inputs import read_inputs, staged
-from atscv_plugins.kinds.network.support import ATTRIBUTES, ELEMENTS, Fate, attribute_names, option_rule, rule_for
+from atscv_plugins.kinds.network.support_rules import ATTRIBUTES, ELEMENTS, Fate, attribute_names, option_rule, rule_for
 from helpers import write
 from networks import QUICK, ROUTES, network
 

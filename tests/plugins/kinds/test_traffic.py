@@ -12,7 +12,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Cars, Manoeuvre, survey
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.engine.drive import drive, drive_all
-from atscv_framework.worlds.road.engine.importance_weights import scripted
+from atscv_framework.worlds.road.engine.importance_weights import forced_plan
 
 SHORT = {"duration": 4}
 
@@ -111,7 +111,7 @@ def test_everyday_traffic_changes_lanes_both_ways_without_a_collision():
 
 def test_a_crash_goes_to_the_manoeuvre_of_the_car_that_was_hit():
     road = road_of({"lanes": 1, "hard_braking": {"rate": 0.4, "decelerations": [8], "shares": [1]}, "duration": 8})
-    plan = scripted(natural(road, 100).initial, 0, 4)
+    plan = forced_plan(natural(road, 100).initial, 0, 4)
     assert not road.scenario.manoeuvres[4].shielded
     outcomes = drive_all(road, road.surrogates[1], plan)
     hit = outcomes.take(outcomes.crashed & (outcomes.crash_type == 1))

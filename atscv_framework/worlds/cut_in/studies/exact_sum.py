@@ -14,7 +14,7 @@ from ..state import CutIn, State
 _STATES_AT_ONCE = 2048
 
 
-class OverCutIns(Summation):
+class SumOverCutIns(Summation):
     def __init__(self, traffic: Traffic, driver: Driver, tick: Callable[[int], None] | None) -> None:
         self._traffic, self._driver, self._tick = traffic, driver, tick
         self.initial, self.steps = traffic.initial, traffic.scenario.following_steps

@@ -14,7 +14,7 @@ _CUT_INS = 50_000  # more give a finer tail, and take longer in every run
 
 
 @dataclass(frozen=True)
-class Census:
+class NaturalCutIns:
     """One entry a cut-in, from the most urgent down."""
 
     states: State
@@ -40,11 +40,11 @@ def needed_braking(cut_ins: CutIn, scenario: Scenario) -> Floats:
     return np.where(room <= closing * scenario.following_steps * scenario.step * (closing > 0), needed, 0.0)
 
 
-def census(traffic: Traffic) -> Census:
-    return traffic.remember(Census, lambda: _take(traffic))
+def natural_cut_ins(traffic: Traffic) -> NaturalCutIns:
+    return traffic.remember(NaturalCutIns, lambda: _take(traffic))
 
 
-def _take(traffic: Traffic) -> Census:
+def _take(traffic: Traffic) -> NaturalCutIns:
     listed = traffic.initial.enumerate()
     size = max(_CUT_INS // (traffic.scenario.approach_steps if traffic.has_approach else 1), 64)
     if listed is None or len(listed[0]) > size:
@@ -56,4 +56,4 @@ def _take(traffic: Traffic) -> Census:
     needed = needed_braking(cut_ins, traffic.scenario)
     order = np.argsort(-needed, kind="stable")
     mass = approach.probability[states, steps] * listed[1][states]
-    return Census(listed[0], states[order], steps[order], cut_ins.take(order), mass[order], needed[order])
+    return NaturalCutIns(listed[0], states[order], steps[order], cut_ins.take(order), mass[order], needed[order])

@@ -7,7 +7,7 @@ from ....base.errors import InputError
 from ....base.records import Records
 from ..simulation.traffic import Traffic
 from ..state import State
-from .natural_sample import census
+from .natural_sample import natural_cut_ins
 
 _USUAL_STEP = 0.1
 _MATTERS = 0.03  # the change of the rate with half the step that is worth a sentence
@@ -44,7 +44,7 @@ def through_leader(traffic: Traffic, records: Records | None = None, contributio
 
 
 def _natural_share(traffic: Traffic) -> float:
-    found = census(traffic)
+    found = natural_cut_ins(traffic)
     first = _meets_leader(traffic, found.states, found.step)
     return float(found.mass[first[found.state] < found.step].sum() / (found.mass.sum() or 1))
 
@@ -87,7 +87,7 @@ def _change_with_half_the_step(traffic: Traffic, rate: float) -> float:
 
 def _needs(traffic: Traffic) -> tuple[Floats, Floats]:
     """The braking that each cut-in needs after half a step's delay, and its natural probability."""
-    found = census(traffic)
+    found = natural_cut_ins(traffic)
     closing = found.cut_in.closing_speed
     room = found.cut_in.gap - traffic.scenario.crash_gap - closing * traffic.scenario.step / 2
     late = np.where(room > 0, closing**2 / (2 * np.maximum(room, 1e-9)), np.inf)

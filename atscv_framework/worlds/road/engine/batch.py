@@ -12,11 +12,11 @@ from ....base.columns import Bools, Floats, Ints, Ragged, named
 from ..records import FRONT, NONE, RoadOutcomes, RoadPlan, Threats
 from ..scenario.road import Road
 from ..scenario.schema import Manoeuvre
-from ..simulation.avoidability import Hindsight
-from ..simulation.crash_detection import Referee
+from ..simulation.avoidability import AvoidabilityCheck
+from ..simulation.crash_detection import CrashDetector
 from ..simulation.physics import Physics, advance
 from ..simulation.sensors import Sensors
-from .importance_weights import Chooser
+from .importance_weights import ManoeuvreSampler
 
 
 class Batch:
@@ -26,7 +26,7 @@ class Batch:
         self._road, self._scenario, self._physics = road, road.scenario, physics
         size = len(plan)
         self._cars = road.scene(plan.initial)
-        self._chooser, self._referee = Chooser(plan), Referee(road.scenario, size)
+        self._sampler, self._detector = ManoeuvreSampler(plan), CrashDetector(road.scenario, size)
         self._last = np.full(size, road.scenario.steps)
         """The step before which each test ends."""
         self._most_steps = road.scenario.most_steps
@@ -36,7 +36,7 @@ class Batch:
         self._start = self._cars.x[:, 0].copy()
         self._threat = np.full((2, len(fields(Threats)), size), np.nan)
         self._ignored, self._sensors = np.zeros(size, np.int64), Sensors(road.scenario, size)
-        self._hindsight = Hindsight(road.scenario, size)
+        self._avoidability = AvoidabilityCheck(road.scenario, size)
         self._showing: dict[int, Ints] = {}
         """For a coming step, the tests in which a threat first shows in its observation."""
 
@@ -53,7 +53,7 @@ class Batch:
             if steer is not None:
                 command, wishes = steer(self._observe(step, command), cars.running)
             if p is not None and p.any():
-                self._begin(*self._chooser.choose(cars, p), step)
+                self._begin(*self._sampler.choose(cars, p), step)
             if everyday:
                 self._carry_out(everyday, step)
             if lane_changes is not None:
@@ -77,8 +77,8 @@ class Batch:
     def _show(self, step: int) -> None:
         if (rows := self._showing.pop(step, None)) is not None:
             rows = rows[self._last[rows] >= step]
-            self._hindsight.saw(rows, self._cars, step, self._manoeuvres[0, 2, rows])
-        self._hindsight.watch(self._cars, step)
+            self._avoidability.saw(rows, self._cars, step, self._manoeuvres[0, 2, rows])
+        self._avoidability.watch(self._cars, step)
 
     def _decides(self, step: int) -> bool:
         return not step % self._scenario.decision_steps
@@ -142,8 +142,8 @@ class Batch:
     def _move(self, accelerations: Floats, step: int) -> None:
         cars, before = self._cars, self._cars.x
         advance(cars, accelerations, self._physics, self._sideways())
-        if (crashed := self._referee.look(cars, before)) is not None:
-            self._hindsight.crashed(np.flatnonzero(crashed), cars, accelerations, step + 1, self._last)
+        if (crashed := self._detector.look(cars, before)) is not None:
+            self._avoidability.crashed(np.flatnonzero(crashed), cars, accelerations, step + 1, self._last)
             self._last[crashed] = step + 1
 
     def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Floats]]:
@@ -156,11 +156,11 @@ class Batch:
     def _unavoidable(self, found: RoadOutcomes, earlier: Bools) -> Ints:
         rows, sure = np.flatnonzero(found.crashed & (found.seen != NONE)), np.zeros(len(found), np.int64)
         for other, until in self._suspects(found, rows) if len(rows) else ():
-            sure[rows] |= self._hindsight.still_hits(self._cars, rows, earlier, other, until)
+            sure[rows] |= self._avoidability.still_hits(self._cars, rows, earlier, other, until)
         return sure
 
     def _outcomes(self, path: list[Sequence[Floats]] | None) -> RoadOutcomes:
-        verdicts, (last, before) = self._referee.verdicts(), self._manoeuvres
+        verdicts, (last, before) = self._detector.verdicts(), self._manoeuvres
         earlier = verdicts["crashed"] & (verdicts["partner"] == before[2]) & (verdicts["partner"] != last[2])
         manoeuvre, step, mover = np.where(earlier, before, last)
         outcomes = RoadOutcomes(
@@ -171,9 +171,9 @@ class Batch:
             distance=self._cars.x[:, 0] - self._start,
             threat=Threats(*np.where(earlier, self._threat[1], self._threat[0])),
             ignored=self._ignored,
-            seen=self._hindsight.seen(earlier),
+            seen=self._avoidability.seen(earlier),
             unavoidable=np.zeros(len(step), np.int64),
-            drawn=self._chooser.drawn(),
+            drawn=self._sampler.drawn(),
         )
         outcomes.unavoidable[:] = self._unavoidable(outcomes, earlier)
         return outcomes if path is None else replace(outcomes, trace=self._trace(path, outcomes.eventful))

@@ -39,11 +39,11 @@ class HostedBatch(Batch):
         self._distance += self._counts * (speed + float(cars.speed[0, 0])) / 2 * self._scenario.step
         self._counts = stepped.counts
         self._ignored[0] += stepped.ignored
-        self._referee.measure(cars)
+        self._detector.measure(cars)
         if stepped.partner is not None:
             before = cars.x - cars.speed * self._scenario.step
-            self._referee.note(cars, before, np.zeros(1, np.int64), np.array([stepped.partner]))
-            self._hindsight.crashed(np.zeros(1, np.int64), cars, accelerations, step + 1, self._last)
+            self._detector.note(cars, before, np.zeros(1, np.int64), np.array([stepped.partner]))
+            self._avoidability.crashed(np.zeros(1, np.int64), cars, accelerations, step + 1, self._last)
         if stepped.partner is not None or stepped.over or not (stepped.counts or self._manoeuvres[0, 0, 0] >= 0):
             self._last[0] = step + 1
 

@@ -47,7 +47,7 @@ class Guide:
         return {}
 
 
-class Scripted(Guide):
+class ForcedManoeuvre(Guide):
     """Starts one manoeuvre at one step, if it is possible there, and none before. Its weight is that path's chance."""
 
     def __init__(self, plan: RoadPlan) -> None:
@@ -59,14 +59,14 @@ class Scripted(Guide):
         return Twist(np.where(step > self._step, p, due))
 
 
-def scripted(initial: dict[str, Floats], step: Any, manoeuvre: Any) -> RoadPlan:
+def forced_plan(initial: dict[str, Floats], step: Any, manoeuvre: Any) -> RoadPlan:
     """Tests with a given manoeuvre at a given step, or with none at all if that is infinite."""
     size = len(next(iter(initial.values())))
     extras = {"step": np.full(size, step, float), "manoeuvre": np.full(size, manoeuvre, float)}
-    return RoadPlan((np.arange(size) + 0.5) / size, initial, np.ones(size), None, extras, guide=Scripted)
+    return RoadPlan((np.arange(size) + 0.5) / size, initial, np.ones(size), None, extras, guide=ForcedManoeuvre)
 
 
-class Chooser:
+class ManoeuvreSampler:
     """Draws the manoeuvres of some tests, and keeps their weights, decisions and controls.
 
     One number decides when a test's first manoeuvre comes, so that even numbers give evenly spread moments.
@@ -103,7 +103,7 @@ class Chooser:
         except Exception:
             with blaming("importance function"):
                 raise
-        if isinstance(self._guide, Scripted):
+        if isinstance(self._guide, ForcedManoeuvre):
             return twist
         q = twist.q if isinstance(twist, Twist) else None
         if q is None or q.shape != p.shape or (np.sign(q) != np.sign(p)).any() or _starves(p, q):
@@ -128,7 +128,7 @@ class Chooser:
         if len(rows) and self._guide:
             with blaming("importance function"):
                 self._guide.drew(rows, ratio[rows])
-        if not isinstance(self._guide, Scripted):
+        if not isinstance(self._guide, ForcedManoeuvre):
             critical, columns = np.flatnonzero((twist.q != p).any(axis=1)), [natural, drawn]
             if twist.components is not None:
                 columns += list(of_the_action(twist.components, 1 - twist.components.sum(axis=2)))

@@ -13,11 +13,11 @@ from ..cars import Cars
 from ..records import RoadOutcomes, RoadPlan, Threats
 from ..scenario.road import Road
 from .drive import drive_all
-from .importance_weights import Scripted, Twist, scripted
+from .importance_weights import ForcedManoeuvre, Twist, forced_plan
 
 
 @dataclass(frozen=True)
-class Survey(Columns):
+class PossibleManoeuvres(Columns):
     """One row for each scene, step and manoeuvre."""
 
     scene: Ints
@@ -28,8 +28,8 @@ class Survey(Columns):
     threat: Threats
 
 
-class _Surveyor(Scripted):
-    def __init__(self, road: Road, found: list[Survey], plan: RoadPlan) -> None:
+class _Recorder(ForcedManoeuvre):
+    def __init__(self, road: Road, found: list[PossibleManoeuvres], plan: RoadPlan) -> None:
         self._road, self._found = road, found
         self._scene, self._quiet = plan.extras["scene"].astype(np.int64), np.ones(len(plan))
 
@@ -38,18 +38,20 @@ class _Surveyor(Scripted):
         threats = np.broadcast_arrays(*named(self._road.threats(cars)).values())
         mass = (self._quiet[:, None] * p)[at]
         self._found.append(
-            Survey(self._scene[at[0]], cars.step[at[0]], at[1], mass, Threats(*(t[at] for t in threats)))
+            PossibleManoeuvres(self._scene[at[0]], cars.step[at[0]], at[1], mass, Threats(*(t[at] for t in threats)))
         )
         self._quiet *= 1 - p.sum(axis=1)
         return Twist(np.zeros(p.shape))
 
 
-def survey(road: Road, av: Any, initial: dict[str, Floats], first_test: int = 0) -> tuple[Survey, RoadOutcomes]:
+def survey(
+    road: Road, av: Any, initial: dict[str, Floats], first_test: int = 0
+) -> tuple[PossibleManoeuvres, RoadOutcomes]:
     """Drive the scenes without any rare manoeuvre. `av` is a driver, or a vectorised model of one."""
     driver = av if isinstance(av, Driver) else Driver(AV("model", av, {}), road.scenario, 0, "surrogate")
     none, nothing = np.zeros(0, np.int64), np.zeros(0)
-    found = [Survey(none, none, none, nothing, Threats(*[nothing] * len(fields(Threats))))]
-    plan = scripted(initial, np.inf, 0)
-    plan = replace(plan, extras={"scene": np.arange(len(plan), dtype=float)}, guide=partial(_Surveyor, road, found))
+    found = [PossibleManoeuvres(none, none, none, nothing, Threats(*[nothing] * len(fields(Threats))))]
+    plan = forced_plan(initial, np.inf, 0)
+    plan = replace(plan, extras={"scene": np.arange(len(plan), dtype=float)}, guide=partial(_Recorder, road, found))
     outcomes = drive_all(road, driver, plan, first_test)
-    return Survey.concat(found), outcomes
+    return PossibleManoeuvres.concat(found), outcomes

@@ -63,7 +63,7 @@ class ScriptedBatch(Batch):
 
         Each keeps its speed, or its braking. Without `braking`, the AV's own does not count, since it may let go.
         """
-        rows = np.flatnonzero((self._last == self._last.max()) & ~self._referee.verdicts()["crashed"])
+        rows = np.flatnonzero((self._last == self._last.max()) & ~self._detector.verdicts()["crashed"])
         cars, found = self._cars.take(rows), np.zeros(len(self._cars), bool)
         length, width = cars.touching(self._scenario.car_length, self._scenario.car_width)
         across = cars.y[:, 1:] - cars.y[:, :1]

@@ -14,7 +14,7 @@ from ..scenario.kind import Kind
 from ..scenario.road import Road
 from ..scenario.schema import Manoeuvre, RoadScenario
 from .drive import drive_all
-from .importance_weights import scripted
+from .importance_weights import forced_plan
 
 _OWN = {"initial", "decision_interval", "per_km", "scripted"}
 
@@ -46,21 +46,21 @@ def shared_keys(road: Road) -> dict[str, Any]:
     return {key: getattr(road.scenario, key) for key in RoadScenario.model_fields.keys() - _OWN}
 
 
-def pair(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:
+def two_car_road(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:
     """A road like this one, with only the AV and a car that makes the manoeuvre."""
     shared = shared_keys(road)
     shared |= {"cars": ("AV", "BV"), "manoeuvres": (manoeuvre.model_copy(update={"car": 1}),), **changes}
     return Road(_Pair(_Keys.model_validate(shared), road.registry), road.registry)
 
 
-def facing(gap: Floats, closing_speed: Floats, av_speed: Any) -> RoadPlan:
-    """Tests for a `pair`."""
+def two_car_plan(gap: Floats, closing_speed: Floats, av_speed: Any) -> RoadPlan:
+    """Tests for a `two_car_road`."""
     speed = np.broadcast_to(av_speed, gap.shape)
-    return scripted({"gap": gap, "av_speed": speed, "other_speed": np.maximum(speed - closing_speed, 0.0)}, 0, 0)
+    return forced_plan({"gap": gap, "av_speed": speed, "other_speed": np.maximum(speed - closing_speed, 0.0)}, 0, 0)
 
 
 def roll_out(
     road: Road, driver: Driver, manoeuvre: Manoeuvre, gap: Floats, closing_speed: Floats, av_speed: Any
 ) -> RoadOutcomes:
     """How a model fares when a car starts that manoeuvre in front of it, with no other car around."""
-    return drive_all(pair(road, manoeuvre), driver, facing(gap, closing_speed, av_speed))
+    return drive_all(two_car_road(road, manoeuvre), driver, two_car_plan(gap, closing_speed, av_speed))

@@ -19,7 +19,7 @@ _ROUNDING = 1e-6  # m; an AV that did brake its hardest is where its stand-in is
 _STEP, _MOVER, _TOUCHED = 0, 5, 6
 
 
-class Hindsight:
+class AvoidabilityCheck:
     """Watches `size` tests. It remembers the last threat of each, and the one before."""
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:

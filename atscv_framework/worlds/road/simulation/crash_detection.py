@@ -11,7 +11,7 @@ from ..scenario.schema import RoadScenario
 from .lanes import FEW, are_many, in_line, others_touch
 
 
-class Referee:
+class CrashDetector:
     """Watches `size` tests, and keeps what `RoadOutcomes` says about contact."""
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:

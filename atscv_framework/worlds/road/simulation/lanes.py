@@ -51,7 +51,7 @@ def others_touch(cars: Cars, length: float, width: float) -> Bools:
 
 
 def nearest_ahead(cars: Cars, scenario: RoadScenario) -> tuple[Floats, Floats]:
-    """The AV's gap and relative speed, as in `sensing.leader`."""
+    """The AV's gap and relative speed, as in `sensors.leader`."""
     gap, relative_speed = _loops().nearest_ahead(
         *_plain(cars.x, cars.y, cars.speed, cars.sizes), scenario.car_length, scenario.car_width, scenario.reach, RANGE
     )

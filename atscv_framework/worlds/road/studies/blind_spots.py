@@ -10,8 +10,8 @@ from ....base.records import Records
 from ....base.sampling import spread_points
 from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
-from ..engine.importance_weights import scripted
-from ..engine.possible_manoeuvres import Survey, survey
+from ..engine.importance_weights import forced_plan
+from ..engine.possible_manoeuvres import PossibleManoeuvres, survey
 from ..records import CRASH_TYPES, NONE, RoadPlan, Threats
 from ..scenario.road import Road
 from ..scenario.schema import RoadScenario
@@ -33,11 +33,11 @@ class _Passive:
 
 
 @dataclass(frozen=True)
-class _Census:
+class _NaturalManoeuvres:
     """The manoeuvres that an AV meets if it keeps its speed and lane."""
 
     initial: dict[str, Floats]
-    found: Survey
+    found: PossibleManoeuvres
     needed: Floats
     """See `_needed_braking`."""
     others_touched: Bools
@@ -48,17 +48,17 @@ class _Census:
     def plan(self, rows: Ints) -> RoadPlan:
         found = self.found.take(rows)
         initial = {name: values[found.scene] for name, values in self.initial.items()}
-        return scripted(initial, found.step, found.manoeuvre)
+        return forced_plan(initial, found.step, found.manoeuvre)
 
 
-def census(road: Road) -> _Census:
-    def take() -> _Census:
+def natural_manoeuvres(road: Road) -> _NaturalManoeuvres:
+    def take() -> _NaturalManoeuvres:
         initial = road.initial.from_unit(spread_points(_SCENES, road.initial.dimension, np.random.default_rng(0)))
         found, outcomes = survey(road, _Passive, initial)
         needed = _needed_braking(road.scenario, found.threat, found.manoeuvre)
-        return _Census(initial, found, needed, outcomes.others_touched, float(outcomes.crashed.mean()))
+        return _NaturalManoeuvres(initial, found, needed, outcomes.others_touched, float(outcomes.crashed.mean()))
 
-    return road.remember(_Census, take)
+    return road.remember(_NaturalManoeuvres, take)
 
 
 def _needed_braking(scenario: RoadScenario, threat: Threats, manoeuvre: Ints) -> Floats:
@@ -80,7 +80,7 @@ def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
 
     A search starts those at the earliest step, before the AV's own driving can have made them urgent or harmless.
     """
-    natural = census(road)
+    natural = natural_manoeuvres(road)
     order = np.flatnonzero(natural.needed > 0)
     order = order[np.argsort(-natural.needed[order], kind="stable")]
     reached = np.cumsum(np.append(0.0, natural.found.mass[order] / _SCENES))
@@ -120,7 +120,7 @@ def unprovoked(road: Road, records: Records) -> Blindspot:
         mass=1.0,
         tests=max(int(worth + 1e-6), crashes),
         crashes=crashes,
-        draw=lambda size, rng: scripted(road.natural(size, rng).initial, np.inf, 0),
+        draw=lambda size, rng: forced_plan(road.natural(size, rng).initial, np.inf, 0),
         needs_chance=False,
         covered=crashes > 0,
         suspects=_suspects(road.scenario, records.take(np.flatnonzero(records.crashed & ~quiet))),
@@ -138,15 +138,15 @@ def _suspects(scenario: RoadScenario, provoked: Records) -> tuple[RoadPlan, Ints
     if not len(rows):
         return None
     rows = rows[np.lexsort([needed[rows], ~stray[rows]])]
-    return scripted(provoked.plan.take(rows).initial, np.inf, 0), provoked.test[rows]
+    return forced_plan(provoked.plan.take(rows).initial, np.inf, 0), provoked.test[rows]
 
 
 def probes(road: Road) -> RoadPlan:
     """A manoeuvre that leaves too little time, and the most urgent of the earliest. Without any, two quiet scenes."""
-    natural = census(road)
+    natural = natural_manoeuvres(road)
     rows = np.flatnonzero(natural.needed > 0)
     if not len(rows):
-        return scripted({name: values[:2] for name, values in natural.initial.items()}, np.inf, 0)
+        return forced_plan({name: values[:2] for name, values in natural.initial.items()}, np.inf, 0)
     needed, step = natural.needed[rows], natural.found.step[rows]
     hopeless = np.abs(needed + _HOPELESS * road.scenario.min_acceleration).argmin()
     return natural.plan(rows[[hopeless, np.lexsort([-needed, step])[0]]])

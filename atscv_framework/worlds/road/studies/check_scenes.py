@@ -12,7 +12,7 @@ from ....av.trials import Finding, Trial
 from ....base.columns import Floats
 from ....scenario.schema import Initial, Variable
 from ..cars import Cars
-from ..engine.importance_weights import scripted
+from ..engine.importance_weights import forced_plan
 from ..engine.two_cars import shared_keys
 from ..records import CHANGING, RoadOutcomes
 from ..scenario.kind import Kind
@@ -63,7 +63,7 @@ class _Keys(RoadScenario):
     initial: _Start = Field({}, validate_default=True)
 
 
-class _LaidOut(Kind):
+class _FixedScenes(Kind):
     """The last car is out of sight. Its manoeuvre changes nothing, but makes every test keep its trace."""
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
@@ -82,20 +82,20 @@ class _LaidOut(Kind):
         return np.where(cars.step[:, None] == 0, 1.0, 0.0)
 
 
-def courses(road: Road) -> tuple[Trial, ...]:
+def trials(road: Road) -> tuple[Trial, ...]:
     """The scenario's own scenes, in which a manoeuvre starts after 0, 1, 2 and 3 s if it can; then the others."""
     scenario, each = road.scenario, np.arange(_OWN_SCENES)
     initial = road.natural(_OWN_SCENES, np.random.default_rng(0)).initial
-    own = scripted(initial, np.round(each / scenario.step), each % max(len(scenario.manoeuvres), 1))
+    own = forced_plan(initial, np.round(each / scenario.step), each % max(len(scenario.manoeuvres), 1))
     keys = shared_keys(road) | {
         "cars": ("AV", *(f"car{at}" for at in range(1, SEEN + 2))),
         "manoeuvres": (Manoeuvre(name="nothing", car=SEEN + 1),),
         "duration": _SECONDS,
         "following_time": None,
     }
-    laid = Road(_LaidOut(_Keys.model_validate(keys), road.registry), road.registry)
+    laid = Road(_FixedScenes(_Keys.model_validate(keys), road.registry), road.registry)
     names = list(_scenes(scenario))
-    plan = scripted({"scene": np.arange(len(names), dtype=float)}, 0, 0)
+    plan = forced_plan({"scene": np.arange(len(names), dtype=float)}, 0, 0)
     return (
         Trial(f"scenes of {scenario.name}", road, own, _conduct, partial(_idle_requests, scenario.name)),
         Trial("other scenes on its road", laid, plan, _conduct, partial(_steering, names)),

@@ -9,8 +9,8 @@ from ....av.inspection.traits import inspect_av
 from ....base.columns import Floats, Ints
 from ...world import Summation
 from ..engine.drive import drive_all
-from ..engine.importance_weights import scripted
-from ..engine.possible_manoeuvres import Survey, survey
+from ..engine.importance_weights import forced_plan
+from ..engine.possible_manoeuvres import PossibleManoeuvres, survey
 from ..records import RoadPlan
 from ..scenario.road import Road
 
@@ -31,7 +31,7 @@ def differs_when_repeated(road: Road, driver: Driver, plan: RoadPlan) -> bool:
     return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))
 
 
-class OverManoeuvres(Summation):
+class SumOverManoeuvres(Summation):
     """The AV cannot be copied in the middle of a test, so each moment takes a test of its own from the start."""
 
     def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
@@ -57,7 +57,7 @@ class OverManoeuvres(Summation):
         crash = quiet.drawn.weight * quiet.crashed
         (scene, step, manoeuvre), stands_for = self._moments(found, len(quiet))
         if len(scene):
-            plan = scripted({name: values[scene] for name, values in initial.items()}, step, manoeuvre)
+            plan = forced_plan({name: values[scene] for name, values in initial.items()}, step, manoeuvre)
             outcomes = drive_all(self._road, self._driver, plan, self.tests)
             assert outcomes.drawn is not None
             provoked = outcomes.crashed & (outcomes.manoeuvre_step >= step)
@@ -70,7 +70,7 @@ class OverManoeuvres(Summation):
             self._tick(self.tests)
         return np.array([crash, 1 - quiet.drawn.weight])
 
-    def _moments(self, found: Survey, scenes: int) -> tuple[tuple[Ints, ...], Floats]:
+    def _moments(self, found: PossibleManoeuvres, scenes: int) -> tuple[tuple[Ints, ...], Floats]:
         """The scenes, steps and manoeuvres to test, and how many each stands for."""
         scenario = self._road.scenario
         # A random AV takes another path the second time, on which other moments are possible.

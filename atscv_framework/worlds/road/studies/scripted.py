@@ -67,7 +67,7 @@ def probes(road: Road, script: Script) -> RoadPlan:
     return plan.take(rows[[0, len(rows) // 2]] if len(rows) else slice(2))
 
 
-class OverScenes(Summation):
+class SumOverScenes(Summation):
     def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
         self._road, self._driver, self._tick, self.initial = road, driver, tick, road.initial
         self.steps = round(road.scenario.most_steps * step_cost(driver))

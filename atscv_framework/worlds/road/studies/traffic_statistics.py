@@ -37,7 +37,7 @@ class _Watched(Road):
         return super().drive(cars)
 
 
-def portrait(road: Road) -> dict[str, Floats]:
+def natural_traffic(road: Road) -> dict[str, Floats]:
     """The scenario's first surrogate stands in for the AV. There are few enough scenes to run as one batch."""
     watched = _Watched(road)
     scenes = min(max(_CARS // len(road.scenario.cars), 2), 256)

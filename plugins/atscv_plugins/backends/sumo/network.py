@@ -9,7 +9,7 @@ from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulatio
 
 from ...kinds.network.keys import PLACES
 from ...kinds.network.kind import SumoNetwork
-from ...kinds.network.nearby_vehicles import Lookout, is_gone, no_cars
+from ...kinds.network.nearby_vehicles import NearbyVehicles, is_gone, no_cars
 from ...kinds.network.pedestrians import HIT_A_PERSON, WALKER
 from ...kinds.network.warm_ups import side_counts, steps_for, stopping_margin
 
@@ -37,13 +37,13 @@ class SumoHost(Host):
         vehicle, av = self._api.vehicle, str(warm_ups.starts.name[self._row])
         self._av, self._counted = av, side_counts(self._api)
         corridor = self._kind.network.corridor(vehicle.getRoute(av), vehicle.getRouteIndex(av))
-        self._lookout, self._route = Lookout(self._api, self._kind.scenario, corridor, av), vehicle.getRouteID(av)
+        self._nearby, self._route = NearbyVehicles(self._api, self._kind.scenario, corridor, av), vehicle.getRouteID(av)
         vehicle.setLaneChangeMode(av, 0)
         self._api.simulationStep()  # a state forgets the lane changes in progress, and those cars jump in this step
         if not self._present():
             raise RunError(f"SUMO removed {av} just as a test was to take it over. Choose another warm_up_seed.")
         self._started = self._api.simulation.getTime()
-        self._lookout.read(no_cars())
+        self._nearby.read(no_cars())
         if self._av_type is None:
             vehicle.setSpeedMode(av, 0)
             vehicle.setActionStepLength(av, self.scenario.step)
@@ -74,29 +74,29 @@ class SumoHost(Host):
 
     def _look(self, cars: Cars) -> bool:
         """Read the cars after a step. False if the AV is gone."""
-        lookout, decides = self._lookout, not self._step % self.scenario.decision_steps
+        nearby, decides = self._nearby, not self._step % self.scenario.decision_steps
         if not self._present():
             return False
         self._follow_the_route()
         if decides:
-            lookout.recast({*self._movers[-2:], *np.flatnonzero(cars.busy[0]).tolist()})
-        if not lookout.read(cars):
+            nearby.assign_places({*self._movers[-2:], *np.flatnonzero(cars.busy[0]).tolist()})
+        if not nearby.read(cars):
             return False
-        self._goal, self._lane, self._limits = cars.goal, lookout.here.lane.getID(), lookout.limits()
+        self._goal, self._lane, self._limits = cars.goal, nearby.here.lane.getID(), nearby.limits()
         if decides:
-            left = steps_for(min(self._limits) - lookout.front, float(cars.speed[0, 0]), self._kind.scenario)
-            lookout.describe(cars, min(self._steps, self._step + left))
+            left = steps_for(min(self._limits) - nearby.front, float(cars.speed[0, 0]), self._kind.scenario)
+            nearby.describe(cars, min(self._steps, self._step + left))
         return True
 
     def _follow_the_route(self) -> None:
         """A rerouter or a routing device may have given the AV's car another one."""
-        vehicle, lookout = self._api.vehicle, self._lookout
+        vehicle, nearby = self._api.vehicle, self._nearby
         if (route := vehicle.getRouteID(self._av)) == self._route:
             return
         self._route, lane, position = route, vehicle.getLaneID(self._av), vehicle.getLanePosition(self._av)
-        if here := lookout.corridor.find(lane, position, lookout.front):
+        if here := nearby.corridor.find(lane, position, nearby.front):
             ahead = vehicle.getRoute(self._av)[vehicle.getRouteIndex(self._av) + 1 :]
-            lookout.corridor = self._kind.network.rerouted(lookout.corridor, here.key[1], ahead)
+            nearby.corridor = self._kind.network.rerouted(nearby.corridor, here.key[1], ahead)
 
     def _present(self) -> bool:
         if pose := self._pose(self._av):
@@ -105,7 +105,7 @@ class SumoHost(Host):
 
     def _pose(self, name: str) -> tuple[float, float, float] | None:
         """East, north and heading. None if it has left the network, or is being teleported."""
-        domain, own = self._lookout.domain(name)
+        domain, own = self._nearby.domain(name)
         try:
             east, north = domain.getPosition(own)
         except Exception as error:
@@ -116,7 +116,7 @@ class SumoHost(Host):
 
     def _command(self, cars: Cars, accelerations: Floats) -> tuple[float, bool]:
         """Gives the AV's next speed, and whether it asked for a lane change."""
-        vehicle, names, dt = self._api.vehicle, self._lookout.names, self.scenario.step
+        vehicle, names, dt = self._api.vehicle, self._nearby.names, self.scenario.step
         busy = {name: at for at in np.flatnonzero(cars.busy[0]).tolist() if (name := names[at]) is not None}
         for name in sorted(self._modes.keys() - busy.keys()):
             self._release(name)
@@ -133,7 +133,7 @@ class SumoHost(Host):
         turns = np.flatnonzero(cars.goal != self._goal).tolist() if cars.goal is not self._goal else []
         for at in turns:
             side = 1 if cars.goal[0, at] > self._goal[0, at] else -1
-            if self._lookout.beside(at, side):
+            if self._nearby.beside(at, side):
                 vehicle.changeLaneRelative(names[at], side, vehicle.getActionStepLength(names[at]))
         return speed, 0 in turns
 
@@ -158,17 +158,17 @@ class SumoHost(Host):
         self._api.simulationStep()
         self._step += 1
         self._simulation.expect_time(self._started + self._step * self.scenario.step)
-        met, seen, earlier_line = self._met(), list(self._lookout.names), self._limits[1]
+        met, seen, earlier_line = self._met(), list(self._nearby.names), self._limits[1]
         if met:
             self._movers += [seen.index(name) for name in met if name in seen]  # so that they keep their places
         if self._av in self._api.simulation.getStartingTeleportIDList() or not self._look(cars):
             self._unseen, self._removed = bool(met), not met
             return Stepped(None, False, True, False)
-        speed, front, (leaves, line) = float(cars.speed[0, 0]), self._lookout.front, self._limits
+        speed, front, (leaves, line) = float(cars.speed[0, 0]), self._nearby.front, self._limits
         ends = line - front < stopping_margin(speed, self._kind.scenario)
         if not (ends and line < earlier_line):  # SUMO stops a car dead before a lane that has just been closed
             self._check(speed, wanted, before)
-        if not met and self._lookout.here.lane.isNormal():  # lengths inside a junction are only approximate
+        if not met and self._nearby.here.lane.isNormal():  # lengths inside a junction are only approximate
             self._check_no_overlap(cars)
         partner = next((seen.index(name) for name in met if name in seen), None)
         if partner is not None and self._lanes_apart(cars, partner):
@@ -176,7 +176,7 @@ class SumoHost(Host):
         self._unseen = bool(met) and partner is None
         swerved = abs(cars.y[0, 0] - y) > self.scenario.lane_width / 2  # onto a lane that branches off
         over = swerved or ends
-        self._at_a_line = over and not met and not self._lookout.corridor.ends_at(line)
+        self._at_a_line = over and not met and not self._nearby.corridor.ends_at(line)
         counts = self._step < self._steps and front < leaves
         return Stepped(partner, counts, over or self._unseen, steers and cars.y[0, 0] == y)
 
@@ -204,29 +204,29 @@ class SumoHost(Host):
 
     def _check_no_overlap(self, cars: Cars) -> None:
         """Whatever the files say, SUMO must not let the AV drive through a vehicle in its own lane."""
-        lookout, scenario = self._lookout, self.scenario
+        nearby, scenario = self._nearby, self.scenario
         along = cars.touching(scenario.car_length, scenario.car_width)[0][0]
         overlaps = (np.abs(cars.x[0, 1:] - cars.x[0, 0]) < along - _SURE_OVERLAP) & (cars.y[0, 1:] == cars.y[0, 0])
         for at in (np.flatnonzero(overlaps) + 1).tolist():
-            if lookout.stretches[at] is lookout.here and not (name := str(lookout.names[at])).startswith(WALKER):
+            if nearby.stretches[at] is nearby.here and not (name := str(nearby.names[at])).startswith(WALKER):
                 raise RunError(
                     f"In test {self._test} the AV overlaps {name} on the lane {self._lane}, but SUMO reports no "
                     "collision, so the verdict cannot be trusted. Take out of your files what hides collisions."
                 )
 
     def carriageway(self) -> tuple[int, int, float]:
-        right, left = self._lookout.room(-1), self._lookout.room(1)
+        right, left = self._nearby.room(-1), self._nearby.room(1)
         return right, right + 1 + left, self._api.lane.getMaxSpeed(self._lane)
 
     def _rightmost(self) -> int:
-        return self._lookout.here.across - self._lookout.room(-1)
+        return self._nearby.here.across - self._nearby.room(-1)
 
     def lane_offset(self) -> int:
         return self._rightmost() - self._first_rightmost
 
     def on_the_map(self) -> Floats:
         rows = [[math.nan] * 4] * PLACES
-        for at, name in enumerate(self._lookout.names):
+        for at, name in enumerate(self._nearby.names):
             if name is not None and (pose := self._pose(name)):
                 rows[at] = [self._numbers.setdefault(name, len(self._numbers)), *pose]
         return np.array(rows).T
@@ -237,7 +237,7 @@ class SumoHost(Host):
         warm_ups, (teleports, collisions) = self._kind.warm_ups, side_counts(self._api) - self._counted
         return {
             "cluster": warm_ups.starts.run[self._row],
-            "edge": self._kind.network.numbers[self._lookout.here.edge],
+            "edge": self._kind.network.numbers[self._nearby.here.edge],
             "east": self._place[0],
             "north": self._place[1],
             "teleports": teleports,
@@ -245,5 +245,5 @@ class SumoHost(Host):
             "unseen_collisions": self._unseen,
             "at_a_line": self._at_a_line,
             "removed": self._removed,
-            "to_a_line": math.inf if self._lookout.corridor.ends_at(line) else line - self._lookout.front,
+            "to_a_line": math.inf if self._nearby.corridor.ends_at(line) else line - self._nearby.front,
         }

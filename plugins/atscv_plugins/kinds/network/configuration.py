@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 from atscv_framework.plugin import InputError, Simulation, run_program, unknown
 
-from .support import Fate, is_off, option_rule
+from .support_rules import Fate, is_off, option_rule
 
 INPUTS = ("net-file", "route-files", "additional-files", "weight-files")
 _IDLE_SECTIONS = {"configuration", "output", "report", "traci_server", "gui_only", "random_number", "emissions"}

@@ -15,7 +15,7 @@ import numpy as np
 from atscv_framework.plugin import Atlas, InputError, unknown
 
 from .keys import NetworkKeys
-from .support import is_off
+from .support_rules import is_off
 
 SIGHT = 215.0
 """m along the road: the AV's range, and half a lorry."""

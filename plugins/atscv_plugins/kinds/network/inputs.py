@@ -16,7 +16,7 @@ from .configuration import INPUTS, beside, is_default, read_configuration, read_
 from .keys import NetworkKeys
 from .review import Review
 from .settings import settings, span
-from .support import ATTRIBUTES, ELEMENTS, ONLY_RECORD, OPTIONS, Fate, option_rule, rule_for
+from .support_rules import ATTRIBUTES, ELEMENTS, ONLY_RECORD, OPTIONS, Fate, option_rule, rule_for
 
 _FORMAT = hashlib.sha256(repr([2, OPTIONS, ELEMENTS, ATTRIBUTES]).encode()).hexdigest()[:8]
 """Of the copies, which depend on the rules."""
@@ -82,7 +82,7 @@ def _unwrapped(root: ElementTree.Element) -> ElementTree.Element:
     return root[0] if isinstance(root, _Wrapper) and len(root) == 1 else root
 
 
-def _disarmed(path: Path, depth: int = 0) -> ElementTree.Element:
+def _without_outputs(path: Path, depth: int = 0) -> ElementTree.Element:
     """With the files that it includes in their places, and without any output."""
     if depth > _DEEPEST:
         raise InputError(f"{path} includes itself. Take that <include> out.")
@@ -94,17 +94,17 @@ def _disarmed(path: Path, depth: int = 0) -> ElementTree.Element:
         children = []
         for each in parent:
             if each.tag == "include":
-                children += list(_disarmed(beside(path, each.get("href", "")), depth + 1))
+                children += list(_without_outputs(beside(path, each.get("href", "")), depth + 1))
             elif each.tag not in ONLY_RECORD and not _RECORDING_DEVICE.fullmatch(each.get("key", "")):
-                _disarm(each, path, depth)
+                _remove_outputs(each, path, depth)
                 children.append(each)
         parent[:] = children
     return root
 
 
-def _disarm(element: ElementTree.Element, path: Path, depth: int) -> None:
+def _remove_outputs(element: ElementTree.Element, path: Path, depth: int) -> None:
     if element.tag in _READ_A_FILE and (name := element.attrib.pop("file", None)):
-        element.extend(_disarmed(beside(path, name), depth + 1))
+        element.extend(_without_outputs(beside(path, name), depth + 1))
     for key in {"file", "output"} & element.attrib.keys():
         element.set(key, _NOWHERE)
     if element.tag == "param" and _WRITTEN.fullmatch(element.get("key", "")):
@@ -130,7 +130,7 @@ def read_inputs(scenario: NetworkKeys) -> Inputs:
         paths = paths if scenario.config or scenario.network else _on_ramp(Path(folder))
         if len(paths.get("net-file", ())) != 1:
             raise InputError(f"{scenario.config} must name one net-file. Add it there, or give the key network.")
-        roots = {key: [_unwrapped(_disarmed(path)) for path in each] for key, each in paths.items() if each}
+        roots = {key: [_unwrapped(_without_outputs(path)) for path in each] for key, each in paths.items() if each}
     if (first := roots["net-file"][0].tag) != "net":
         raise InputError(f"{paths['net-file'][0]} is no SUMO network: it starts with <{first}>. Name a .net.xml.")
     return Inputs(options, {key: [ElementTree.tostring(root) for root in each] for key, each in roots.items()})

@@ -8,7 +8,7 @@ import numpy as np
 
 from atscv_framework.plugin import Atlas, Cars, Floats, HostedKind, Ints, Records
 
-from ..traffic.neighbourhood import Neighbourhood
+from ..traffic.reactive_traffic import ReactiveTraffic
 from .corridor import Network
 from .inputs import Staged, read_inputs, refuse_changes, staged
 from .keys import NetworkKeys
@@ -17,7 +17,7 @@ from .remarks import natural_traffic, remark
 from .warm_ups import WarmUps
 
 
-class SumoNetwork(Neighbourhood, HostedKind):
+class SumoNetwork(ReactiveTraffic, HostedKind):
     """Your own SUMO network and its demand. By default, a motorway with an on-ramp."""
 
     keys = NetworkKeys
@@ -64,7 +64,7 @@ class SumoNetwork(Neighbourhood, HostedKind):
         return cars.traits[:, LAST_STEP, 0].astype(np.int64)
 
     def chances(self, cars: Cars) -> Floats:
-        sides = self._repertoire.sides[self._repertoire.columns]
+        sides = self._table.sides[self._table.columns]
         may = cars.traits[
             np.arange(len(cars))[:, None], np.where(sides > 0, MAY_GO_LEFT, MAY_GO_RIGHT), self.movers(cars)
         ]

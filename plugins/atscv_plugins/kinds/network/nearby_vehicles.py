@@ -11,7 +11,7 @@ from atscv_framework.plugin import Cars, Floats
 
 from .corridor import SIGHT, Corridor, Key, Stretch
 from .keys import LANES, PLACES, START_LANE, NetworkKeys
-from .pedestrians import WALKER, stride, walkers
+from .pedestrians import WALKER, offset_and_speed, walkers
 
 DESIRED_SPEED, LAST_STEP, MAY_GO_LEFT, MAY_GO_RIGHT = range(4)
 """The traits of a car."""
@@ -28,8 +28,8 @@ def is_gone(error: Exception) -> bool:
     return type(error).__name__ == "TraCIException" and "not known" in str(error)
 
 
-class Lookout:
-    """Place 0 is the AV's. `recast` gives the others to the vehicles that matter now, and `read` follows them."""
+class NearbyVehicles:
+    """Place 0 is the AV's. `assign_places` gives the others to the vehicles that matter now; `read` follows them."""
 
     def __init__(self, api: Any, scenario: NetworkKeys, corridor: Corridor, av: str) -> None:
         self._api, self._scenario, self.corridor = api, scenario, corridor
@@ -120,7 +120,7 @@ class Lookout:
             (first if room[side, ahead] >= 0 else rest).append(name)
         return first + rest
 
-    def recast(self, kept: Collection[int] = ()) -> None:
+    def assign_places(self, kept: Collection[int] = ()) -> None:
         """The `kept` places do not change hands."""
         free, staying = [at for at in range(1, PLACES) if at not in kept], {self.names[at] for at in kept}
         wanted = [name for name in self._wanted() if name not in staying][: len(free)]
@@ -148,7 +148,7 @@ class Lookout:
         self.stretches[at] = stretch
         x = stretch.start + position * stretch.scale - self._sizes[at][0] / 2
         if own != name:
-            left, speed = stride(self._api, own, stretch.lane)
+            left, speed = offset_and_speed(self._api, own, stretch.lane)
             y = (lane + (-left if self.corridor.network.mirrored else left) / stretch.width) * width
             return (x, y, speed, y, 0.0) if abs(left) <= stretch.width / 2 else None
         fork = self.corridor.forks.get(stretch.key) if at else None
@@ -199,6 +199,6 @@ class Lookout:
 
 
 def no_cars() -> Cars:
-    """One test's, for a lookout to fill in."""
+    """One test's, for `NearbyVehicles` to fill in."""
     nothing: Floats = np.zeros((1, PLACES))
     return Cars.of(nothing, nothing, nothing, np.zeros((1, 4, PLACES)))

@@ -18,7 +18,7 @@ def walkers(api: Any, stretches: Iterable[Stretch]) -> list[str]:
     return [name for edge in edges for name in api.edge.getLastStepPersonIDs(edge) if not api.person.getVehicle(name)]
 
 
-def stride(api: Any, name: str, lane: Any) -> tuple[float, float]:
+def offset_and_speed(api: Any, name: str, lane: Any) -> tuple[float, float]:
     """A person's distance to the left of the lane's middle, and its speed along the lane."""
     from sumolib import geomhelper
 

@@ -1,4 +1,4 @@
-"""Apply the rules of `support` to a user's files, and keep what a result must say about them."""
+"""Apply the rules of `support_rules` to a user's files, and keep what a result must say about them."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from atscv_framework.plugin import InputError
 
-from .support import ATTRIBUTES, ELEMENTS, Fate, Rule, attribute_names, is_off, option_rule, rule_for
+from .support_rules import ATTRIBUTES, ELEMENTS, Fate, Rule, attribute_names, is_off, option_rule, rule_for
 
 _DEMAND = ("vehicle", "trip", "flow")
 _EQUIPS = re.compile(r"has\.(.+)\.device")

@@ -22,7 +22,7 @@ from .cache import cached
 from .corridor import Network
 from .inputs import Staged
 from .keys import NetworkKeys
-from .nearby_vehicles import LAST_STEP, Lookout, no_cars
+from .nearby_vehicles import LAST_STEP, NearbyVehicles, no_cars
 
 _LOG = logging.getLogger("atscv.preparing")
 _FORMAT = 3
@@ -179,12 +179,12 @@ class WarmUps:
         busy = vehicle.getLateralSpeed(name) or vehicle.getAcceleration(name) < -_HARDEST_BRAKING
         if (lane, corridor.first) not in corridor.stretches or busy or vehicle.getStops(name, 1):
             return None
-        lookout, cars = Lookout(api, scenario, corridor, name), no_cars()
-        if (room := min(lookout.limits()) - lookout.front) < 2.5 * stopping_margin(speed, scenario):
+        nearby, cars = NearbyVehicles(api, scenario, corridor, name), no_cars()
+        if (room := min(nearby.limits()) - nearby.front) < 2.5 * stopping_margin(speed, scenario):
             return None
-        lookout.recast()
-        lookout.read(cars)
-        lookout.describe(cars, steps_for(room, speed, scenario))
+        nearby.assign_places()
+        nearby.read(cars)
+        nearby.describe(cars, steps_for(room, speed, scenario))
         along, across = cars.touching(scenario.car_length + 2 * _LEAST_ROOM, scenario.car_width)
         if ((np.abs(cars.x[:, 1:] - cars.x[:, :1]) < along) & (np.abs(cars.y[:, 1:] - cars.y[:, :1]) < across)).any():
             return None

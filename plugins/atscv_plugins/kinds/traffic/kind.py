@@ -14,14 +14,14 @@ from atscv_framework.plugin import (
 )
 
 from .keys import TrafficKeys
-from .neighbourhood import Neighbourhood
+from .reactive_traffic import ReactiveTraffic
 from .scene import SEED, place
 
 _UNIFORM = {"distribution": "uniform", "low": 0, "high": 1}
 _SYNTHETIC = "The defaults of traffic are synthetic, not measured. Hold the report's natural traffic against your road."
 
 
-class Motorway(Neighbourhood):
+class Motorway(ReactiveTraffic):
     """Many cars on a motorway, which change lanes and now and then brake hard."""
 
     keys = TrafficKeys
@@ -37,23 +37,23 @@ class Motorway(Neighbourhood):
 
     def everyday(self, cars: Cars) -> Iterator[tuple[Ints, Ints, Manoeuvre]]:
         """All that the cars start, but for the rare manoeuvres near the AV, which `chances` offers instead."""
-        repertoire, count = self._repertoire, cars.x.shape[1]
+        table, count = self._table, cars.x.shape[1]
         luck = derived_uniform(cars.traits[:, SEED], cars.step[:, None])
         luck[:, 0] = 1.0
-        which = np.flatnonzero((luck < repertoire.ceiling) & cars.running[:, None])
+        which = np.flatnonzero((luck < table.ceiling) & cars.running[:, None])
         if not len(which):
             return
-        p = repertoire.chances(self._moment(cars), which)
+        p = table.chances(self._snapshot(cars), which)
         starts = np.flatnonzero(p.sum(axis=0) > (luck := luck.take(which)))
         column = (np.cumsum(p[:, starts], axis=0) <= luck[starts]).sum(axis=0).clip(max=len(p) - 1)
         tests, movers = np.divmod(which[starts], count)
         if not len(tests):
             return
-        offered = (self.movers(cars)[tests] == movers[:, None]) & (repertoire.columns == column[:, None])
-        side = repertoire.sides[column] * ~offered.any(axis=1)
+        offered = (self.movers(cars)[tests] == movers[:, None]) & (table.columns == column[:, None])
+        side = table.sides[column] * ~offered.any(axis=1)
         # Were two cars to enter one lane from both sides at once, neither would see the other. The left one waits.
         lane = tests * self.scenario.lanes + np.rint(cars.y[tests, movers] / self.scenario.lane_width) + side
         goes = ~offered.any(axis=1) & ~((side < 0) & np.isin(lane, lane[side > 0]))
         for index in np.unique(column[goes]).tolist():
             these = goes & (column == index)
-            yield tests[these], movers[these], repertoire.manoeuvres[index]
+            yield tests[these], movers[these], table.manoeuvres[index]

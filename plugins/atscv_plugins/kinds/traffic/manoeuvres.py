@@ -8,7 +8,7 @@ from atscv_framework.plugin import Floats, InputError, Ints, Manoeuvre, RunError
 
 from .behaviours import Behaviour
 from .keys import BehaviourKeys
-from .surroundings import Moment, Surroundings
+from .surroundings import Snapshot, Surroundings
 from .threatening_cars import PLACES
 
 
@@ -22,7 +22,7 @@ def _build(key: str, model: Any, plugins: Any) -> Behaviour:
     return behaviour
 
 
-class Repertoire:
+class ManoeuvreTable:
     def __init__(self, scenario: BehaviourKeys, plugins: Any) -> None:
         models = {"lane_change": scenario.lane_change, "hard_braking": scenario.hard_braking}
         models |= {f"behaviours[{at}]": model for at, model in enumerate(scenario.behaviours, 1)}
@@ -49,9 +49,9 @@ class Repertoire:
             for column, at in zip(self.columns, self.places, strict=True)
         )
 
-    def chances(self, moment: Moment, which: Ints) -> Floats:
+    def chances(self, snapshot: Snapshot, which: Ints) -> Floats:
         """Each manoeuvre's probability at this decision, for cars given by their flat index; (manoeuvres, cars)."""
-        cars, around = moment.cars, Surroundings(moment, which)
+        cars, around = snapshot.cars, Surroundings(snapshot, which)
         p, first = np.empty((len(self.manoeuvres), len(which))), 0
         for (name, behaviour), count in zip(self._behaviours, self._counts, strict=True):
             self._fill(p[first : first + count], name, behaviour.rates(around), behaviour.ceiling())

@@ -24,7 +24,7 @@ class Neighbour(NamedTuple):
     """Without such a car, that of the deciding one."""
 
 
-class Moment:
+class Snapshot:
     """The traffic in one step, with each search for neighbours made once."""
 
     def __init__(self, cars: Cars, scenario: RoadScenario, follow: Follow) -> None:
@@ -74,12 +74,12 @@ class Moment:
 class Surroundings:
     """Some cars that are about to decide, from any tests. Each array has one entry a car, in m and m/s."""
 
-    def __init__(self, moment: Moment, which: Ints) -> None:
-        self._moment, self._which = moment, which
-        self.speed: Floats = moment.cars.speed.take(which)
-        self.desired_speed: Floats = moment.desired_speed.take(which)
-        self.lane: Ints = np.rint(moment.cars.y.take(which) / moment.scenario.lane_width).astype(np.int64)
-        self.lanes = moment.scenario.lanes
+    def __init__(self, snapshot: Snapshot, which: Ints) -> None:
+        self._snapshot, self._which = snapshot, which
+        self.speed: Floats = snapshot.cars.speed.take(which)
+        self.desired_speed: Floats = snapshot.desired_speed.take(which)
+        self.lane: Ints = np.rint(snapshot.cars.y.take(which) / snapshot.scenario.lane_width).astype(np.int64)
+        self.lanes = snapshot.scenario.lanes
         self._found: dict[tuple[int, bool], Neighbour] = {}
 
     def __len__(self) -> int:
@@ -94,13 +94,13 @@ class Surroundings:
 
     def follow(self, speed: Floats, gap: Floats, leader_speed: Floats, desired_speed: Floats) -> Floats:
         """The acceleration that the scenario's car-following model gives."""
-        return self._moment.follow(speed, gap, leader_speed - speed, desired_speed)
+        return self._snapshot.follow(speed, gap, leader_speed - speed, desired_speed)
 
     def _neighbour(self, side: int, behind: bool) -> Neighbour:
         if (side, behind) not in self._found:
             from . import compiled
 
-            moment, others = self._moment, self._moment.neighbours(side, behind).ravel()
-            gap, speed = compiled.next_to(*moment.flat, others, self._which, moment.scenario.car_length)
-            self._found[side, behind] = Neighbour(moment.shortened(gap, self._which, others), speed)
+            snapshot, others = self._snapshot, self._snapshot.neighbours(side, behind).ravel()
+            gap, speed = compiled.next_to(*snapshot.flat, others, self._which, snapshot.scenario.car_length)
+            self._found[side, behind] = Neighbour(snapshot.shortened(gap, self._which, others), speed)
         return self._found[side, behind]

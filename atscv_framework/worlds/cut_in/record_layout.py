@@ -7,8 +7,8 @@ import numpy as np
 from ...base.columns import Bools, from_named, named
 from ...base.records import Records
 from ..episode import Episode
-from ..preventive_braking import with_remedy
-from ..world import Layout, Shown
+from ..preventive_braking import with_preventive_braking
+from ..world import Layout, SituationColumn
 from .records import TRACE_COLUMNS, Outcomes, Plan
 from .simulation.avoidability import unavoidable
 from .state import CutIn, State
@@ -23,9 +23,9 @@ _MEANINGS = {
 class CutInLayout(Layout):
     unit, time_key = "encounter", "following_time"
     shown = (
-        Shown("gap", "gap m", "gap at the cut-in (m)", 2),
-        Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
-        Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
+        SituationColumn("gap", "gap m", "gap at the cut-in (m)", 2),
+        SituationColumn("closing_speed", "closing m/s", "closing speed (m/s)", 2),
+        SituationColumn("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
     )
 
     @property
@@ -97,4 +97,6 @@ class CutInLayout(Layout):
         )
         if not episode.crashed:
             return episode
-        return with_remedy(episode, arrival, bool(self.unavoidable(record)[0]), scenario, scenario.crash_gap)
+        return with_preventive_braking(
+            episode, arrival, bool(self.unavoidable(record)[0]), scenario, scenario.crash_gap
+        )

@@ -8,8 +8,8 @@ import numpy as np
 from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
 from ..episode import Episode, Mover
-from ..preventive_braking import with_remedy
-from ..world import Account, Layout, Shown
+from ..preventive_braking import with_preventive_braking
+from ..world import Account, Layout, SituationColumn
 from .map_trace import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .scenario.schema import Manoeuvre, RoadScenario
@@ -34,10 +34,10 @@ _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
 
 class RoadLayout(Layout):
     unit, time_key = "encounter", "duration"
-    shown: tuple[Shown, ...] = (
-        Shown("gap", "gap m", "gap when the manoeuvre starts (m)", 2),
-        Shown("closing_speed", "closing m/s", "closing speed (m/s)", 2),
-        Shown("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
+    shown: tuple[SituationColumn, ...] = (
+        SituationColumn("gap", "gap m", "gap when the manoeuvre starts (m)", 2),
+        SituationColumn("closing_speed", "closing m/s", "closing speed (m/s)", 2),
+        SituationColumn("av_speed", "AV m/s", "the AV's speed (m/s)", 1),
     )
     scenario: RoadScenario
 
@@ -184,7 +184,7 @@ class RoadLayout(Layout):
         )
         if not episode.crashed or outcomes.seen[0] == NONE:
             return episode
-        return with_remedy(episode, int(outcomes.seen[0]), bool(outcomes.unavoidable[0]), scenario)
+        return with_preventive_braking(episode, int(outcomes.seen[0]), bool(outcomes.unavoidable[0]), scenario)
 
     def _manoeuvre(self, outcomes: RoadOutcomes) -> Manoeuvre | None:
         return self.scenario.manoeuvres[outcomes.manoeuvre[0]] if outcomes.manoeuvre[0] != NONE else None

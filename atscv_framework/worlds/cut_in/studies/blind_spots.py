@@ -8,19 +8,19 @@ from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
 from ..records import NO_CUT_IN, Plan
 from ..simulation.traffic import Traffic
-from .natural_sample import Census, census, needed_braking
+from .natural_sample import NaturalCutIns, natural_cut_ins, needed_braking
 
 _OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.
 _PROBE_SECONDS = (0.15, 3.0)  # to collision: too short to avoid, and long enough for an AV to pass from calm to alarm
 
 
-def _plan(found: Census, rows: Ints) -> Plan:
+def _plan(found: NaturalCutIns, rows: Ints) -> Plan:
     return Plan(found.states.take(found.state[rows]), found.step[rows], np.ones(len(rows)))
 
 
 def lapses(traffic: Traffic, records: Records, estimate: Estimate) -> Blindspot:
     """A lapse is a test in which the AV does not react. It shows in a mild cut-in that needs some braking."""
-    found = census(traffic)
+    found = natural_cut_ins(traffic)
     exposed = float(found.mass[found.needed > 0].sum())
     most = found.braking_at(min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2))
     mild = np.flatnonzero((found.needed > 0) & (found.needed <= most) & np.isfinite(found.needed))
@@ -42,7 +42,7 @@ def lapses(traffic: Traffic, records: Records, estimate: Estimate) -> Blindspot:
 
 def probes(traffic: Traffic) -> Plan | None:
     """A cut-in that leaves too little time, and one that leaves enough. None if BV never cuts in."""
-    found = census(traffic)
+    found = natural_cut_ins(traffic)
     if not len(found.mass):
         return None
     room, closing = found.cut_in.gap - traffic.scenario.crash_gap, np.maximum(found.cut_in.closing_speed, 1e-3)
