@@ -73,11 +73,13 @@ class Analysis:
             return None
         return split(rows, unavoidable, overall, partial(self.estimate, confidence=confidence), confidence)
 
-    def judged(self, records: Records, overall: Estimate, goal: Goal) -> Estimate:
-        """The rate that the goal is about."""
+    def judged(
+        self, records: Records, overall: Estimate, goal: Goal, parts: tuple[Estimate, Estimate] | None = None
+    ) -> Estimate:
+        """The rate that the goal is about. `parts` is the `split`, if the caller has it already."""
         if goal.rate == "all":
             return overall
-        if (parts := self.split(records, overall, goal.confidence)) is None:
+        if (parts := parts or self.split(records, overall, goal.confidence)) is None:
             raise InputError("This run's records do not tell which crashes were avoidable. Start a new run.")
         return parts[0]
 

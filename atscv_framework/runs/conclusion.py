@@ -73,7 +73,8 @@ def conclude(
     distrust = doubts(analysis, records, estimate, audit) + remarks.doubts
     exact = is_exact(stopped, estimate.low, estimate.high)
     spots = [] if exact else analysis.blindspots(records, estimate, goal.confidence)
-    parts, judged = analysis.split(records, estimate, goal.confidence), analysis.judged(records, estimate, goal)
+    parts = analysis.split(records, estimate, goal.confidence)
+    judged = analysis.judged(records, estimate, goal, parts)
     missing = _missing(spots, audit, judged, goal)
     distrust += _unchecked(spots, missing, audit) if goal.max_rate else []
     shortfall = [] if exact else _shortfall(records, judged, goal, stopped, records.tests + audit.tests)
