@@ -12,7 +12,7 @@ import numpy as np
 from ..av.inspection.traits import inspect_av
 from ..base.records import Records
 from ..base.seeds import Stream, generator
-from ..statistics.blind_spots import Audit, Blindspot, to_rule_out, with_findings
+from ..statistics.blind_spots import Audit, Blindspot, missing_tests, with_findings
 from ..statistics.estimate import Estimate
 from .batches import make_jobs
 from .execution.jobs import Job, Runner
@@ -94,8 +94,7 @@ class Auditor:
             return
         estimate = analysis.judged(records, estimate, goal)
         while with_findings(estimate, spots, self.state, goal.confidence).low <= goal.max_rate:
-            needed = to_rule_out(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
-            missing = {kind: size - self.state.searches.get(kind, (0, 0))[0] for kind, size in needed.items()}
+            missing = missing_tests(spots, self.state, estimate, goal.max_rate, goal.waive, goal.confidence)
             if not missing or any(spot.mass <= 0 for spot in spots if spot.kind in missing):
                 return
             if records.tests + self.state.tests + sum(missing.values()) > most:
@@ -114,7 +113,7 @@ class Auditor:
             found = self._run([Job(0, size, plan.take(slice(size)), numbers=tuple(numbers[:size].tolist()))])
             self._update(retried={**self.state.retried, spot.kind: (size, int(found.crashed.sum()))})
         while self.state.seen(spot.kind):
-            searched, crashes = self.state.searches.get(spot.kind, (0, 0))
+            searched, crashes = self.state.searched(spot.kind)
             left = min(room - self.state.tests, _LONGEST_SEARCH * tests - searched)
             if crashes >= _ENOUGH_CRASHES or left <= 0:
                 return
@@ -129,7 +128,7 @@ class Auditor:
         return now
 
     def _search(self, spot: Blindspot, most: int) -> None:
-        tests, crashes = self.state.searches.get(spot.kind, (0, 0))
+        tests, crashes = self.state.searched(spot.kind)
         first = (WAIVERS.index(spot.kind) + 1) * _SEARCH_NUMBERS + tests
         size = min(max(_FIRST_BATCH, tests // 4), most)
         plan = spot.draw(size, generator(self._experiment.design.seed, Stream.AUDIT, first))

@@ -6,19 +6,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..base.columns import Bools, Floats
+from ..base.columns import Bools
 from ..base.errors import blaming
 from ..base.records import Records
 from ..results.figures import Escape, Gate, PartialRate
 from ..results.result import Result
 from ..results.wording import is_exact
-from ..statistics.blind_spots import Audit, Blindspot, escape, frequency_bounds, to_rule_out, with_findings
+from ..statistics.blind_spots import Audit, Blindspot, escape, frequency_bounds, missing_tests, with_findings
 from ..statistics.cost import expected_tests
 from ..statistics.diagnostics import diagnose
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
 from ..statistics.intervals import clopper_pearson, monte_carlo_tests
-from ..statistics.partial_rates import in_proportion, part_of, rare_part, share_of
+from ..statistics.partial_rates import as_partial_rate, contributions, in_proportion, part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
 from .analysis import Analysis
 from .goal import Goal
@@ -28,12 +28,6 @@ _LEAK = (
     "state leaks between tests, or the AV has a random generator of its own or reads a clock. Keep state in a "
     "class's instance, tell the time by obs.time, and draw from the generator that reset(rng) gets."
 )
-
-
-def contributions(rows: Records, estimate: Estimate) -> Floats:
-    """Each row's part in the weighted sum of crashes."""
-    assert estimate.shares is not None
-    return rows.standing_for(estimate.shares) * rows.crashed
 
 
 def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audit) -> list[str]:
@@ -75,7 +69,7 @@ def conclude(
     spots = [] if exact else analysis.blindspots(records, estimate, goal.confidence)
     parts = analysis.split(records, estimate, goal.confidence)
     judged = analysis.judged(records, estimate, goal, parts)
-    missing = _missing(spots, audit, judged, goal)
+    missing = missing_tests(spots, audit, judged, goal.max_rate or 0.0, goal.waive, goal.confidence)
     distrust += _unchecked(spots, missing, audit) if goal.max_rate else []
     shortfall = [] if exact else _shortfall(records, judged, goal, stopped, records.tests + audit.tests)
     own, estimate = estimate, with_findings(estimate, spots, audit, goal.confidence)
@@ -154,11 +148,10 @@ def _avoidable(
     among: Bools, records: Records, parts: tuple[Estimate, Estimate], spots: list[Blindspot], audit: Audit, goal: Goal
 ) -> dict[str, Any]:
     """The crashes that the audit has found are all avoidable."""
-    found = with_findings(parts[0], spots, audit, goal.confidence), parts[1]
-    crashes = int(among.sum()) + audit.crashes, int((records.crashed & ~among).sum())
+    avoidable = with_findings(parts[0], spots, audit, goal.confidence)
     return {
-        name: PartialRate(float(part.estimate), float(part.low), float(part.high), count)
-        for name, part, count in zip(("avoidable", "unavoidable"), found, crashes, strict=True)
+        "avoidable": as_partial_rate(avoidable, int(among.sum()) + audit.crashes),
+        "unavoidable": as_partial_rate(parts[1], int((records.crashed & ~among).sum())),
     }
 
 
@@ -175,14 +168,8 @@ def _parts(
     (low, high), seen = frequency_bounds(tests, crashes, confidence), audit.seen(spot.kind)
     unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, seen)
     found = with_findings(estimate, [other for other in spots if other is not spot], audit, confidence)
-    others = int(rows.crashed.sum()) + audit.crashes - seen
-    provoked = PartialRate(float(found.estimate), float(found.low), float(found.high), others)
+    provoked = as_partial_rate(found, int(rows.crashed.sum()) + audit.crashes - seen)
     return {"provoked": provoked, "unprovoked": unprovoked}
-
-
-def _missing(spots: list[Blindspot], audit: Audit, estimate: Estimate, goal: Goal) -> dict[str, int]:
-    needed = to_rule_out(spots, audit, estimate, goal.max_rate or 0.0, goal.waive, goal.confidence)
-    return {kind: tests - audit.searches.get(kind, (0, 0))[0] for kind, tests in needed.items()}
 
 
 def _unchecked(spots: list[Blindspot], missing: dict[str, int], audit: Audit) -> list[str]:
@@ -206,7 +193,7 @@ def _randomness_notes(analysis: Analysis, audit: Audit, missing: dict[str, int])
         return [f"The AV counts as deterministic only because it is declared so: it {audit.doubt}."]
     if not audit.doubt or audit.leaks or audit.seen("lapses"):
         return []
-    world, searched = analysis.world, audit.searches.get("lapses", (0, 0))[0]
+    world, searched = analysis.world, audit.searched("lapses")[0]
     if "lapses" in missing:
         cost = "the gate has to search for lapses"
     elif searched:

@@ -70,9 +70,13 @@ class Audit:
     def crashes(self) -> int:
         return sum(crashes for _, crashes in (*self.searches.values(), *self.retried.values()))
 
+    def searched(self, kind: str) -> tuple[int, int]:
+        """The tests and crashes of the search for this fault."""
+        return self.searches.get(kind, (0, 0))
+
     def seen(self, kind: str) -> int:
         """The crashes that have shown this fault."""
-        return self.searches.get(kind, (0, 0))[1] + self.retried.get(kind, (0, 0))[1]
+        return self.searched(kind)[1] + self.retried.get(kind, (0, 0))[1]
 
     def counts(self, spot: Blindspot) -> tuple[int, int]:
         """The tests and crashes that speak about a blind spot: those drawn for it, if there are any."""
@@ -132,7 +136,7 @@ def mark_covered(spots: list[Blindspot], estimate: Estimate, estimator: str, con
     return [replace(spot, covered=covered(spot)) for spot in spots]
 
 
-def to_rule_out(
+def missing_tests(
     spots: list[Blindspot],
     audit: Audit,
     estimate: Estimate,
@@ -140,11 +144,12 @@ def to_rule_out(
     waived: tuple[str, ...],
     confidence: float,
 ) -> dict[str, int]:
-    """For each blind spot that stands between a low interval and a pass, the tests that it needs in all."""
+    """For each blind spot that stands between a low interval and a pass, the further tests that it needs."""
     open_ = [s for s in spots if not (s.kind in waived or s.covered or (s.needs_chance and not audit.may_be_random))]
-    needed = {}
+    missing = {}
     for spot in open_ if estimate.high < max_rate else ():
         slack, (tests, crashes) = (max_rate - estimate.high) / len(open_), audit.counts(spot)
         if tests < tests_to_rule_out(spot, crashes, slack, confidence):
-            needed[spot.kind] = tests_to_rule_out(spot, audit.searches.get(spot.kind, (0, 0))[1], slack, confidence)
-    return needed
+            searched, found = audit.searched(spot.kind)
+            missing[spot.kind] = tests_to_rule_out(spot, found, slack, confidence) - searched
+    return missing

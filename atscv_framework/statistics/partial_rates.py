@@ -13,6 +13,16 @@ from .estimate import Estimate
 from .intervals import clopper_pearson, mean_interval
 
 
+def contributions(rows: Records, estimate: Estimate) -> Floats:
+    """Each row's part in the weighted sum of crashes."""
+    assert estimate.shares is not None
+    return rows.standing_for(estimate.shares) * rows.crashed
+
+
+def as_partial_rate(part: Estimate, crashes: int) -> PartialRate:
+    return PartialRate(float(part.estimate), float(part.low), float(part.high), crashes)
+
+
 def _only(records: Records, crashes: Bools) -> Records:
     """As if only these were crashes."""
     return replace(records, outcomes=replace(records.outcomes, crashed=crashes))
@@ -22,11 +32,7 @@ def part_of(
     records: Records, crashes: Bools, estimator: Callable[[Records], Estimate], overall: Estimate
 ) -> PartialRate:
     """The run's own estimator, applied as if only these were crashes."""
-    found = estimator(_only(records, crashes))
-    estimate = float(min(found.estimate, overall.estimate))
-    return PartialRate(
-        estimate, float(min(found.low, estimate)), float(min(found.high, overall.high)), int(crashes.sum())
-    )
+    return as_partial_rate(_within(estimator(_only(records, crashes)), overall), int(crashes.sum()))
 
 
 def rare_part(rows: Records, crashes: Bools, overall: Estimate, confidence: float) -> PartialRate:
@@ -68,8 +74,7 @@ def split(
     rows: Records, unavoidable: Bools, overall: Estimate, estimator: Callable[[Records], Estimate], confidence: float
 ) -> tuple[Estimate, Estimate]:
     """The avoidable rate and the unavoidable one. Whatever the tests may have missed counts as avoidable."""
-    assert overall.shares is not None
-    avoidable, contribution = rows.crashed & ~unavoidable, rows.standing_for(overall.shares) * rows.crashed
+    avoidable, contribution = rows.crashed & ~unavoidable, contributions(rows, overall)
     if overall.anytime or (rows.weight == 1).all():
         return _within(estimator(_only(rows, avoidable)), overall), _within(
             estimator(_only(rows, unavoidable)), overall

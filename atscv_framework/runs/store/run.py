@@ -19,10 +19,11 @@ from ...host.registry import Registry
 from ...results.figures import PartialRate
 from ...results.result import Result
 from ...statistics.blind_spots import Audit
+from ...statistics.partial_rates import contributions
 from ...worlds.catalogue import load_world
 from ...worlds.world import World
 from ..analysis import Analysis
-from ..conclusion import conclude, contributions
+from ..conclusion import conclude
 from ..goal import Goal
 from ..loop import Stop
 from .manifest import read_manifest
