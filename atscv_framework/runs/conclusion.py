@@ -22,7 +22,7 @@ from ..statistics.partial_rates import as_partial_rate, contributions, in_propor
 from ..statistics.severity import severe_rate, severity
 from .analysis import Analysis
 from .goal import Goal
-from .loop import Stop
+from .loop import Campaign, Stop
 
 _LEAK = (
     "state leaks between tests, or the AV has a random generator of its own or reads a clock. Keep state in a "
@@ -123,6 +123,15 @@ def conclude(
         target_rate=goal.rate,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
+
+
+def conclude_campaign(
+    campaign: Campaign, av: str, estimate: Estimate, goal: Goal, stopped: Stop, other_warnings: Sequence[str] = ()
+) -> Result:
+    """`conclude` for a run that has just stopped."""
+    analysis, notes = campaign.experiment.analysis, campaign.experiment.notes
+    warnings = [*campaign.runner.incidents, *other_warnings]
+    return conclude(analysis, av, campaign.records, estimate, goal, stopped, campaign.auditor.state, warnings, notes)
 
 
 def _above_zero(estimate: Estimate, plain: float) -> Estimate:

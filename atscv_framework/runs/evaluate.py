@@ -17,7 +17,7 @@ from ..results.result import Result
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
 from ..worlds.sumo.install import refuse_other_version
-from .conclusion import conclude
+from .conclusion import conclude_campaign
 from .execution.jobs import Runner
 from .execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from .experiment import Experiment
@@ -204,19 +204,8 @@ def _run_to_goal(
     campaign = Campaign(experiment, runner, store, past, store.manifest.audit if store else None)
     try:
         estimate, stopped = campaign.run(goal, progress)
-        warnings = [*runner.incidents, *experiment.registry.broken]
         name = store.manifest.av.name if store else experiment.av.name
-        result = conclude(
-            experiment.analysis,
-            name,
-            campaign.records,
-            estimate,
-            goal,
-            stopped,
-            campaign.auditor.state,
-            warnings,
-            experiment.notes,
-        )
+        result = conclude_campaign(campaign, name, estimate, goal, stopped, experiment.registry.broken)
         if store:
             store.update(result=result.to_dict(), incidents=runner.incidents)
     except BaseException as error:

@@ -49,11 +49,6 @@ class Sink(Protocol):
         """Keep the state of the audit."""
 
 
-def cap(experiment: Experiment, goal: Goal) -> int:
-    """The most tests that a run may use."""
-    return goal.tests or goal.max_tests or experiment.analysis.importance.max_tests
-
-
 def reason_to_stop(estimate: Estimate, crashed: bool, tests: int, goal: Goal, most: int) -> Stop | None:
     """The stopping rule, applied at the end of a batch. `crashed` says whether the rate has any crash."""
     if estimate.settled and crashed and estimate.rhw <= goal.rhw:
@@ -84,7 +79,7 @@ class Campaign:
     ) -> None:
         self.experiment = experiment
         self.tests = past.tests if past else 0
-        self._runner, self._sink = runner, sink
+        self.runner, self._sink = runner, sink
         self._parts = [past] if past else []
         self.auditor = Auditor(experiment, runner, audit, lambda state: sink.update(audit=state) if sink else None)
 
@@ -111,8 +106,8 @@ class Campaign:
         plan = batch_plan and batch_plan.take(slice(self.tests - first, stop - first))
         importance = self.experiment.analysis.importance
         trace = self._sink is not None and importance.traced
-        jobs = make_jobs(self.tests, stop, plan, importance.block, self._runner.width, trace)
-        for done in self._runner.map(jobs, tick):
+        jobs = make_jobs(self.tests, stop, plan, importance.block, self.runner.width, trace)
+        for done in self.runner.map(jobs, tick):
             if done.records is not None:
                 if self._sink is not None:
                     self._sink.append(done.records)
@@ -147,9 +142,10 @@ def run_together(
     campaigns: list[Campaign], goal: Goal, rule: Rule, progress: Progress | None = None
 ) -> tuple[list[Estimate], Stop]:
     """Give all campaigns the same tests, until their fixed number, or until `rule` names a reason to stop."""
-    lead, allowed = campaigns[0], cap(campaigns[0].experiment, goal)
-    most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
+    lead = campaigns[0]
     importance = lead.experiment.analysis.importance
+    allowed = goal.tests or goal.max_tests or importance.max_tests
+    most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     importance.deterministic = not any(each.auditor.state.may_be_random for each in campaigns)
     estimates: list[Estimate] = []
     looked, latest, expected, announced = 0, None, goal.tests, 0.0

@@ -16,7 +16,7 @@ from ..base.exits import no_quiet_exit
 from ..host.design import choose_design
 from ..host.registry import Registry
 from ..results.comparison import Comparison, Difference
-from ..runs.conclusion import conclude
+from ..runs.conclusion import conclude_campaign
 from ..runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from ..runs.experiment import Experiment
 from ..runs.goal import Goal
@@ -93,18 +93,8 @@ def compare(
         estimates, stopped = run_together(campaigns, goal, rule, progress)
         differences = _differences(campaigns, names, estimates, goal)
         results = [
-            conclude(
-                campaign.experiment.analysis,
-                name,
-                campaign.records,
-                estimate,
-                goal,
-                stopped,
-                campaign.auditor.state,
-                runner.incidents,
-                campaign.experiment.notes,
-            )
-            for campaign, name, estimate, runner in zip(campaigns, names, estimates, runners, strict=True)
+            conclude_campaign(campaign, name, estimate, goal, stopped)
+            for campaign, name, estimate in zip(campaigns, names, estimates, strict=True)
         ]
         for store, result, runner in zip(stores, results, runners, strict=True):
             if store:
