@@ -47,21 +47,12 @@ class Auditor:
         self.state = replace(self.state, **changes)
         self._keep(self.state)
 
-    def _run(self, jobs: list[Job]) -> Records:
-        parts = []
-        for done in self._runner.map(jobs, None):
-            if done.error is not None:
-                raise done.error
-            assert done.records is not None
-            parts.append(done.records)
-        return Records.concat(parts)
-
     def _probe(self, after_a_crash: bool = False) -> tuple[float | None, ...] | None:
         if (plan := self._experiment.world.probes()) is None:
             return None
         plan = plan.take(slice(0 if after_a_crash else 1, 2))
         job = Job(0, len(plan), plan, trace=True, numbers=(0,) * len(plan))  # one job, so that one worker runs both
-        outcomes = self._run([job]).outcomes.take(slice(len(plan) - 1, None))
+        outcomes = self._runner.run([job]).outcomes.take(slice(len(plan) - 1, None))
         path = [] if outcomes.trace is None else outcomes.trace.values.sum(axis=0).tolist()
         values = [outcomes.impact_speed[0], outcomes.min_gap[0], outcomes.min_ttc[0], *path]
         return tuple(float(value) if math.isfinite(value) else None for value in values)
@@ -110,7 +101,7 @@ class Auditor:
         plan, numbers = spot.suspects
         before = self.state.retried.get(spot.kind, (0, 0))[0]
         if (size := min(len(plan), _MOST_SUSPECTS, room - self.state.tests + before)) > 0:
-            found = self._run([Job(0, size, plan.take(slice(size)), numbers=tuple(numbers[:size].tolist()))])
+            found = self._runner.run([Job(0, size, plan.take(slice(size)), numbers=tuple(numbers[:size].tolist()))])
             self._update(retried={**self.state.retried, spot.kind: (size, int(found.crashed.sum()))})
         while self.state.seen(spot.kind):
             searched, crashes = self.state.searched(spot.kind)
@@ -133,7 +124,7 @@ class Auditor:
         size = min(max(_FIRST_BATCH, tests // 4), most)
         plan = spot.draw(size, generator(self._experiment.design.seed, Stream.AUDIT, first))
         jobs = make_jobs(first, first + size, plan, size, self._runner.width, trace=False)
-        found = self._run([replace(job, fold=False) for job in jobs])
+        found = self._runner.run([replace(job, fold=False) for job in jobs])
         self._update(searches={**self.state.searches, spot.kind: (tests + size, crashes + int(found.crashed.sum()))})
 
 

@@ -52,6 +52,16 @@ class Runner:
         """The result of each job, in the jobs' order."""
         raise NotImplementedError
 
+    def run(self, jobs: Sequence[Job]) -> Records:
+        """The tests of all jobs. The first error is raised, and nothing is kept."""
+        parts = []
+        for done in self.map(jobs, None):
+            if done.error is not None:
+                raise done.error
+            assert done.records is not None
+            parts.append(done.records)
+        return Records.concat(parts)
+
     def close(self) -> None:
         raise NotImplementedError
 

@@ -28,16 +28,12 @@ def unrepeatable(experiment: Experiment, records: Records, resources: Resources)
     traits = inspect_av(experiment.av)
     if traits.self_contained and not traits.may_be_random:
         return []
-    jobs = [Job(case, case + 1, records.plan.take(slice(case, case + 1))) for case in _cases_to_repeat(records)]
-    differing = []
+    cases = np.array(_cases_to_repeat(records))
+    jobs = [Job(case, case + 1, records.plan.take(slice(case, case + 1))) for case in cases.tolist()]
     with closing(start_runner(experiment, resources)) as runner:
-        for job, done in zip(jobs, runner.map(jobs, None), strict=True):
-            if done.error is not None:
-                raise done.error
-            assert done.records is not None
-            both = done.records.outcomes, records.outcomes.take(slice(job.start, job.stop))
-            again, then = ([each.crashed, each.min_gap, np.minimum(each.min_ttc, 10.0)] for each in both)
-            differing += [job.start] * (not np.allclose(again, then, atol=_ROUNDING, equal_nan=True))
+        both = runner.run(jobs).outcomes, records.outcomes.take(cases)
+    again, then = ([each.crashed, each.min_gap, np.minimum(each.min_ttc, 10.0)] for each in both)
+    differing = cases[~np.isclose(again, then, atol=_ROUNDING, equal_nan=True).all(axis=0)]
     return [
         f"Case {case} went differently when {experiment.av.name} ran it again: state leaks between cases, or the AV "
         "has a random generator of its own. Keep state in a class's instance, and draw from the generator that "

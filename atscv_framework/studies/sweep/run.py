@@ -21,8 +21,8 @@ from ...host.design import choose_seed
 from ...host.registry import Registry
 from ...results.sweep import SweepResult
 from ...runs.evaluate import evaluate, resume, stored_experiment
-from ...runs.execution.jobs import Job, JobExecutor
-from ...runs.execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
+from ...runs.execution.jobs import Job
+from ...runs.execution.runners import DEFAULT_TIMEOUT, InProcess, Resources, start_runner
 from ...runs.experiment import Experiment
 from ...runs.goal import Goal
 from ...runs.loop import Campaign, Progress, Status
@@ -282,16 +282,14 @@ def episodes(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
     found, records = [], run.records
     with ExitStack() as stack:
         experiment = stored_experiment(run, av, run.registry.given, stack)
-        executor = stack.enter_context(closing(JobExecutor(experiment, DEFAULT_TIMEOUT)))
+        runner = stack.enter_context(closing(InProcess(experiment, DEFAULT_TIMEOUT)))
         for case in cases:
             if not 0 <= case < len(records):
                 raise InputError(f"There is no case {case}: the sweep has 0 to {len(records) - 1}.")
             before = records.take(slice(case, case + 1))
-            done = executor.run(Job(case, case + 1, before.plan, trace=True))
-            if done.error or done.records is None:
-                raise done.error or RunError(f"Case {case} did not run.")
-            again, then = ([each.crashed[0], each.outcomes.min_gap[0]] for each in (done.records, before))
+            repeated = runner.run([Job(case, case + 1, before.plan, trace=True)])
+            again, then = ([each.crashed[0], each.outcomes.min_gap[0]] for each in (repeated, before))
             if not np.allclose(again, then, atol=1e-6):
                 raise RunError(f"Case {case} went differently this time. `atscv check` finds leaking state.")
-            found.append(run.layout.episode(done.records))
+            found.append(run.layout.episode(repeated))
     return found
