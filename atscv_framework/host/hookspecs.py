@@ -66,7 +66,10 @@ def atscv_register_backends(register: Register) -> None:
 
 @hookspec
 def atscv_register_estimators(register: Register) -> None:
-    """Register estimators: pure functions `(records, known, confidence) -> Estimate`."""
+    """Register estimators: pure functions `(records, known, confidence) -> Estimate`.
+
+    One receives a row for each test, unless it has the attribute `counts = True` and honours `Records.count`.
+    """
 
 
 @hookspec

@@ -22,15 +22,8 @@ _MORE_TESTS = {
     "unfinished": "with `atscv resume`",
 }
 """How to get them in a run that has stopped before its target."""
-# For each blind spot: its label, what a gate calls it, and what can have escaped.
-_BLINDSPOTS = {
-    "lapses": (
-        "Unseen lapses",
-        "the AV may be random, and rare lapses",
-        "a failure to react in {} could go unnoticed, and would add up to {}",
-    ),
-    "unprovoked": ("Unprovoked", "crashes that nobody provoked", ""),
-}
+_BLINDSPOTS = {"lapses": "the AV may be random, and rare lapses", "unprovoked": "crashes that nobody provoked"}
+"""What a gate calls each."""
 
 
 def is_exact(stopped: str, low: float, high: float) -> bool:
@@ -104,7 +97,7 @@ def gate_sentence(result: Figures) -> str:
         more = sum(missing.values())
         return (
             f"{name} failed, undecided: the upper bound {high} is below {limit}, but "
-            f"{' and '.join(_BLINDSPOTS[kind][1] for kind in missing)} could break the limit. Ruling that out takes "
+            f"{' and '.join(_BLINDSPOTS[kind] for kind in missing)} could break the limit. Ruling that out takes "
             f"about {more:,} more tests: allow them with {_room_for(more, result, judged.rhw)} (and no --tests), or "
             f"take the risk with {' '.join(f'--waive {kind}' for kind in missing)}."
         )
@@ -124,17 +117,16 @@ def _room_for(checks: int, result: Figures, rhw: float) -> str:
     return f"--max-tests {2 * (result.tests + checks)}{eased}"
 
 
-def _escape_line(escape: Escape) -> tuple[str, str]:
-    label, _, text = _BLINDSPOTS[escape.kind]
+def _unseen_lapses(escape: Escape) -> str:
     if escape.frequency >= 1 and not escape.adds:
-        return label, "a failure to react would add nothing here"
+        return "a failure to react would add nothing here"
     if escape.covered:
-        return label, "the interval allows for a failure to react, however rare"
+        return "the interval allows for a failure to react, however rare"
     once = 1 / escape.frequency
     often = (
         f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
     )
-    return label, text.format(often, rate(escape.adds))
+    return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
 
 
 def _leaves_out_unprovoked(result: Figures) -> bool:
@@ -207,7 +199,7 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
 def facts(result: Figures) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
-    lines += [_escape_line(escape) for escape in result.escapes if escape.kind != "unprovoked"]
+    lines += [("Unseen lapses", _unseen_lapses(escape)) for escape in result.escapes if escape.kind == "lapses"]
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     stopped = _STOPPED[result.stopped]
     if result.stopped == "gate" and result.gate and result.gate.verdict == "undecided":

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ..base.columns import Floats
-from ..base.records import Records
 
 Known: TypeAlias = Mapping[str, Floats]
 """Means that cost no AV test. Axis 0 holds independent replicates, whose spread is the numerical error.
@@ -50,10 +49,3 @@ class Estimate:
     def rhw(self) -> float:
         """Relative half-width: half the interval's length over the estimate."""
         return (self.high - self.low) / (2 * self.estimate) if self.estimate > 0 else float("inf")
-
-
-Estimator: TypeAlias = Callable[[Records, Known, float], Estimate]
-"""A pure function of the records, the known means and the confidence.
-
-It receives one row a test, unless it has the attribute `counts = True` and honours `Records.count`.
-"""

@@ -26,11 +26,9 @@ def kept_outside(bodies: list[Body], aliases: AliasAnalysis, resets: bool) -> tu
     called = _methods_named([body for body in bodies if body.code.co_name not in CONSTRUCTORS])
     changed, read = set[str](), set[str]()
     for body in bodies:
-        if body.code.co_name not in CONSTRUCTORS or body.code.co_name in called:
-            changed.update(name for each in body.expressions for name in _changes(body, each, aliases))
-        else:  # its `self` is a new one
-            others = (each for each in body.expressions if not _sets_its_own(body, each))
-            changed.update(name for each in others for name in _changes(body, each, aliases))
+        is_new = body.code.co_name in CONSTRUCTORS and body.code.co_name not in called  # said of its `self`
+        lasting = (each for each in body.expressions if not (is_new and _sets_its_own(body, each)))
+        changed.update(name for each in lasting for name in _changes(body, each, aliases))
         read.update(
             name for each in body.expressions if each.kind in _STATEMENTS for name in _reads(body, each, aliases)
         )
