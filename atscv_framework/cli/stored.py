@@ -43,12 +43,12 @@ def _limits(run: "Run") -> list[str]:
 
 
 def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: str | None) -> list["Episode"]:
-    from ..studies.sweep import run as sweep
+    from ..studies.sweep.run import IMPORTANCE, hardest_cases, rerun_cases
     from ..views.episodes import list_episodes, load_episode, most_critical
 
-    if run.manifest.design.importance == sweep.IMPORTANCE:
-        ranked = ([] if by else sweep.hardest(run)) or [each.episode for each in list_episodes(run, by, top)]
-        return sweep.episodes(run, numbers or ranked[:top], av)
+    if run.manifest.design.importance == IMPORTANCE:
+        ranked = ([] if by else hardest_cases(run)) or [each.episode for each in list_episodes(run, by, top)]
+        return rerun_cases(run, numbers or ranked[:top], av)
     return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
 
 
@@ -136,15 +136,15 @@ def report(folder: Path, out: Path | None, plugins: tuple[str, ...]) -> None:
     from ..base.files import write_atomically
     from ..runs.store.comparison import read_comparison
     from ..runs.store.manifest import is_comparison
-    from ..views.report import comparison as differences
-    from ..views.report.run import render
+    from ..views.report.comparison import render_comparison
+    from ..views.report.run import render_run
 
     out = out or folder / "report.html"
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} does not end in .html. Name the report so, and no other file can be overwritten.")
     with working():
         run = None if is_comparison(folder) else _open(folder, plugins)
-        page = render(run) if run else differences.render(*read_comparison(folder, plugins))
+        page = render_run(run) if run else render_comparison(*read_comparison(folder, plugins))
     out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(out, page.encode(errors="replace"))
     emit(False, None, f"Wrote {out}", _limits(run) if run else ())

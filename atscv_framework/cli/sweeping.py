@@ -43,11 +43,11 @@ def sweep(
     av: str, column: tuple[str, ...], grid: tuple[str, ...], over: str | None, as_json: bool, **options: Any
 ) -> None:
     """Test an AV once in each case of a table or a grid."""
-    from ..studies.sweep import run as sweeping
+    from ..studies.sweep.run import sweep
 
     folder, axes = options["out"], [name.strip() for name in over.split(",")] if over else []
     with working("cases") as update:
-        found = sweeping.sweep(
+        found = sweep(
             av_spec(av, options),
             **given(options),
             grid=_pairs("grid", grid),

@@ -14,7 +14,7 @@ from ..runs.experiment import Experiment
 from ..runs.goal import Goal
 from ..runs.loop import Campaign
 from ..views.palette import BLUE, GREEN, GREY, RED
-from ..views.plots import run as plots
+from ..views.plots.run import Curve, draw_results, new_figure
 from .calibrate import Calibration, repeat_runs, summarise
 from .exact import integrate
 
@@ -71,7 +71,7 @@ def _records(experiment: Experiment, tests: int) -> Records:
 def _figures(folder: Path, experiments: dict[str, Experiment], truth: float, goal: Goal) -> list[str]:
     records = {name: _records(experiments[name], tests) for name, tests in _PLOTTED_TESTS.items()}
     curves = {
-        name: plots.Curve.of(experiments[name].analysis, records.get(name, records["nade"]), goal.confidence)
+        name: Curve.of(experiments[name].analysis, records.get(name, records["nade"]), goal.confidence)
         for name in _STYLES
     }
     figures = {}
@@ -80,7 +80,7 @@ def _figures(folder: Path, experiments: dict[str, Experiment], truth: float, goa
             ("rate", "estimate", "crash rate", (truth, "exact rate"), 2 * truth),
             ("rhw", "rhw", "relative half-width (RHW)", (goal.rhw, "target"), 0.6),
         ):
-            figure, (axes,) = plots.new_figure(height=3.5)
+            figure, (axes,) = new_figure(height=3.5)
             lines = []
             for name in names:
                 # As in the paper, NADE gets the upper axis where it shares a figure with NDE.
@@ -92,10 +92,10 @@ def _figures(folder: Path, experiments: dict[str, Experiment], truth: float, goa
             axes.set(ylabel=label, ylim=(-0.01 * top, top))
             axes.legend(handles=lines, frameon=False)
             figures[f"{stem}-{title}.png"] = figure
-    figure, (axes,) = plots.new_figure(height=3.5)
+    figure, (axes,) = new_figure(height=3.5)
     adjusted = experiments["atscv"].analysis.estimate(records["nade"], goal.confidence).adjusted
     assert adjusted is not None
-    plots.draw_results(axes, records["nade"], adjusted, ("NADE", "ATSCV"))
+    draw_results(axes, records["nade"], adjusted, ("NADE", "ATSCV"))
     figures["adjusted-results.png"] = figure
     for name, figure in figures.items():
         figure.savefig(folder / name, dpi=130)

@@ -7,7 +7,7 @@ from helpers import EXAMPLES, cli, cli_json, write
 from PIL import Image
 
 from atscv_framework import AVError, InputError, load_scenario, open_run, plots, sweep
-from atscv_framework.studies.sweep.run import episodes
+from atscv_framework.studies.sweep.run import rerun_cases
 
 QUICK = {"step": 0.1, "duration": 12}
 GRID = {"av_speed": "60km/h", "bv_speed": "10:30:20 km/h", "gap": "2:50:4", "lateral_speed": [0.5, 1, 1.5]}
@@ -71,7 +71,7 @@ class Shaky:
 def test_any_case_can_be_run_again_even_of_a_random_av(scenario):
     found = sweep(Shaky, scenario, grid=GRID, out="s")
     cases = [int(found.worse[0]), 77]
-    for case, episode in zip(cases, episodes(open_run("s"), cases, Shaky), strict=True):
+    for case, episode in zip(cases, rerun_cases(open_run("s"), cases, Shaky), strict=True):
         assert (episode.test, episode.crashed, episode.least_gap) == (case, found.crashed[case], found.min_gap[case])
     assert len(plots.case_map(found, ["gap", "lateral_speed"]).axes) == 2
 

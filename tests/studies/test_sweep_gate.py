@@ -10,7 +10,7 @@ from helpers import cli, cli_json, write
 
 from atscv_framework import load_scenario, open_run, sweep
 from atscv_framework.runs.store.manifest import write_with_checksum
-from atscv_framework.studies.sweep.run import hardest
+from atscv_framework.studies.sweep.run import hardest_cases
 
 RULE = "UN R157 5.2.5.2"
 BLIND = "aeb(max_brake=0)"
@@ -56,7 +56,7 @@ def test_a_crash_that_the_paragraph_forbids_fails_though_the_other_driver_crashe
     assert (found["gate"], found["worse"], sorted(found["failed"])) == ("fail", [2], [1, 2])
     assert found["broken"] == {RULE: [1, 2], "no worse than careful-driver": [2]}
     assert [row["breaks"] for row in table()] == ["", RULE, f"{RULE}; no worse than careful-driver"]
-    assert hardest(open_run("s"))[2] == 0
+    assert hardest_cases(open_run("s"))[2] == 0
     said = cli(*command, "--grid=gap=45", "--grid=lateral_speed=0.2", code=1)
     assert (RULE in said.stdout.splitlines()[-3], RULE in said.stderr) == (True, True)
     assert cli_json(*command, "--grid=gap=8", "--grid=lateral_speed=1")["gate"] == "pass"

@@ -263,7 +263,7 @@ def _write(swept: SweepResult, over: Sequence[str], folder: Path) -> None:
         raise RunError(f"Cannot write to {folder}: {error.strerror}. Close its files, and sweep again.") from None
 
 
-def hardest(run: "Run") -> list[int]:
+def hardest_cases(run: "Run") -> list[int]:
     """A stored sweep's crashes: first those that break a rule, and of each sort the hardest first."""
     from ...runs.store.run import Run
 
@@ -277,7 +277,7 @@ def hardest(run: "Run") -> list[int]:
     return [int(case) for case in order[records.crashed[order]]]
 
 
-def episodes(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
+def rerun_cases(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
     """A sweep keeps no paths, so this runs its AV again in these cases. Each must end as it did."""
     found, records = [], run.records
     with ExitStack() as stack:

@@ -119,7 +119,7 @@ def _command(runs: list[Run], common: int) -> str:
     return command_line("compare", options)
 
 
-def render(comparison: Comparison, runs: list[Run], common: int) -> str:
+def render_comparison(comparison: Comparison, runs: list[Run], common: int) -> str:
     """`common` are the tests that the runs share."""
     return page(
         "comparison.html",

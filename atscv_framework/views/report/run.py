@@ -11,14 +11,14 @@ from ...results import wording
 from ...runs.store.run import Run
 from ...worlds.catalogue import origin
 from ..episodes import for_a_report, loading_problem
-from ..plots import run as plots
 from ..plots.crash_map import crash_map
 from ..plots.risk_map import risk_map
+from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic
 from ..text import braking_review, outcome
 from .animation import animation
 from .page import image, page
 
-_OF_THE_TESTS, _OF_THE_METHOD = (crash_map, plots.impact_speeds), (plots.adjusted_results, plots.convergence)
+_OF_THE_TESTS, _OF_THE_METHOD = (crash_map, impact_speeds), (adjusted_results, convergence)
 
 
 def scenario_options(run: Run) -> list[tuple[str, Any]]:
@@ -65,7 +65,7 @@ def _surroundings(run: Run) -> tuple[dict[str, Floats], str | None, str | None]:
     return natural, image(risk_map(atlas, places[0][crashed], places[1][crashed], run.crash_shares[crashed])), None
 
 
-def render(run: Run) -> str:
+def render_run(run: Run) -> str:
     result, manifest = run.result, run.manifest
     chosen, way = for_a_report(run), run.scenario.carriageway
     lost = run.records.test[run.records.crashed & ~run.layout.avoidable(run.records)]
@@ -74,7 +74,7 @@ def render(run: Run) -> str:
             "path": each,
             "title": ("unavoidable " if each.test in lost else "avoidable ") * each.crashed + outcome(each),
             "lesson": braking_review(each),
-            "plot": image(plots.episode(run, each.test)),
+            "plot": image(episode(run, each.test)),
             **animation(each, each.carriageway(way)),
         }
         for each in chosen
@@ -93,7 +93,7 @@ def render(run: Run) -> str:
         facts=wording.facts(result),
         figures={name: image(figure) for name, figure in figures.items()},
         wide=len(figures["crash_map"].axes) > 1,
-        natural=image(plots.natural_traffic(natural)) if natural else None,
+        natural=image(natural_traffic(natural)) if natural else None,
         network=network,
         missing=missing,
         episodes=episodes,

@@ -9,7 +9,7 @@ from helpers import write
 
 from atscv_framework import evaluate, load_scenario, open_run, resume, sweep
 from atscv_framework.runs.store.manifest import write_with_checksum
-from atscv_framework.studies.sweep.run import episodes
+from atscv_framework.studies.sweep.run import rerun_cases
 
 CASES = {
     "r157-cut-in": {"bv_speed": 5, "gap": 30, "lateral_speed": 1},
@@ -64,7 +64,7 @@ def test_a_case_on_a_collision_course_goes_on_until_the_crash(kind, case, second
     scenario = load_scenario(kind, {"step": 0.1})
     found = sweep(blind, scenario, grid=case, out="s")
     assert found.crashed.tolist() == [True]
-    (episode,) = episodes(open_run("s"), [0], blind)
+    (episode,) = rerun_cases(open_run("s"), [0], blind)
     assert episode.time[-1] == pytest.approx(seconds, abs=0.11)
     assert episode.horizon >= episode.time[-1]
 
