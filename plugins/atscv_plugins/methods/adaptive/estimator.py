@@ -18,6 +18,7 @@ from atscv_framework.plugin import (
 )
 
 from ..weighted_mean import nade
+from .learner import faults_may_be_new
 
 _FEWEST_TESTS = 12  # before a run may stop: fewer would trust the prior, more would waste tests on easy AVs
 
@@ -51,7 +52,9 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
     pool, variance = np.unique(extras["pool"], return_inverse=True)[1], float(squares @ extras["expected_variance"])
     settled = len(records) >= _FEWEST_TESTS
     # The tests before a narrow fault was found have most likely missed it.
-    late = max(float(extras["suspected"][-1] - shares @ extras["suspected"]), 0.0) if "suspected" in extras else 0.0
+    late = (
+        max(float(extras["suspected"][-1] - shares @ extras["suspected"]), 0.0) if faults_may_be_new(records) else 0.0
+    )
 
     def of_the_pools(name: str) -> float:
         """Tests from one pool share its error; those of different pools are independent."""

@@ -21,12 +21,18 @@ _POOL_ERROR = 0.025  # the relative error that a pool aims at; more would widen 
 _SHORT_RUN = 256  # tests; in a longer one, the pool's error must fall like that of the tests
 _TEACHING_TESTS = 6  # about this many count little: less noise from poor predictions, but wasted tests
 _LEARNING_TESTS = 60  # from about here, a test counts by its number: right while the model still improves
+_FAULTS_MET = 1000  # tests
 _NEWS = 0.02  # times the rate: a run does not stop after a batch that has added so much to the suspected faults
 
 
 def emphasis(test: float) -> float:
     """A test's weight in the mean. The first mostly teach, and in a long run the later ones know more."""
     return math.hypot(1, test / _LEARNING_TESTS) / (1 + (_TEACHING_TESTS / (test + 1)) ** 4)
+
+
+def faults_may_be_new(past: Records) -> bool:
+    """A long run has met any fault that matters many times. What it suspects then are ripples of a ragged boundary."""
+    return "suspected" in past.plan.extras and past.tests <= _FAULTS_MET
 
 
 class Learner(Generic[Pool, Plan]):
@@ -63,7 +69,7 @@ class Learner(Generic[Pool, Plan]):
 
     def suspicious(self, pasts: list[Records]) -> bool:
         """Whether the last batch has raised the suspicion of a fault, which the estimate does not hold yet."""
-        return "suspected" in pasts[0].plan.extras and any(
+        return faults_may_be_new(pasts[0]) and any(
             lesson.suspected - _last(past, "suspected") > _NEWS * _last(past, "prediction_mean")
             for lesson, past in zip(self.lessons(self._pool_for([*pasts]), [*pasts]), pasts, strict=True)
         )
