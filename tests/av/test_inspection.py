@@ -9,9 +9,7 @@ from scenes import REGISTRY
 
 from atscv_framework.av.inspection.traits import inspect_av
 from atscv_framework.av.loading import as_spec, load_av
-from benchmarks.avs import faulty as faulty_avs
-from benchmarks.avs import ordinary as ordinary_avs
-from benchmarks.avs import panel as avs
+from benchmarks.avs import faulty, ordinary, panel
 
 HEAD = """
 import bisect, collections, copy, dataclasses, datetime, enum, functools, heapq, importlib, itertools, logging, math
@@ -236,10 +234,10 @@ def test_all_else_may_be_random_and_the_cause_is_named(cause):
 def test_the_built_in_models_the_examples_and_the_benchmarks_are_understood():
     models = [name for name in REGISTRY.names("AV") if ":" not in name and REGISTRY.is_built_in("AV", name)]
     examples = ["my_av.py:my_av", "my_av.py:MyAV", "my_av.py:VectorisedAV", "my_steering_av.py:overtake"]
-    panels = avs.PANEL | avs.UNLIKE | ordinary_avs.TUNED | ordinary_avs.HELD_OUT
+    panels = panel.PANEL | panel.UNLIKE | ordinary.TUNED | ordinary.HELD_OUT
     every = [*models, *(f"{EXAMPLES}/{each}" for each in examples), *panels.values()]
-    every += [*faulty_avs.SCATTERED.values(), as_spec(faulty_avs.Faulty, {"fault": faulty_avs.HELD_OUT[0], "at": 1})]
-    assert [av for av in every if traits(av).may_be_random] == [avs.Erratic]
+    every += [*faulty.SCATTERED.values(), as_spec(faulty.Faulty, {"fault": faulty.HELD_OUT[0], "at": 1})]
+    assert [av for av in every if traits(av).may_be_random] == [panel.Erratic]
 
 
 def test_an_assert_in_a_test_file_is_no_doubt():
