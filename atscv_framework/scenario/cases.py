@@ -15,7 +15,7 @@ from ..base.errors import InputError, unknown
 from . import cells, limits
 from .files import describe_problems, mark_impossible, own_table
 from .schema import BaseScenario, Column, Distribution, Initial
-from .tables import Table, kind_of, read_table, unit_of
+from .tables import Table, kind_of, read_table, unit_of, unknown_unit
 
 _SPEEDS = {"av_speed", "bv_speed", "relative_speed"}
 _FORMS = "Give FROM:TO:STEP or a list, with an optional unit, as in 20:60:10km/h or 0.5,1,2."
@@ -51,8 +51,7 @@ def _from_text(name: str, text: str) -> Floats:
         raise ValueError(text)
     factors, unit = cells.FACTORS[kind_of(name)], cells.unit_key(parts[2])
     if unit and unit not in factors:
-        usual = [names[0] for names in cells.UNITS[kind_of(name)].values()]
-        raise InputError(f"The grid: {unknown(f'unit of {name}:', unit, usual)}")
+        raise InputError(f"The grid: {unknown_unit(name, unit)}")
     values: Any = parts[1].split(",")
     if ":" in parts[1]:
         first, last, step = map(float, parts[1].split(":"))

@@ -223,15 +223,18 @@ def kind_of(name: str) -> str:
     return "speed" if "speed" in name else "acceleration" if name.endswith("celeration") else "length"
 
 
+def unknown_unit(name: str, unit: str) -> InputError:
+    return unknown(f"unit of {name}:", unit, [names[0] for names in cells.UNITS[kind_of(name)].values()])
+
+
 def _factor(path: Path, name: str, units: list[str]) -> float:
     if name == "weight":
         return 1.0
     factors = cells.FACTORS[kind_of(name)]
     for unit in units:
         if cells.unit_key(unit) not in factors:
-            usual = [names[0] for names in cells.UNITS[kind_of(name)].values()]
             fix = "Write one of these in its place. If a header's bracket is no unit, take it out."
-            raise InputError(f"{path}: {unknown(f'unit of {name}:', unit, usual)} {fix}")
+            raise InputError(f"{path}: {unknown_unit(name, unit)} {fix}")
     found = {factors[cells.unit_key(unit)] for unit in units}
     if len(found) > 1:
         raise InputError(f"{path}: the unit of {name} is given as {' and as '.join(units)}. Keep the right one.")
