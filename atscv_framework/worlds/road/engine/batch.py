@@ -146,16 +146,19 @@ class Batch:
             self._avoidability.crashed(np.flatnonzero(crashed), cars, accelerations, step + 1, self._last)
             self._last[crashed] = step + 1
 
-    def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Floats]]:
-        """The cars that braking would have had to avoid in these crashes, and the step until which they keep it up."""
+    def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Ints, Floats]]:
+        """Among these crashes: the tests, a car that braking had to avoid, and the step until which it keeps on."""
         mover, partner = found.mover[rows], found.partner[rows]
         shielded = np.array([each.shielded for each in self._scenario.manoeuvres], bool)[found.manoeuvre[rows]]
-        between = shielded & (found.crash_type[rows] == FRONT)
-        return [(car, self._held_until[rows, mover]) for car in (mover, np.where(between, partner, mover))]
+        between = shielded & (found.crash_type[rows] == FRONT) & (partner != mover)
+        until = self._held_until[rows, mover]
+        yield rows, mover, until
+        if between.any():
+            yield rows[between], partner[between], until[between]
 
     def _unavoidable(self, found: RoadOutcomes, earlier: Bools) -> Ints:
-        rows, sure = np.flatnonzero(found.crashed & (found.seen != NONE)), np.zeros(len(found), np.int64)
-        for other, until in self._suspects(found, rows) if len(rows) else ():
+        crashes, sure = np.flatnonzero(found.crashed & (found.seen != NONE)), np.zeros(len(found), np.int64)
+        for rows, other, until in self._suspects(found, crashes) if len(crashes) else ():
             sure[rows] |= self._avoidability.still_hits(self._cars, rows, earlier, other, until)
         return sure
 

@@ -87,8 +87,9 @@ class ScriptedBatch(Batch):
     def _sideways(self) -> Floats | None:
         return self._script.sideways(self._cars)
 
-    def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Floats]]:
-        return [(np.full(len(rows), car), np.full(len(rows), np.inf)) for car in range(1, len(self._scenario.cars))]
+    def _suspects(self, found: RoadOutcomes, rows: Ints) -> Iterable[tuple[Ints, Ints, Floats]]:
+        for car in range(1, len(self._scenario.cars)):
+            yield rows, np.full(len(rows), car), np.full(len(rows), np.inf)
 
     def _outcomes(self, path: Any) -> RoadOutcomes:
         hazard, step = self._hazard, np.minimum(self._shows, self._last - 1)
