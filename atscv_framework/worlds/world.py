@@ -167,15 +167,36 @@ class Summation(ABC):
     initial: InitialStates[Any]
     steps: int
     """The cost of one test, roughly, in decisions of the AV."""
-    tests = 0
+
+    def __init__(self, driver: Driver, tick: Callable[[int], None] | None) -> None:
+        self.tests = 0
+        self._driver, self._tick = driver, tick or (lambda tests: None)
+        self._probes: Any = None
 
     @abstractmethod
     def over(self, states: Any) -> Floats:
         """For each state, the probability of a crash and that of an event; shape (2, states)."""
 
     @abstractmethod
+    def _run(self, cases: Any, first_test: int) -> Any:
+        """The outcomes of some tests, numbered from `first_test`."""
+
+    def _test(self, cases: Any) -> Any:
+        """Run and count some tests. A few of the first are kept for `is_random`."""
+        outcomes = self._run(cases, self.tests)
+        self.tests += len(cases)
+        self._probes = self._probes or cases.take(slice(0, None, max(1, len(cases) // 32)))
+        return outcomes
+
+    def _to_repeat(self, repeats: int) -> Any:
+        return self._probes and self._probes.take(np.arange(repeats or len(self._probes)) % len(self._probes))
+
     def is_random(self, repeats: int) -> bool:
         """Whether tests that it has run end differently the second time. It tries `repeats`, or a few."""
+        if not (cases := self._to_repeat(repeats)):
+            return False
+        first, second = (self._run(cases, start) for start in (0, len(cases)))
+        return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))
 
 
 class World(ABC):

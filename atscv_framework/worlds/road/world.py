@@ -35,7 +35,7 @@ from .scenario.scripted_kind import Script
 from .simulation.hosted import HostedKind
 from .studies import blind_spots, charts, scripted
 from .studies.check_scenes import trials
-from .studies.exact_sum import SumOverManoeuvres
+from .studies.exact_sum import SumOverManoeuvres, SumOverScenes
 from .studies.traffic_statistics import natural_traffic
 
 _MOST_COMPARED = 1000
@@ -192,7 +192,7 @@ class RoadWorld(World):
         return scripted.probes(self.traffic, self._script) if self._script else blind_spots.probes(self.traffic)
 
     def summation(self, driver: Driver, tick: Callable[[int], None] | None) -> Summation:
-        return (scripted.SumOverScenes if self._script else SumOverManoeuvres)(self.traffic, driver, tick)
+        return (SumOverScenes if self._script else SumOverManoeuvres)(self.traffic, driver, tick)
 
     def trials(
         self, limits: dict[str, float]

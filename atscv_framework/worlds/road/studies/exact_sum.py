@@ -1,4 +1,4 @@
-"""The sum over every moment at which a first manoeuvre can start."""
+"""The exact rate: a sum over the scenes, and over every moment at which a first manoeuvre can start."""
 
 from collections.abc import Callable
 
@@ -11,8 +11,9 @@ from ...world import Summation
 from ..engine.drive import drive_all
 from ..engine.importance_weights import forced_plan
 from ..engine.possible_manoeuvres import PossibleManoeuvres, survey
-from ..records import RoadPlan
+from ..records import RoadOutcomes, RoadPlan
 from ..scenario.road import Road
+from .scripted import as_plan, natural_scenes
 
 _SCENES_AT_ONCE = 2048
 # Where the scenes are a sample anyway, so are their moments: one in this many of the urgent, and of the rest.
@@ -22,27 +23,38 @@ _URGENT_SECONDS = 3.0  # to collision
 _TOGETHER, _SIDE_BY_SIDE, _ALONE = 6.0, 0.75, 20.0
 
 
-def step_cost(driver: Driver) -> float:
-    return _TOGETHER if driver.together else _SIDE_BY_SIDE if driver.side_by_side else _ALONE
+class _SumOnTheRoad(Summation):
+    def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
+        super().__init__(driver, tick)
+        cost = _TOGETHER if driver.together else _SIDE_BY_SIDE if driver.side_by_side else _ALONE
+        self._road, self.initial, self.steps = road, road.initial, round(road.scenario.most_steps * cost)
+
+    def _run(self, cases: RoadPlan, first_test: int) -> RoadOutcomes:
+        return drive_all(self._road, self._driver, cases, first_test)
 
 
-def differs_when_repeated(road: Road, driver: Driver, plan: RoadPlan) -> bool:
-    first, second = (drive_all(road, driver, plan, start) for start in (0, len(plan)))
-    return not (np.array_equal(first.min_gap, second.min_gap) and np.array_equal(first.min_ttc, second.min_ttc))
+class SumOverScenes(_SumOnTheRoad):
+    """For a scripted kind, in which a scene is the whole test."""
+
+    def over(self, states: dict[str, Floats]) -> Floats:
+        crashed = self._test(as_plan(states)).crashed
+        self._tick(self.tests)
+        return np.array([crashed, np.ones(len(crashed))])
+
+    def _to_repeat(self, repeats: int) -> RoadPlan:
+        plan = natural_scenes(self._road)
+        return plan.take(slice(None, None, len(plan) // (repeats or 32)))
 
 
-class SumOverManoeuvres(Summation):
+class SumOverManoeuvres(_SumOnTheRoad):
     """The AV cannot be copied in the middle of a test, so each moment takes a test of its own from the start."""
 
     def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
-        self._road, self._driver, self._tick = road, driver, tick
-        self.initial = road.initial
-        self.steps = round(road.scenario.most_steps * step_cost(driver))
+        super().__init__(road, driver, tick)
         self._sampled = road.initial.enumerate() is None
         self._may_be_random = inspect_av(driver.av).may_be_random
         self._mild = _MILD
         self._rng = np.random.default_rng(0)
-        self._probes: RoadPlan | None = None
 
     def over(self, states: dict[str, Floats]) -> Floats:
         size = len(next(iter(states.values())))
@@ -58,16 +70,12 @@ class SumOverManoeuvres(Summation):
         (scene, step, manoeuvre), stands_for = self._moments(found, len(quiet))
         if len(scene):
             plan = forced_plan({name: values[scene] for name, values in initial.items()}, step, manoeuvre)
-            outcomes = drive_all(self._road, self._driver, plan, self.tests)
-            assert outcomes.drawn is not None
+            outcomes = self._test(plan)
             provoked = outcomes.crashed & (outcomes.manoeuvre_step >= step)
             crash += np.bincount(scene, provoked * outcomes.drawn.weight * stands_for, len(quiet))
             if (stands_for[provoked] > _URGENT + 0.5).any():  # mild moments are common, so their crashes carry the rate
                 self._mild = _URGENT
-            self.tests += len(plan)
-            self._probes = self._probes or plan.take(slice(0, None, max(1, len(plan) // 32)))
-        if self._tick:
-            self._tick(self.tests)
+        self._tick(self.tests)
         return np.array([crash, 1 - quiet.drawn.weight])
 
     def _moments(self, found: PossibleManoeuvres, scenes: int) -> tuple[tuple[Ints, ...], Floats]:
@@ -87,9 +95,3 @@ class SumOverManoeuvres(Summation):
         scene, manoeuvre, step = at = np.nonzero(np.diff(passed, axis=2, prepend=0.0))
         order = np.argsort(step, kind="stable")  # tests that end together run together
         return (scene[order], step[order], manoeuvre[order]), 1 / chance[at][order]
-
-    def is_random(self, repeats: int) -> bool:
-        if not self._probes:
-            return False
-        probes = self._probes.take(np.arange(repeats or len(self._probes)) % len(self._probes))
-        return differs_when_repeated(self._road, self._driver, probes)

@@ -1,21 +1,15 @@
 """What the world offers for a scripted kind, whose tests are whole before they run."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ....av.driver import Driver
 from ....base.columns import Bools, Floats, Ints
 from ....base.records import Records
 from ....base.sampling import spread_points
 from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
-from ...world import Summation
-from ..engine.drive import drive_all
 from ..records import RoadPlan
 from ..scenario.road import Road
 from ..scenario.scripted_kind import Script
-from .exact_sum import differs_when_repeated, step_cost
 
 _SCENES = 8192
 _OWN_CRASHES = 3.0  # times the rate: the urgent scenes, in which a crash is not taken for a lapse
@@ -65,20 +59,3 @@ def lapses(road: Road, script: Script, records: Records, estimate: Estimate) -> 
 def probes(road: Road, script: Script) -> RoadPlan:
     plan, rows, _ = _ranked(road, script)
     return plan.take(rows[[0, len(rows) // 2]] if len(rows) else slice(2))
-
-
-class SumOverScenes(Summation):
-    def __init__(self, road: Road, driver: Driver, tick: Callable[[int], None] | None) -> None:
-        self._road, self._driver, self._tick, self.initial = road, driver, tick, road.initial
-        self.steps = round(road.scenario.most_steps * step_cost(driver))
-
-    def over(self, states: dict[str, Floats]) -> Floats:
-        crashed = drive_all(self._road, self._driver, as_plan(states), self.tests).crashed
-        self.tests += len(crashed)
-        if self._tick:
-            self._tick(self.tests)
-        return np.array([crashed, np.ones(len(crashed))])
-
-    def is_random(self, repeats: int) -> bool:
-        plan = natural_scenes(self._road).take(slice(None, None, _SCENES // (repeats or 32)))
-        return differs_when_repeated(self._road, self._driver, plan)
