@@ -1,7 +1,7 @@
 """What the loop expects of an importance function and of a backend. Each world has its own subclasses."""
 
-from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,20 @@ T = TypeVar("T")
 """A world's traffic."""
 P = TypeVar("P", bound=Planned)
 R = TypeVar("R", bound=Observed)
+V = TypeVar("V")
+
+
+class BaseTraffic:
+    """What a world gives its importance functions and backends."""
+
+    def __init__(self) -> None:
+        self._memory: dict[Hashable, Any] = {}
+
+    def remember(self, key: Hashable, compute: Callable[[], V]) -> V:
+        """A value that depends on the scenario alone, computed once for all runs that share this object."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return cast(V, self._memory[key])
 
 
 class Sampler(Generic[T, P]):

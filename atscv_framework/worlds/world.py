@@ -22,6 +22,13 @@ from .contracts import Sampler
 from .episode import Episode
 from .network_map import Atlas
 
+_OWN_CRASHES = 3.0  # times the rate. With fewer, usual crashes would be taken for lapses.
+
+
+def urgent_mass(estimate: Estimate, exposed: float) -> float:
+    """Of the probability `exposed` that an AV must act, the most urgent part, where a crash shows no lapse."""
+    return min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2)
+
 
 class Remarks(NamedTuple):
     """What a world adds to a result."""
@@ -214,7 +221,7 @@ class World(ABC):
 
     def __init__(self, scenario: Any, registry: Registry) -> None:
         self.scenario: BaseScenario = scenario
-        self.layout = self.layout_type(scenario)
+        self.layout, self._registry = self.layout_type(scenario), registry
 
     def known(self) -> dict[str, Callable[[], Floats]]:
         """The known means that it offers to estimators, each computed when it is asked for."""

@@ -43,7 +43,6 @@ class CutInWorld(World):
     def __init__(self, scenario: Scenario, registry: Registry) -> None:
         super().__init__(scenario, registry)
         self.traffic: Traffic = Traffic(scenario, registry)
-        self._registry = registry
 
     @property
     def variables(self) -> Initial | None:

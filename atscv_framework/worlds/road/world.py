@@ -197,8 +197,7 @@ class RoadWorld(World):
     def trials(
         self, limits: dict[str, float]
     ) -> tuple[World, Callable[[float, Floats, Floats], RoadPlan], tuple[Trial, ...]]:
-        road = two_car_road(
-            self.traffic, Manoeuvre(name="car ahead", car=1), lanes=1, **limits
-        )  # so that it has to brake
+        ahead = Manoeuvre(name="car ahead", car=1)
+        road = two_car_road(self.traffic, ahead, lanes=1, **limits)  # one lane, so that it has to brake
         world = RoadWorld(road.scenario, road.registry, road)
         return world, lambda speed, gap, closing: two_car_plan(gap, closing, speed), trials(self.traffic)

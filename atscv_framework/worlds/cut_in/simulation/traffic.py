@@ -1,10 +1,9 @@
 """Natural traffic before the cut-in. The AV is passive there, so none of this costs an AV test."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from ....base.columns import Bools, Floats, Ints, checked_array
 from ....base.errors import InputError, RunError
 from ....base.kinematics import next_speed
 from ....host.registry import Registry
+from ...contracts import BaseTraffic
 from ..records import NO_CUT_IN, Outcomes
 from ..scenario.initial import InitialCars
 from ..scenario.models import LaneChange
 from ..scenario.schema import Scenario
 from ..state import CutIn, State
 from .following import follow_all
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -55,15 +53,15 @@ def first_event(hazard: Floats) -> Floats:
     return probability
 
 
-class Traffic:
+class Traffic(BaseTraffic):
     """A scenario with its models loaded."""
 
     def __init__(self, scenario: Scenario, registry: Registry) -> None:
+        super().__init__()
         self.scenario = scenario
         self._registry = registry
         self.initial = InitialCars(scenario)
         self.has_approach = scenario.kind == "overtaking"
-        self._memory: dict[Hashable, Any] = {}
         change = scenario.lane_change
         with self._reading(""):
             self._follow = car_following(scenario, scenario.car_following, registry)
@@ -84,13 +82,6 @@ class Traffic:
         except InputError as error:
             where = self.scenario.source or f"The scenario {self.scenario.name}"
             raise InputError(f"{where}: {key}{str(error).replace('the AV ', '')}") from error.__cause__
-
-    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """A value that depends on the scenario alone, computed once for all runs that share this object."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        value: T = self._memory[key]
-        return value
 
     def sample_initial(self, size: int, rng: np.random.Generator) -> State:
         """Independent initial states from natural traffic."""

@@ -6,11 +6,11 @@ from ....base.columns import Ints
 from ....base.records import Records
 from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
+from ...world import urgent_mass
 from ..records import NO_CUT_IN, Plan
 from ..simulation.traffic import Traffic
 from .natural_sample import NaturalCutIns, natural_cut_ins, needed_braking
 
-_OWN_CRASHES = 3.0  # times the rate: the urgent cut-ins that are left out. Fewer would take usual crashes for lapses.
 _PROBE_SECONDS = (0.15, 3.0)  # to collision: too short to avoid, and long enough for an AV to pass from calm to alarm
 
 
@@ -22,7 +22,7 @@ def lapses(traffic: Traffic, records: Records, estimate: Estimate) -> Blindspot:
     """A lapse is a test in which the AV does not react. It shows in a mild cut-in that needs some braking."""
     found = natural_cut_ins(traffic)
     exposed = float(found.mass[found.needed > 0].sum())
-    most = found.braking_at(min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2))
+    most = found.braking_at(urgent_mass(estimate, exposed))
     mild = np.flatnonzero((found.needed > 0) & (found.needed <= most) & np.isfinite(found.needed))
     mass = float(found.mass[mild].sum())
     tested = records.outcomes.take(records.plan.cut_in_step != NO_CUT_IN)

@@ -23,7 +23,7 @@ def _meets_leader(traffic: Traffic, initial: State, steps: Ints) -> Floats:
     return first
 
 
-def through_leader(traffic: Traffic, records: Records | None = None, contribution: Floats | None = None) -> list[str]:
+def through_leader(traffic: Traffic, records: Records | None, contribution: Floats | None) -> list[str]:
     """A warning if BV drives through LV before a cut-in, with the share of such cut-ins and of their crashes."""
     if not traffic.has_approach:
         return []

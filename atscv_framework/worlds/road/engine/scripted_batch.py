@@ -36,7 +36,7 @@ class ScriptedBatch(Batch):
         seen = 0 * self._shows if hidden is None else self._shows * hidden.any(axis=1)
         self._manoeuvres[0, 2] = self._scenario.manoeuvres[0].car or 1
         self._showing = {step: np.flatnonzero(seen == step) for step in np.unique(seen).tolist()}
-        self._limit = np.broadcast_to(self._scenario.limit_at(self._cars.speed[:, 0].copy()), len(plan))
+        self._sensors.speed_limit = np.broadcast_to(self._scenario.limit_at(self._cars.speed[:, 0].copy()), len(plan))
         self._most_steps = round(self._scenario.longest_duration / self._scenario.step)
 
     def _decides(self, step: int) -> bool:
@@ -47,9 +47,7 @@ class ScriptedBatch(Batch):
         if (hidden := self._script.hidden(seen)) is not None:
             seen = copy(seen)
             seen.x = np.where(hidden, _OUT_OF_SIGHT, seen.x)
-        obs = self._sensors.observe(seen, step, previous)
-        seven = (*obs[:4], self._limit, *obs[5:])
-        return RoadObservation.of(seven, obs.lane, obs.lanes, obs.lateral_speed, lambda: obs.others)
+        return self._sensors.observe(seen, step, previous)
 
     def _move(self, accelerations: Floats, step: int) -> None:
         super()._move(accelerations, step)

@@ -19,6 +19,18 @@ from .importance_weights import forced_plan
 _OWN = {"initial", "decision_interval", "per_km", "scripted"}
 
 
+class SetUpKind(Kind):
+    """Scenes that the host sets up on the road of another kind. Their one manoeuvre starts at once."""
+
+    @classmethod
+    def on(cls, road: Road, **changes: Any) -> Road:
+        shared = {key: getattr(road.scenario, key) for key in RoadScenario.model_fields.keys() - _OWN}
+        return Road(cls(cls.keys.model_validate(shared | changes), road.registry), road.registry)
+
+    def chances(self, cars: Cars) -> Floats:
+        return np.where(cars.step[:, None] == 0, 1.0, 0.0)
+
+
 class _Start(Initial):
     gap: Variable = 1.0
     av_speed: Variable = 0.0
@@ -29,28 +41,20 @@ class _Keys(RoadScenario):
     initial: _Start = Field({}, validate_default=True)
 
 
-class _Pair(Kind):
+class _Pair(SetUpKind):
     """The other car starts its manoeuvre at once, from the lane in which that takes it into the AV's."""
+
+    keys = _Keys
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
         side, width = self.scenario.manoeuvres[0].lane_change, self.scenario.lane_width
         x, y = [0.0, initial["gap"] + self.scenario.car_length], [width * (side > 0), width * (side < 0)]
         return Cars.placed(x, y, [initial["av_speed"], initial["other_speed"]])
 
-    def chances(self, cars: Cars) -> Floats:
-        return np.where(cars.step[:, None] == 0, 1.0, 0.0)
-
-
-def shared_keys(road: Road) -> dict[str, Any]:
-    """The keys that make another kind's road like this one."""
-    return {key: getattr(road.scenario, key) for key in RoadScenario.model_fields.keys() - _OWN}
-
 
 def two_car_road(road: Road, manoeuvre: Manoeuvre, **changes: float) -> Road:
     """A road like this one, with only the AV and a car that makes the manoeuvre."""
-    shared = shared_keys(road)
-    shared |= {"cars": ("AV", "BV"), "manoeuvres": (manoeuvre.model_copy(update={"car": 1}),), **changes}
-    return Road(_Pair(_Keys.model_validate(shared), road.registry), road.registry)
+    return _Pair.on(road, cars=("AV", "BV"), manoeuvres=(manoeuvre.model_copy(update={"car": 1}),), **changes)
 
 
 def two_car_plan(gap: Floats, closing_speed: Floats, av_speed: Any) -> RoadPlan:

@@ -1,9 +1,8 @@
 """A scenario on the road with its kind loaded. None of this costs an AV test."""
 
 import math
-from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +13,25 @@ from ....base.errors import RunError, blaming
 from ....host.registry import Registry
 from ....scenario.initial import InitialStates
 from ....statistics.clusters import cluster_variance
+from ...contracts import BaseTraffic
 from ..cars import Cars
 from ..records import RoadPlan, Threats
 from .kind import Kind
 from .schema import Manoeuvre, RoadScenario
 
-T = TypeVar("T")
 
-
-class Road:
+class Road(BaseTraffic):
     """What importance functions and backends on the road are given."""
 
     def __init__(self, kind: Kind, registry: Registry) -> None:
+        super().__init__()
         self.kind = kind
         self.scenario: RoadScenario = kind.scenario
         self.initial = InitialStates(self.scenario.initial, 0.0, lambda values: values)
         self.registry = registry
+        self._culprit = f"scenario kind {self.scenario.kind}"
         named = [manoeuvre.car for manoeuvre in self.scenario.manoeuvres]
         self._movers = None if None in named else np.array(named, np.int64)
-        self._memory: dict[Hashable, Any] = {}
 
     @cached_property
     def surrogates(self) -> list[Driver]:
@@ -46,12 +45,6 @@ class Road:
         scenario = self.scenario.model_copy(update=short)
         return Road(type(self.kind)(scenario, self.registry), self.registry)
 
-    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """A value that depends on the scenario alone, computed once for all runs that share this object."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return cast(T, self._memory[key])
-
     def natural(self, size: int, rng: np.random.Generator) -> RoadPlan:
         """Independent scenes from natural traffic."""
         initial = self.initial.from_unit(rng.random((size, self.initial.dimension)))
@@ -63,7 +56,7 @@ class Road:
         return None if clusters is None else math.sqrt(cluster_variance(values / len(values), clusters))
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
-        with blaming(f"scenario kind {self.scenario.kind}"):
+        with blaming(self._culprit):
             cars = self.kind.scene(initial)
         if not isinstance(cars, Cars) or cars.x.shape[1] != len(self.scenario.cars):
             raise self._refusal(f"make its scene with Cars.placed, for {len(self.scenario.cars)} cars")
@@ -83,7 +76,7 @@ class Road:
         try:
             accelerations[:], lane_changes = self.kind.drive(cars)
         except Exception:
-            with blaming(f"scenario kind {self.scenario.kind}"):  # entered only here, since this runs in every step
+            with blaming(self._culprit):  # entered only here, since this runs in every step
                 raise
         if not math.isfinite(np.add.reduce(accelerations, None)):
             raise self._refusal("give finite accelerations")
@@ -93,11 +86,11 @@ class Road:
         try:
             return self.kind.limits(cars)
         except Exception:
-            with blaming(f"scenario kind {self.scenario.kind}"):
+            with blaming(self._culprit):
                 raise
 
     def everyday(self, cars: Cars) -> list[tuple[Ints, Ints, Manoeuvre]]:
-        with blaming(f"scenario kind {self.scenario.kind}"):
+        with blaming(self._culprit):
             return list(self.kind.everyday(cars))
 
     def movers(self, cars: Cars) -> Ints:
@@ -105,7 +98,7 @@ class Road:
         shape = len(cars), len(self.scenario.manoeuvres)
         if self._movers is not None:
             return np.broadcast_to(self._movers, shape)
-        with blaming(f"scenario kind {self.scenario.kind}"):
+        with blaming(self._culprit):
             movers = np.asarray(self.kind.movers(cars), np.int64)
         if movers.shape != shape or not 0 <= movers.min(initial=0) <= movers.max(initial=0) < cars.x.shape[1]:
             raise self._refusal(f"give movers of shape {shape}, each a place in its cars")
@@ -132,7 +125,7 @@ class Road:
         try:
             p = np.asarray(self.kind.chances(cars), float)
         except Exception:
-            with blaming(f"scenario kind {self.scenario.kind}"):
+            with blaming(self._culprit):
                 raise
         if p.shape != possible.shape or not (p.min() >= 0 and p.sum(axis=1).max() <= 1):
             raise self._refusal(f"give chances of shape {possible.shape}, whose rows add up to between 0 and 1")
@@ -146,4 +139,4 @@ class Road:
         return Threats(gap, own - cars.speed[at], own, cars.acceleration[:, :1], cars.y[at] - cars.y[:, :1])
 
     def _refusal(self, duty: str) -> RunError:
-        return RunError(f"The scenario kind {self.scenario.kind} must {duty}.")
+        return RunError(f"The {self._culprit} must {duty}.")

@@ -49,14 +49,14 @@ class Sensors:
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:
         self._scenario, self._size = scenario, size
-        self._limit, self._step, self._lanes = (
+        self.speed_limit, self._step, self._lanes = (
             np.broadcast_to(value, size) for value in (scenario.speed_limit, scenario.step, scenario.lanes)
         )
 
     def observe(self, cars: Cars, step: int, previous: Floats) -> RoadObservation:
         scenario = self._scenario
         time = np.full(self._size, decision_time(step, scenario.step))
-        seven = (time, cars.speed[:, 0].copy(), *leader(cars, scenario), self._limit, previous.copy(), self._step)
+        seven = (time, cars.speed[:, 0].copy(), *leader(cars, scenario), self.speed_limit, previous.copy(), self._step)
         lane = (cars.y[:, 0] / scenario.lane_width + 0.5).astype(np.int64)
         look = partial(_others, copy(cars), scenario)
         return RoadObservation.of(seven, lane, self._lanes, cars.lateral_speed[:, 0].copy(), look)

@@ -10,22 +10,22 @@ from ....base.records import Records
 from ....base.sampling import spread_points
 from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
+from ...world import urgent_mass
 from ..engine.importance_weights import forced_plan
 from ..engine.possible_manoeuvres import PossibleManoeuvres, survey
-from ..records import CRASH_TYPES, NONE, RoadPlan, Threats
+from ..records import FRONT, NONE, RoadPlan, Threats
 from ..scenario.road import Road
 from ..scenario.schema import RoadScenario
 
 _SCENES = 512
-_OWN_CRASHES = (
-    3.0  # times the rate: the urgent manoeuvres that are left out. Fewer would take usual crashes for lapses.
-)
 _REACTION = 1.0  # s, allowed for in the braking that a manoeuvre needs
 _MILD, _MILD_IF_SHIELDED = 1.5, 0.8  # m/s² needed behind a car that brakes; more repeats more crashes
 _HOPELESS = 2.0  # times the hardest braking
 
 
-class _Passive:
+class PassiveAV:
+    """Keeps its speed and lane."""
+
     vectorized = True
 
     def act(self, obs: Observation) -> Floats:
@@ -54,7 +54,7 @@ class _NaturalManoeuvres:
 def natural_manoeuvres(road: Road) -> _NaturalManoeuvres:
     def take() -> _NaturalManoeuvres:
         initial = road.initial.from_unit(spread_points(_SCENES, road.initial.dimension, np.random.default_rng(0)))
-        found, outcomes = survey(road, _Passive, initial)
+        found, outcomes = survey(road, PassiveAV, initial)
         needed = _needed_braking(road.scenario, found.threat, found.manoeuvre)
         return _NaturalManoeuvres(initial, found, needed, outcomes.others_touched, float(outcomes.crashed.mean()))
 
@@ -85,9 +85,10 @@ def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
     order = order[np.argsort(-natural.needed[order], kind="stable")]
     reached = np.cumsum(np.append(0.0, natural.found.mass[order] / _SCENES))
     exposed = float(reached[-1])
-    urgent = int(np.searchsorted(reached[1:], min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2)))
+    urgent = int(np.searchsorted(reached[1:], urgent_mass(estimate, exposed)))
     mild = order[urgent:]
     earliest = mild[natural.found.step[mild] == natural.found.step[mild].min(initial=2**31)]
+    mass = natural.found.mass[earliest]
     tested = records.outcomes.take(records.outcomes.manoeuvre != NONE)
     needed = _needed_braking(road.scenario, tested.threat, tested.manoeuvre)
     own = tested.crashed[(needed > 0) & (needed <= natural.needed[mild].max(initial=0))]
@@ -98,13 +99,9 @@ def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
         mass=exposed - float(reached[urgent]),
         tests=len(own),
         crashes=int(own.sum()),
-        draw=lambda size, rng: natural.plan(rng.choice(earliest, size, p=_shares(natural.found.mass[earliest]))),
+        draw=lambda size, rng: natural.plan(rng.choice(earliest, size, p=mass / mass.sum())),
         needs_chance=True,
     )
-
-
-def _shares(mass: Floats) -> Floats:
-    return np.asarray(mass / mass.sum())
 
 
 def unprovoked(road: Road, records: Records) -> Blindspot:
@@ -133,7 +130,7 @@ def _suspects(scenario: RoadScenario, provoked: Records) -> tuple[RoadPlan, Ints
     needed = _needed_braking(scenario, outcomes.threat, outcomes.manoeuvre)
     traits = np.array([(m.shielded, not m.lane_change) for m in scenario.manoeuvres], bool).reshape(-1, 2)
     shielded, in_lane = traits[outcomes.manoeuvre].T
-    stray = (outcomes.partner != outcomes.mover) & ~(shielded & (outcomes.crash_type == CRASH_TYPES.index("front")))
+    stray = (outcomes.partner != outcomes.mover) & ~(shielded & (outcomes.crash_type == FRONT))
     rows = np.flatnonzero(stray | (in_lane & (needed < np.where(shielded, _MILD_IF_SHIELDED, _MILD))))
     if not len(rows):
         return None

@@ -6,7 +6,6 @@ import numpy as np
 
 from ....av.driver import Driver
 from ....av.loading import as_spec, load_av
-from ....av.observation import Observation
 from ....base.columns import Bools, Floats
 from ....base.records import Records
 from ....scenario.tables import unit_of
@@ -15,6 +14,7 @@ from ..engine.drive import drive_all
 from ..engine.two_cars import roll_out
 from ..records import Threats
 from ..scenario.road import Road
+from .blind_spots import PassiveAV
 from .scripted import as_plan, natural_scenes
 
 _MOST = 2
@@ -35,10 +35,8 @@ def _of_manoeuvre(road: Road, records: Records, chart: Chart) -> Chart:
     crashes = chart.tests & records.crashed
     typical = records.outcomes.take(crashes if crashes.any() else chart.tests)
     index, speed = int(np.bincount(typical.manoeuvre).argmax()), float(np.median(typical.threat.av_speed))
-    manoeuvre, grid = (
-        road.scenario.manoeuvres[index],
-        grid_around(chart.places[0][chart.tests], chart.places[1][chart.tests], True),
-    )
+    manoeuvre = road.scenario.manoeuvres[index]
+    grid = grid_around(chart.places[0][chart.tests], chart.places[1][chart.tests], True)
     gap, closing, ones = grid[0].ravel(), grid[1].ravel(), np.ones(grid[0].size)
     gap = gap if manoeuvre.lane_change else np.maximum(gap, 0.1)  # a car in line cannot be level with the AV
     threats = Threats(gap, closing, speed * ones, 0 * ones, -manoeuvre.lane_change * road.scenario.lane_width * ones)
@@ -58,31 +56,14 @@ def by_variables(road: Road, records: Records) -> Chart:
 
     across, up, *others = [*sorted(initial, key=sway, reverse=True), *initial][: max(len(initial), 2)]
     grid = grid_around(initial[across], initial[up], False)
-    scenes = {name: np.full(grid[0].size, typical[name]) for name in others} | {
-        across: grid[0].ravel(),
-        up: grid[1].ravel(),
-    }
+    scenes = {name: np.full(grid[0].size, typical[name]) for name in others}
+    scenes |= {across: grid[0].ravel(), up: grid[1].ravel()}
     lost = drive_all(road.coarse, _passive(road.coarse), as_plan(scenes)).unavoidable == 1
-    title = ", ".join(f"{name} {typical[name]:.3g}" for name in others)
+    held = ", ".join(f"{name} {typical[name]:.3g}" for name in others)
     labels = f"{across} ({unit_of(across)})", f"{up} ({unit_of(up)})"
-    return Chart(
-        records.eventful,
-        (initial[across], initial[up]),
-        labels,
-        title and f"boundaries at {title}",
-        False,
-        grid,
-        scenes,
-        lost,
-    )
-
-
-class _Passive:
-    vectorized = True
-
-    def act(self, obs: Observation) -> Floats:
-        return np.zeros(len(obs.gap))
+    title = held and f"boundaries at {held}"
+    return Chart(records.eventful, (initial[across], initial[up]), labels, title, False, grid, scenes, lost)
 
 
 def _passive(road: Road) -> Driver:
-    return Driver(load_av(as_spec(_Passive), road.registry), road.scenario, 0)
+    return Driver(load_av(as_spec(PassiveAV), road.registry), road.scenario, 0)

@@ -13,9 +13,8 @@ from ....base.columns import Floats
 from ....scenario.schema import Initial, Variable
 from ..cars import Cars
 from ..engine.importance_weights import forced_plan
-from ..engine.two_cars import shared_keys
+from ..engine.two_cars import SetUpKind
 from ..records import CHANGING, RoadOutcomes
-from ..scenario.kind import Kind
 from ..scenario.road import Road
 from ..scenario.schema import Manoeuvre, RoadScenario
 
@@ -63,8 +62,10 @@ class _Keys(RoadScenario):
     initial: _Start = Field({}, validate_default=True)
 
 
-class _FixedScenes(Kind):
+class _FixedScenes(SetUpKind):
     """The last car is out of sight. Its manoeuvre changes nothing, but makes every test keep its trace."""
+
+    keys = _Keys
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
         scenario, scenes = self.scenario, list(_scenes(self.scenario).values())
@@ -78,27 +79,19 @@ class _FixedScenes(Kind):
         cuts_in = (cars.step[:, None] == 0) & (cars.x == _CUT_IN_GAP + self.scenario.car_length)
         return Command(0.0, np.sign(cars.y[:, :1] - cars.y) * cuts_in)
 
-    def chances(self, cars: Cars) -> Floats:
-        return np.where(cars.step[:, None] == 0, 1.0, 0.0)
-
 
 def trials(road: Road) -> tuple[Trial, ...]:
     """The scenario's own scenes, in which a manoeuvre starts after 0, 1, 2 and 3 s if it can; then the others."""
     scenario, each = road.scenario, np.arange(_OWN_SCENES)
     initial = road.natural(_OWN_SCENES, np.random.default_rng(0)).initial
     own = forced_plan(initial, np.round(each / scenario.step), each % max(len(scenario.manoeuvres), 1))
-    keys = shared_keys(road) | {
-        "cars": ("AV", *(f"car{at}" for at in range(1, SEEN + 2))),
-        "manoeuvres": (Manoeuvre(name="nothing", car=SEEN + 1),),
-        "duration": _SECONDS,
-        "following_time": None,
-    }
-    laid = Road(_FixedScenes(_Keys.model_validate(keys), road.registry), road.registry)
+    cars, nothing = ("AV", *(f"car{at}" for at in range(1, SEEN + 2))), Manoeuvre(name="nothing", car=SEEN + 1)
+    fixed = _FixedScenes.on(road, cars=cars, manoeuvres=(nothing,), duration=_SECONDS, following_time=None)
     names = list(_scenes(scenario))
     plan = forced_plan({"scene": np.arange(len(names), dtype=float)}, 0, 0)
     return (
         Trial(f"scenes of {scenario.name}", road, own, _conduct, partial(_idle_requests, scenario.name)),
-        Trial("other scenes on its road", laid, plan, _conduct, partial(_steering, names)),
+        Trial("other scenes on its road", fixed, plan, _conduct, partial(_steering, names)),
     )
 
 

@@ -7,12 +7,12 @@ from ....base.records import Records
 from ....base.sampling import spread_points
 from ....statistics.blind_spots import Blindspot
 from ....statistics.estimate import Estimate
+from ...world import urgent_mass
 from ..records import RoadPlan
 from ..scenario.road import Road
 from ..scenario.scripted_kind import Script
 
 _SCENES = 8192
-_OWN_CRASHES = 3.0  # times the rate: the urgent scenes, in which a crash is not taken for a lapse
 
 
 def as_plan(initial: dict[str, Floats]) -> RoadPlan:
@@ -41,7 +41,7 @@ def lapses(road: Road, script: Script, records: Records, estimate: Estimate) -> 
     """A lapse is a test in which the AV keeps its speed. It shows in a mild scene that needs some braking."""
     plan, rows, danger = _ranked(road, script)
     exposed = len(rows) / _SCENES
-    mild = rows[int(min(_OWN_CRASHES * estimate.high, (estimate.estimate + exposed) / 2) * _SCENES) :]
+    mild = rows[int(urgent_mass(estimate, exposed) * _SCENES) :]
     must_act, own = _threats(road, script, records.plan)
     crashed = records.crashed[must_act & (own <= danger[mild].max(initial=0))]
     return Blindspot(
