@@ -9,7 +9,6 @@ import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from ...base import processes
 from ...base.errors import InputError, RunError
@@ -43,20 +42,23 @@ def program_version(path: str) -> str | None:
 @functools.cache
 def _asked(path: str, *_identity: int) -> str | None:
     try:
-        process = processes.spawn(
-            [path, "--version"], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-        )
-    except OSError:
+        process, said = _run([path, "--version"], timeout=_ANSWER_SECONDS)
+    except (OSError, subprocess.TimeoutExpired):
         return None
-    with process:
-        try:
-            said = process.communicate(timeout=_ANSWER_SECONDS)[0].decode(errors="replace").strip()
-        except subprocess.TimeoutExpired:
-            return None
-        finally:
-            processes.end(process)
     refuse_missing_library(said)
     return None if process.returncode else version_in(said)
+
+
+def _run(
+    command: list[str], folder: Path | None = None, timeout: float | None = None
+) -> tuple[subprocess.Popen[bytes], str]:
+    """The ended process, and all that it printed."""
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with processes.spawn(command, cwd=folder, **pipes) as process:
+        try:
+            return process, process.communicate(timeout=timeout)[0].decode(errors="replace").strip()
+        finally:
+            processes.end(process)
 
 
 def installed(name: str) -> list[str]:
@@ -108,12 +110,7 @@ def refuse_other_version(then: Mapping[str, str], now: Mapping[str, str], where:
 def run_program(program: str, options: list[str], folder: Path, version: str | None = None) -> None:
     """Run one of SUMO's programs, given by its name and perhaps a `version`, or by its path, to its end in `folder`."""
     path = program if os.path.isabs(program) else find_program(program, version)
-    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    process = processes.spawn([path, *options], cwd=folder, **pipes)
-    try:
-        said = process.communicate()[0].decode(errors="replace").strip()
-    finally:
-        processes.end(process)
+    process, said = _run([path, *options], folder)
     if process.returncode:
         refuse_missing_library(said)
         raise RunError(f"{Path(path).stem} {processes.how_it_ended(process)}: {said[-2000:]}")

@@ -9,7 +9,7 @@ from atscv_framework.plugin import Cars, Floats, Host, Ints, RunError, Simulatio
 
 from ...kinds.network.keys import PLACES
 from ...kinds.network.kind import SumoNetwork
-from ...kinds.network.nearby_vehicles import NearbyVehicles, is_gone, no_cars
+from ...kinds.network.nearby_vehicles import NearbyVehicles, UnlessGone, no_cars
 from ...kinds.network.pedestrians import HIT_A_PERSON, WALKER
 from ...kinds.network.warm_ups import side_counts, steps_for, stopping_margin
 
@@ -106,12 +106,9 @@ class SumoHost(Host):
     def _pose(self, name: str) -> tuple[float, float, float] | None:
         """East, north and heading. None if it has left the network, or is being teleported."""
         domain, own = self._nearby.domain(name)
-        try:
+        east = north = _OFF_THE_MAP
+        with UnlessGone():
             east, north = domain.getPosition(own)
-        except Exception as error:
-            if not is_gone(error):
-                raise
-            return None
         return None if east == _OFF_THE_MAP else (east, north, domain.getAngle(own))
 
     def _command(self, cars: Cars, accelerations: Floats) -> tuple[float, bool]:
@@ -146,12 +143,9 @@ class SumoHost(Host):
 
     def _release(self, name: str) -> None:
         modes = self._modes.pop(name)
-        try:
+        with UnlessGone():
             self._api.vehicle.setSpeed(name, -1)
             self._set_modes(name, *modes)
-        except Exception as error:
-            if not is_gone(error):
-                raise
 
     def advance(self, cars: Cars, accelerations: Floats) -> Stepped:
         (wanted, steers), before, y = self._command(cars, accelerations), float(cars.speed[0, 0]), cars.y[0, 0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -23,9 +24,11 @@ _AHEAD, _BEHIND = 3, 1  # in the AV's lane and those beside it, so many have a p
 _OFF_CENTRE = 0.3  # of a lane: a vehicle that does not move sideways is taken to be in the middle, up to this
 
 
-def is_gone(error: Exception) -> bool:
-    """Whether SUMO says that a vehicle has left."""
-    return type(error).__name__ == "TraCIException" and "not known" in str(error)
+class UnlessGone(AbstractContextManager["UnlessGone"]):
+    """Ends a block quietly if SUMO says that a vehicle has left."""
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        return type(error).__name__ == "TraCIException" and "not known" in str(error)
 
 
 class NearbyVehicles:
@@ -137,12 +140,9 @@ class NearbyVehicles:
     def _locate(self, at: int, name: str) -> tuple[float, ...] | None:
         """x, y, speed and goal, and the lateral speed if it is between two lanes."""
         (vehicle, own), width = self.domain(name), self._scenario.lane_width
-        try:
+        stretch = None
+        with UnlessGone():
             stretch = self.corridor.find(vehicle.getLaneID(own), position := vehicle.getLanePosition(own), self.front)
-        except Exception as error:
-            if not is_gone(error):
-                raise
-            return None
         if stretch is None or not 0 <= (lane := stretch.across + self._shift) < LANES:
             return None
         self.stretches[at] = stretch
@@ -191,11 +191,8 @@ class NearbyVehicles:
                 desired = max(vehicle.getAllowedSpeed(name), 1.0)
                 sides = self._may_cut_in(at, 1), self._may_cut_in(at, -1)
                 table[at] = vehicle.getAcceleration(name), desired, last_step, *sides
-        cars.acceleration, cars.traits, cars.sizes = (
-            table.T[:1],
-            table.T[None, 1:],
-            np.array(self._sizes).T[None].copy(),
-        )
+        cars.acceleration, cars.traits = table.T[:1], table.T[None, 1:]
+        cars.sizes = np.array(self._sizes).T[None].copy()
 
 
 def no_cars() -> Cars:
