@@ -28,14 +28,13 @@ from .statistics.intervals import (
 )
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan
-from .worlds.cut_in.scenario.models import Accelerate, LaneChange
 from .worlds.cut_in.scenario.schema import Scenario, ThreeCars
 from .worlds.cut_in.simulation.avoidability import unavoidable
 from .worlds.cut_in.simulation.crash_detection import judge
 from .worlds.cut_in.simulation.following import follow
-from .worlds.cut_in.simulation.traffic import Approach, Traffic, first_event
+from .worlds.cut_in.simulation.traffic import Accelerate, Approach, LaneChange, Traffic, first_event
 from .worlds.cut_in.state import CutIn, State
-from .worlds.network_map import Atlas
+from .worlds.episode import Atlas
 from .worlds.road.cars import Cars
 from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
 from .worlds.road.engine.drive import drive

@@ -75,7 +75,7 @@ def _wait_for(child: int, told: mmap.mmap, stack: int) -> int:
 
 
 def _account(code: int, last_words: str) -> str:
-    from ..worlds.sumo.crash_messages import sumo_died
+    from ..worlds.sumo.clients import sumo_died
 
     how = f"was killed by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"
     cause = sumo_died(last_words) or exits.CAUSE

@@ -1,6 +1,7 @@
-"""One test as the paths of its cars. This is all that a view knows of it."""
+"""One test as the paths of its cars, and the map under them. This is all that a view knows of it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -105,3 +106,14 @@ class Episode:
     def lane(self, car: str, lane_width: float) -> Ints:
         """The lane that holds a car's centre."""
         return np.floor(self.lateral[car] / lane_width + 0.5).astype(np.int64)
+
+
+class Atlas(NamedTuple):
+    """A real road network."""
+
+    file: Path
+    """A SUMO network."""
+    lines: list[Floats]
+    """The middle of each edge, in the order of the file; points of shape (n, 2), east and north in m."""
+    counted: list[bool]
+    """Whether the rate is for that edge."""

@@ -19,8 +19,7 @@ from ..statistics.blind_spots import Blindspot
 from ..statistics.estimate import Estimate
 from .chart import Chart
 from .contracts import Sampler
-from .episode import Episode
-from .network_map import Atlas
+from .episode import Atlas, Episode
 
 _OWN_CRASHES = 3.0  # times the rate. With fewer, usual crashes would be taken for lapses.
 

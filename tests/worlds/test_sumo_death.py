@@ -6,7 +6,7 @@ import sys
 import pytest
 from helpers import start, write
 
-from atscv_framework.worlds.sumo.crash_messages import sumo_died
+from atscv_framework.worlds.sumo.clients import sumo_died
 
 SEGFAULT = """
 import ctypes, libsumo

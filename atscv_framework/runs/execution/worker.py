@@ -19,7 +19,7 @@ from typing import IO, Any, NoReturn, TypeVar
 
 from ...base import processes
 from ...base.errors import ATSCVError, RunError, describe, own_traceback
-from ...worlds.sumo.crash_messages import sumo_died
+from ...worlds.sumo.clients import sumo_died
 from .jobs import Job, JobExecutor, JobResult
 from .portable_experiment import PortableExperiment
 

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ...base.columns import Floats, Ints
-from ...worlds.network_map import Atlas
+from ...worlds.episode import Atlas
 from ..palette import GREY
 from .run import new_figure
 

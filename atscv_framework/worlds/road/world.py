@@ -21,7 +21,7 @@ from ...statistics.blind_spots import Blindspot
 from ...statistics.diagnostics import surrogate_fit
 from ...statistics.estimate import Estimate
 from ..chart import Chart
-from ..network_map import Atlas
+from ..episode import Atlas
 from ..world import Remarks, Summation, World
 from .contracts import RoadImportanceFunction
 from .engine.drive import drive_all

@@ -1,8 +1,9 @@
-"""Import SUMO's Python clients, whatever the environment asks of them."""
+"""Import SUMO's Python clients, whatever the environment asks of them, and tell when libsumo ended a process."""
 
 import contextlib
 import importlib
 import importlib.metadata
+import re
 import sys
 import threading
 from typing import Any
@@ -11,6 +12,7 @@ from ...base.errors import InputError
 from .install import install_command, is_recent, refuse_missing_library, version_in
 
 _importing = threading.RLock()
+_INNERMOST_FRAME = re.compile(r'^(?:Stack|Current thread .*) \(most recent call first\):\n\s*File "(.*)", line', re.M)
 
 
 def _quietly(name: str) -> Any:
@@ -46,3 +48,13 @@ def libsumo() -> Any:
 
 def libsumo_version(module: Any) -> str | None:
     return version_in(module.getVersion()[1])
+
+
+def sumo_died(stack: str) -> str | None:
+    """What to tell the user if `stack`, as faulthandler writes it, ends in a call of libsumo."""
+    if not (frame := _INNERMOST_FRAME.search(stack)) or not re.search(r"[\\/]libsumo[\\/]", frame[1]):
+        return None
+    return (
+        "SUMO itself crashed, and not the AV. Check whether plain sumo runs the same files, or try another version "
+        "of SUMO. With --backend sumo-traci, a test shows SUMO's last message."
+    )

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from atscv_plugins.backends.sumo.network import SumoHost
-from atscv_plugins.kinds.network import settings
+from atscv_plugins.kinds.network.inputs import settings
 from atscv_plugins.models.car_following import IDM
 from helpers import write
 from networks import QUICK, ROUTES, network
@@ -82,7 +82,7 @@ def test_flow_speeds_and_collisions_are_those_of_plain_sumo(built):
 def test_a_ramming_av_crashes_although_the_files_ignore_accidents(monkeypatch):
     config = network(options='<ignore-accidents value="true"/>')
     assert watched(config, lambda *_: 0, 8, {"duration": 12}, lambda obs: 3.0)[1].crashes > 0
-    ours = settings.settings
+    ours = settings
     monkeypatch.setattr(
         "atscv_plugins.kinds.network.inputs.settings", lambda keys: ours(keys) | {"ignore-accidents": "1"}
     )

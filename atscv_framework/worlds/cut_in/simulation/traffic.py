@@ -1,9 +1,10 @@
 """Natural traffic before the cut-in. The AV is passive there, so none of this costs an AV test."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -15,10 +16,22 @@ from ....host.registry import Registry
 from ...contracts import BaseTraffic
 from ..records import NO_CUT_IN, Outcomes
 from ..scenario.initial import InitialCars
-from ..scenario.models import LaneChange
 from ..scenario.schema import Scenario
 from ..state import CutIn, State
 from .following import follow_all
+
+Accelerate: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
+"""The scenario's car-following model: (speed, gap, relative speed) to an acceleration."""
+
+
+class LaneChange(Protocol):
+    """BV's natural urge to cut in.
+
+    An optional method `ceiling(step)` gives a bound on the probability, which speeds up `nde`.
+    """
+
+    def probability(self, state: State, accelerate: Accelerate, step: float) -> Floats:
+        """The probability `p_R` of a cut-in during the next `step` seconds."""
 
 
 @dataclass(frozen=True)

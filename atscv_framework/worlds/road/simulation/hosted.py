@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from ....base.columns import Floats
 from ....base.records import Records
-from ...network_map import Atlas
+from ...episode import Atlas
 from ...world import Remarks
 from ..cars import Cars
 from ..scenario.kind import Kind

@@ -1,4 +1,4 @@
-"""Copies of the user's files that write nothing. SUMO only ever sees these."""
+"""All that SUMO gets: copies of the user's files that write nothing, and the options."""
 
 import hashlib
 import json
@@ -12,10 +12,9 @@ from xml.etree import ElementTree
 from atscv_framework.plugin import InputError, Simulation, run_program
 
 from .cache import cached
-from .configuration import INPUTS, beside, is_default, read_configuration, read_xml
+from .configuration import INPUTS, beside, is_default, read_configuration, read_xml, seconds
 from .keys import NetworkKeys
 from .review import Review
-from .settings import settings, span
 from .support_rules import ATTRIBUTES, ELEMENTS, ONLY_RECORD, OPTIONS, Fate, option_rule, rule_for
 
 _FORMAT = hashlib.sha256(repr([2, OPTIONS, ELEMENTS, ATTRIBUTES]).encode()).hexdigest()[:8]
@@ -158,3 +157,28 @@ def staged(digest: str, scenario: NetworkKeys, inputs: Inputs | None = None) -> 
             options[name] = value
     options.pop("end", None)
     return Staged(options | ours, review, span(own, scenario))
+
+
+def settings(scenario: NetworkKeys) -> dict[str, str]:
+    """The options that the tests rest on."""
+    return {
+        "step-length": str(scenario.step),
+        "step-method.ballistic": "true",
+        "lanechange.duration": str(scenario.lane_change_time),
+        "collision.action": "warn",
+        "collision.mingap-factor": "0",
+        "collision.check-junctions": "true",
+        "intermodal-collision.action": "warn",
+        "save-state.precision": "12",
+        "xml-validation": "never",
+        "no-step-log": "true",
+    }
+
+
+def span(own: dict[str, str], scenario: NetworkKeys) -> tuple[float, float]:
+    """The times between which tests start, within the configuration's own."""
+    begin, end = seconds(own.get("begin", "0")), seconds(own.get("end", "-1"))
+    start = begin + scenario.warm_up
+    if 0 <= end <= start:
+        raise InputError(f"The configuration ends at {end:g} s, before the warm-up does at {start:g} s. Lower warm_up.")
+    return start, min(start + scenario.period, end if end >= 0 else start + scenario.period)

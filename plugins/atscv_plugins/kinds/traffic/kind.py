@@ -5,13 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from atscv_framework.plugin import (
-    Cars,
-    Floats,
-    Ints,
-    Manoeuvre,
-    derived_uniform,
-)
+from atscv_framework.plugin import Cars, Floats, Ints, Manoeuvre, derived_uniform
 
 from .keys import TrafficKeys
 from .reactive_traffic import ReactiveTraffic

@@ -1,6 +1,6 @@
 """The behaviours of a scenario as one table of manoeuvres, and which of those are rare ones near the AV."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,19 @@ from atscv_framework.plugin import Floats, InputError, Ints, Manoeuvre, RunError
 from .behaviours import Behaviour
 from .keys import BehaviourKeys
 from .surroundings import Snapshot, Surroundings
-from .threatening_cars import PLACES
+
+
+class Place(NamedTuple):
+    side: int
+    """Of the lane that the AV is in or heading for; +1 is left."""
+    shielded: bool = False
+
+
+PLACES = (Place(0), Place(0, shielded=True), Place(1), Place(1), Place(-1), Place(-1))
+"""Of the cars whose manoeuvres can threaten the AV. Their number does not grow with the traffic.
+
+They are the AV's leader, that one's leader, and on each side the two nearest cars between the AV and its leader.
+"""
 
 
 def _build(key: str, model: Any, plugins: Any) -> Behaviour:

@@ -4,14 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import (
-    Cars,
-    Command,
-    Floats,
-    Ints,
-    Kind,
-    car_following,
-)
+from atscv_framework.plugin import Cars, Command, Floats, Ints, Kind, car_following
 
 from .keys import BehaviourKeys
 from .manoeuvres import ManoeuvreTable

@@ -10,7 +10,6 @@ import numpy as np
 from atscv_framework.plugin import Cars, Floats, Ints, RoadScenario, neighbours
 
 from .scene import DESIRED_SPEED
-from .threatening_cars import occupants
 
 Follow: TypeAlias = Callable[[Floats, Floats, Floats, Floats], Floats]
 
@@ -64,7 +63,12 @@ class Snapshot:
 
     @cached_property
     def occupants(self) -> Ints:
-        return occupants(self.cars, self.scenario)
+        """The car in each of `manoeuvres.PLACES`, or 0 for none; shape (tests, places)."""
+        from . import compiled
+
+        cars, scenario = self.cars, self.scenario
+        x, y, goal = map(np.ascontiguousarray, (cars.x, cars.y, cars.goal))
+        return compiled.occupants(x, y, goal, scenario.car_length, scenario.car_width, scenario.lane_width)
 
     @cached_property
     def desired_speed(self) -> Floats:
