@@ -151,3 +151,5 @@ class Figures:
     """The rate that the target RHW and the gate are about: all or avoidable."""
     meaning: str = ""
     """What one `unit` is, in words."""
+    guaranteed_method: str = ""
+    """The method, other than nde, that offers a guaranteed interval in this scenario. Empty if there is none."""

@@ -68,10 +68,10 @@ def caveat(result: Figures) -> str:
         return "The interval is guaranteed: it holds for any AV, under any stopping rule."
     if result.method == "nde":
         return "The interval is the exact binomial one" + ", widened for the warm-ups" * bool(result.incidents) + "."
-    on_the_road = result.provoked or result.crash_types  # where only nde has a guaranteed interval
+    method = result.guaranteed_method
     return (
         f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests."
-        + f" See {'--method adaptive ' * (result.method != 'adaptive')}--interval guaranteed." * (not on_the_road)
+        + f" See {f'--method {method} ' * (result.method != method)}--interval guaranteed." * bool(method)
     )
 
 

@@ -121,6 +121,7 @@ def conclude(
         unit=world.layout.unit,
         meaning=world.layout.words["meaning"],
         target_rate=goal.rate,
+        guaranteed_method=world.layout.guaranteed_method,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
 

@@ -63,6 +63,8 @@ class Layout(ABC):
 
     unit: ClassVar[str]
     """What a rate is per."""
+    guaranteed_method: ClassVar[str] = ""
+    """The method, if any, that gives a guaranteed interval in far fewer tests than plain Monte Carlo."""
     time_key: ClassVar[str]
     """The scenario's key that gives the AV more time."""
     shown: tuple[SituationColumn, ...]

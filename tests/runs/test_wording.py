@@ -70,3 +70,9 @@ def test_a_useless_bound_points_to_the_method_with_a_better_one(method):
     found = replace(run.analysis().estimate(safe, 0.9), high=1.0)
     result = conclude(run.analysis(), "idm", safe, found, Goal(), "tests", Audit())
     assert ("--method nde gives a lower one" in str(result)) == (method != "nde")
+
+
+def test_a_guaranteed_interval_is_advised_only_where_it_is_offered():
+    without_a_crash = evaluate("rss", "r157-cut-in", tests=1, seed=0, method="nde")
+    assert "--interval" not in repr(replace(without_a_crash, method="adaptive"))
+    assert "See --method adaptive --interval guaranteed." in repr(evaluate(method="nade", tests=32, seed=0))

@@ -21,7 +21,7 @@ _MEANINGS = {
 
 
 class CutInLayout(Layout):
-    unit, time_key = "encounter", "following_time"
+    unit, time_key, guaranteed_method = "encounter", "following_time", "adaptive"
     shown = (
         SituationColumn("gap", "gap m", "gap at the cut-in (m)", 2),
         SituationColumn("closing_speed", "closing m/s", "closing speed (m/s)", 2),
