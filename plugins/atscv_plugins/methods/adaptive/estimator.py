@@ -58,7 +58,8 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
 
     def of_the_pools(name: str) -> float:
         """Tests from one pool share its error; those of different pools are independent."""
-        return math.hypot(*np.bincount(pool, shares * extras[name]))
+        error = np.hypot(extras[name], extras.get("pool_doubt", 0.0) if name != "unavoidable_error" else 0.0)
+        return math.hypot(*np.bincount(pool, shares * error))
 
     def interval(terms: Floats, error: str) -> tuple[float, float, float]:
         mean, low, high = mean_interval(

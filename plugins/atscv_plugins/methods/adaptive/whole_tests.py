@@ -126,6 +126,8 @@ class WholeTestLearner(Learner[_Pool[S], Plan]):
             if first or sure.any():
                 more |= {"unavoidable_mean": sure.mean(), "unavoidable_error": replicate_error(sure)}
                 more["avoidable_error"] = replicate_error(means - sure)
+            # The pool also errs by the luck of the members whose outcome the prediction cannot tell.
+            more["pool_doubt"] = np.sqrt(lesson.mass**2 @ lesson.doubt) * (sample.replicate is not None)
             extras = self.extras(size, past, lesson, means, weight, prediction=lesson.crash[drawn], **more)
             plans.append(self.plan(sample, drawn, weight[drawn], extras))
         return plans
