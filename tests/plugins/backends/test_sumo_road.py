@@ -95,10 +95,10 @@ def assert_same_as_native(traffic, av, tests, backend="sumo"):
 
 @pytest.fixture(autouse=True)
 def each_road_is_built_once(monkeypatch, built={}, build=road.build_road):  # noqa: B006
-    def build_once(folder, scenario):
+    def build_once(folder, scenario, version):
         key = scenario.carriageway[:2], scenario.speed_limit, road.road_length(scenario)
         if key not in built:
-            build(folder, scenario)
+            build(folder, scenario, version)
             built[key] = (folder / road.NETWORK).read_bytes()
         (folder / road.NETWORK).write_bytes(built[key])
 
