@@ -47,7 +47,8 @@ def bin_edges(variables: Floats, mass: Floats, danger: Floats) -> Floats:
     rarity = np.cumsum(mass[order])
     weights = mass[order] / (rarity + rarity[len(order) // 20]) ** 1.25
     shares = (1 - np.cos(np.pi * np.arange(1, _BINS) / _BINS)) / 2
-    return np.array([np.quantile(each[order], shares, weights=weights, method="inverted_cdf") for each in variables])
+    edges = np.array([np.quantile(each[order], shares, weights=weights, method="inverted_cdf") for each in variables])
+    return np.asarray(edges + 1e-8 * (1 + np.abs(edges)))  # so that a simulator's rounding keeps a test in its bin
 
 
 def binned(edges: Floats, variables: Floats) -> Ints:
