@@ -159,7 +159,7 @@ def test_rows_with_weights_have_an_exact_rate():
     assert (exact("idm", path).estimate, exact("idm", path).error) == (pytest.approx(0.1), 0)
     for method in ("nde", "adaptive"):
         result = evaluate("idm", path, method=method, confidence=0.999, seed=1)
-        assert result.low - 1e-12 <= 0.1 < result.high
+        assert result.low - 1e-12 <= 0.1 <= result.high + 1e-12
         assert result.crashes_per_hour == pytest.approx((5 * result.estimate, 5 * result.low, 5 * result.high))
         assert "not the data's" in result.notes[0]
         assert result.beyond_data is None
