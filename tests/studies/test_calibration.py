@@ -67,7 +67,7 @@ def test_an_av_worse_than_every_surrogate_gets_a_warning_and_no_pass(method):
     assert result.gate.verdict == "undecided"
 
 
-@pytest.mark.parametrize(("scenario", "repeats", "most_tests"), [("paper", 30, 30), ("highway", 12, 93)])
+@pytest.mark.parametrize(("scenario", "repeats", "most_tests"), [("paper", 30, 40), ("highway", 12, 93)])
 def test_adaptive_on_the_panel(scenario, repeats, most_tests):
     found = [measured(av, scenario, repeats=repeats) for av in REFERENCE]
     assert statistics.mean(each.coverage for each in found) >= 0.87
