@@ -3,10 +3,13 @@ BIN := .venv/bin
 # The variables also reach the tools that pip fetches to build a package.
 INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install -q
 
-.PHONY: run test lint benchmark system
+.PHONY: run check test lint benchmark system
 
 run: .venv/.core
 	$(BIN)/atscv run --scenario passing
+
+check: lint
+	$(BIN)/pytest -n auto @tests/quick.txt
 
 test: system .venv/.dev
 	$(BIN)/pytest -n auto
