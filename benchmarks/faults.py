@@ -14,10 +14,15 @@ from atscv_framework.runs.goal import Goal
 from atscv_framework.studies.calibrate import Repeat, run_once
 
 from .avs.faulty import CORNERS, FAULTS, HELD_OUT, SCATTERED, Faulty
+from .avs.panel import PANEL
+from .avs.road import REFERENCE
 from .common import remembered, table
 from .intervals import loaded
+from .traffic.report import PANEL as IN_TRAFFIC
 
 _SOUND = "idm(max_brake=7)"
+_PANELS = {"highway": (list(PANEL), 30), "passing": (list(REFERENCE), 10), "traffic": (list(IN_TRAFFIC), 5)}
+_NAMED = SCATTERED | PANEL
 _SEEDS_A_TASK = 10
 _EXACT_TESTS = {"highway": 1_500_000, "passing": 300_000}
 _PLAIN_TESTS = 30_000_000  # for scattered crashes, on which `exact` converges slowly
@@ -26,7 +31,7 @@ _PLAIN_TESTS = 30_000_000  # for scattered crashes, on which `exact` converges s
 def spec(preset: str, av: str) -> AVSpec:
     if av in FAULTS:
         return as_spec(Faulty, {"fault": av, "at": dict(zip(FAULTS, CORNERS[preset], strict=True))[av]})
-    return as_spec(SCATTERED.get(av, av))
+    return as_spec(REFERENCE[av][0] if preset == "passing" and av in REFERENCE else _NAMED.get(av, av))
 
 
 def truth(preset: str, av: str) -> dict[str, Any]:
@@ -52,13 +57,16 @@ def _some(preset: str, av: str, seeds: range) -> list[Repeat]:
     return [Repeat(**each) for each in remembered(name, lambda: [asdict(run(seed)) for seed in seeds])]
 
 
-def _rows(pool: Executor, preset: str, avs: list[str], seeds: int, label: str) -> Iterator[list[str]]:
+def _runs(pool: Executor, preset: str, avs: list[str], seeds: int) -> dict[str, list[Repeat]]:
     parts = [range(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
-    truths = {av: pool.submit(truth, preset, av) for av in (_SOUND, *avs)}
     tasks = {av: [pool.submit(_some, preset, av, part) for part in parts] for av in avs}
-    pooled = []
-    for av in avs:
-        runs, (rate, error) = [run for task in tasks[av] for run in task.result()], _of(truths[av].result())
+    return {av: [run for task in tasks[av] for run in task.result()] for av in avs}
+
+
+def _rows(pool: Executor, preset: str, avs: list[str], seeds: int, label: str) -> Iterator[list[str]]:
+    truths, pooled = {av: pool.submit(truth, preset, av) for av in (_SOUND, *avs)}, []
+    for av, runs in _runs(pool, preset, avs, seeds).items():
+        rate, error = _of(truths[av].result())
         errors, covered = [run.estimate / rate - 1 for run in runs], [run.low <= rate <= run.high for run in runs]
         pooled += covered
         yield [
@@ -69,18 +77,28 @@ def _rows(pool: Executor, preset: str, avs: list[str], seeds: int, label: str) -
             f"{statistics.mean(covered):.2f}",
             f"{statistics.median(run.tests for run in runs):,.0f}",
         ]
-    yield [f"**{label}, pooled**", "", "", "", f"{statistics.mean(pooled):.3f}", ""]
+    yield [f"**{label}, pooled over {seeds} seeds**", "", "", "", f"{statistics.mean(pooled):.3f}", ""]
 
 
 def _of(found: dict[str, Any]) -> tuple[float, float]:
     return found["estimate"], found["error"]
 
 
+def _cost(pool: Executor, preset: str, avs: list[str], seeds: int) -> list[str]:
+    medians = [statistics.median(run.tests for run in runs) for runs in _runs(pool, preset, avs, seeds).values()]
+    each = ", ".join(f"{median:.0f}" for median in medians)
+    return [f"`{preset}`", str(seeds), each, f"{statistics.geometric_mean(medians):.0f}"]
+
+
 def report(seeds: int, workers: int) -> Iterator[str]:
-    groups = {"these ten": [name for name in FAULTS if name not in HELD_OUT], "held out": HELD_OUT}
+    tuned = [name for name in FAULTS if name not in HELD_OUT]
+    groups = {
+        "highway": [("these ten", tuned, 30), ("held out", HELD_OUT, 30), ("scattered", list(SCATTERED), 20)],
+        "passing": [("these ten", tuned, 20), ("held out", HELD_OUT, 20)],
+    }
     with ProcessPoolExecutor(workers) as pool:
-        for preset, most, more in (("highway", 50, {"scattered": list(SCATTERED)}), ("passing", 30, {})):
-            count = min(seeds, most)
-            rows = [row for label, avs in (groups | more).items() for row in _rows(pool, preset, avs, count, label)]
-            yield f"`{preset}`, seeds 0 to {count - 1}.\n"
-            yield table(["AV", "exact rate", "the fault adds", "bias", "coverage", "median tests"], rows)
+        for preset, own in groups.items():
+            rows = [row for label, avs, most in own for row in _rows(pool, preset, avs, min(seeds, most), label)]
+            yield table([f"AV on `{preset}`", "true rate", "the fault adds", "bias", "coverage", "median tests"], rows)
+        costs = [_cost(pool, preset, avs, min(seeds, most)) for preset, (avs, most) in _PANELS.items()]
+        yield table(["AVs without a fault", "seeds", "median tests of each", "geometric mean"], costs)
