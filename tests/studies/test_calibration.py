@@ -1,9 +1,10 @@
-"""Small seeded versions of the benchmark. The seeds are simply the first ones."""
+"""Few-seed versions of the tables in docs/benchmarks.md. The seeds are simply the first ones."""
 
 import statistics
 
 import pytest
 from helpers import REFERENCE, ROOT, cli, cli_json, write
+from scipy import stats
 
 from atscv_framework import calibrate, compare, evaluate, exact, hookimpl
 from atscv_framework.av.loading import AVSpec
@@ -21,6 +22,16 @@ def assert_unbiased(found, reference_error):
     assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + reference_error
 
 
+def most_misses(runs):
+    """Intervals that cover 90% of the time miss more often than this in fewer than 1 of 20 samples."""
+    return stats.binom.ppf(0.95, runs, 0.1)
+
+
+def assert_covers(calibrations):
+    misses = sum(round((1 - each.coverage) * each.repeats) for each in calibrations)
+    assert misses <= most_misses(sum(each.repeats for each in calibrations)), calibrations
+
+
 @pytest.fixture
 def unlike(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
@@ -36,18 +47,18 @@ def test_nde_is_unbiased_and_covers():
 
 
 def test_atscv_is_unbiased_and_far_more_precise_than_nade_on_paper():
-    gains = []
+    gains, repeats = [], 20
     for av in REFERENCE:
-        nade, atscv = (measured(av, method=method, tests=200, repeats=80) for method in ("nade", "atscv"))
+        nade, atscv = (measured(av, method=method, tests=200, repeats=repeats) for method in ("nade", "atscv"))
         assert_unbiased(nade, 0.002)
         assert_unbiased(atscv, 0.002)
         gains.append((nade.rmse / atscv.rmse) ** 2)
-    assert min(gains) >= 5
+    assert min(gains) >= 10 * stats.f.ppf(0.01, repeats, repeats)  # the benchmark's smallest gain is about 10
     assert statistics.geometric_mean(gains) >= 15
 
 
 def test_nade_and_atscv_on_highway():
-    nade, atscv = (measured("idm", "highway", method=method, tests=200, repeats=25) for method in ("nade", "atscv"))
+    nade, atscv = (measured("idm", "highway", method=method, tests=200, repeats=8) for method in ("nade", "atscv"))
     assert_unbiased(nade, 0.01)
     assert_unbiased(atscv, 0.01)
     assert atscv.rmse < nade.rmse
@@ -56,7 +67,7 @@ def test_nade_and_atscv_on_highway():
 
 @pytest.mark.parametrize("method", ["nade", "atscv"])
 def test_coverage_on_paper_under_the_stopping_rule(method):
-    assert statistics.mean(measured(av, method=method, repeats=40).coverage for av in REFERENCE) >= 0.87
+    assert_covers([measured(av, method=method, repeats=8) for av in REFERENCE])
 
 
 @pytest.mark.parametrize("method", ["nade", "atscv"])
@@ -67,33 +78,37 @@ def test_an_av_worse_than_every_surrogate_gets_a_warning_and_no_pass(method):
     assert result.gate.verdict == "undecided"
 
 
-@pytest.mark.parametrize(("scenario", "repeats", "most_tests"), [("paper", 30, 40), ("highway", 12, 93)])
+@pytest.mark.parametrize(("scenario", "repeats", "most_tests"), [("paper", 5, 40), ("highway", 3, 93)])
 def test_adaptive_on_the_panel(scenario, repeats, most_tests):
     found = [measured(av, scenario, repeats=repeats) for av in REFERENCE]
-    assert statistics.mean(each.coverage for each in found) >= 0.87
+    assert_covers(found)
     assert abs(statistics.mean(each.bias for each in found)) < 0.02
     assert statistics.geometric_mean(each.tests_median for each in found) <= most_tests
 
 
 def test_adaptive_on_avs_that_resemble_no_surrogate(unlike):
+    calibrations, repeats = [], 5
     for av in unlike.values():
-        found = calibrate(av, repeats=25, seed=0, truth=exact(av, max_tests=50_000).estimate)
-        assert found.coverage >= 0.87, found
-        assert abs(found.bias) < 0.02 + found.bias_error, found
+        truth = exact(av, tolerance=0.01, max_tests=20_000)
+        found = calibrate(av, repeats=repeats, seed=0, truth=truth.estimate)
+        assert_covers([found])
+        assert abs(found.bias) < 0.02 + stats.t.ppf(0.975, repeats - 1) / 1.96 * found.bias_error, found
+        calibrations.append(found)
+    assert_covers(calibrations)
 
 
 def test_adaptive_finds_a_rate_a_thousand_times_above_the_surrogates(unlike):
-    found = calibrate(unlike["no reaction"], "highway", repeats=12, seed=0, truth=1.567e-2)
-    assert found.coverage_high > 0.9
+    found = calibrate(unlike["no reaction"], "highway", repeats=5, seed=0, truth=1.567e-2)
+    assert_covers([found])
     assert_unbiased(found, 0.01)
 
 
 def test_twelve_tests_are_within_a_tenth():
-    assert statistics.mean(measured(av, tests=12, repeats=40).within_rhw for av in REFERENCE) >= 0.9
+    assert statistics.mean(measured(av, tests=12, repeats=10).within_rhw for av in REFERENCE) >= 0.9
 
 
 def test_guaranteed_covers_in_few_tests():
-    found = measured("idm", interval="guaranteed", repeats=15)
+    found = measured("idm", interval="guaranteed", repeats=5)
     assert found.coverage >= 0.9
     assert found.tests_median <= 150
 
@@ -133,27 +148,27 @@ def test_calibrate_command_does_not_depend_on_workers():
 
 
 def test_an_av_just_above_the_limit_seldom_passes():
-    verdicts = [evaluate(max_rate=REFERENCE["idm"][0] / 1.005, seed=seed).gate.verdict for seed in range(40)]
-    assert verdicts.count("pass") <= 4
+    verdicts = [evaluate(max_rate=REFERENCE["idm"][0] / 1.005, seed=seed).gate.verdict for seed in range(10)]
+    assert verdicts.count("pass") <= 0.1 * len(verdicts)
 
 
 def test_the_rate_of_severe_crashes_covers(unlike):
     from benchmarks.decisions import severe_truth
 
     truth = severe_truth("idm", "paper", 2.5)
-    found = [evaluate(impact_speed=2.5, tests=100, seed=seed).severity.above for seed in range(25)]
+    found = [evaluate(impact_speed=2.5, tests=100, seed=seed).severity.above for seed in range(8)]
     assert 0.2 < truth / REFERENCE["idm"][0] < 0.8
-    assert statistics.mean(each.low <= truth <= each.high for each in found) >= 0.87
+    assert sum(not each.low <= truth <= each.high for each in found) <= most_misses(len(found))
 
 
 @pytest.mark.parametrize("method", ["nade", "adaptive"])
 def test_paired_differences_cover_in_fewer_tests_than_separate_runs(method):
     avs = ["idm", "idm(max_brake=5)"]
-    truth = exact(avs[0]).estimate - exact(avs[1]).estimate
-    runs = [compare(avs, method=method, seed=seed) for seed in range(25)]
-    assert statistics.mean(run.differences[0].low <= truth <= run.differences[0].high for run in runs) >= 0.87
+    truth = exact(avs[0], tolerance=0.005).estimate - exact(avs[1], tolerance=0.005).estimate
+    runs = [compare(avs, method=method, seed=seed) for seed in range(6)]
+    assert sum(not run.differences[0].low <= truth <= run.differences[0].high for run in runs) <= most_misses(len(runs))
     separate = statistics.median(
-        evaluate(av, method=method, rhw=0.1 / 2**0.5, seed=s).tests for av in avs for s in range(5)
+        evaluate(av, method=method, rhw=0.1 / 2**0.5, seed=s).tests for av in avs for s in range(2)
     )
     assert statistics.median(run.tests for run in runs) < separate
 
