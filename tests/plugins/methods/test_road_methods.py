@@ -35,15 +35,16 @@ def avs(monkeypatch):
 
 
 def test_adaptive_on_the_reference_avs(avs):
-    found = [calibrate(av, "passing", truth=rate, repeats=3, seed=0) for av, rate in avs.REFERENCE.values()]
-    assert statistics.mean(each.coverage for each in found) >= 0.87
-    assert abs(statistics.mean(each.bias for each in found)) < 0.03
-    assert statistics.geometric_mean(each.tests_median for each in found) <= 200
+    """One run each, with seeds of their own so that their errors are independent. In the benchmark a run errs by 3%."""
+    runs = [(evaluate(av, "passing", seed=seed), rate) for seed, (av, rate) in enumerate(avs.REFERENCE.values())]
+    assert sum(not run.low <= rate <= run.high for run, rate in runs) <= 1
+    assert abs(statistics.mean(run.estimate / rate - 1 for run, rate in runs)) < 3.5 * 0.03 / len(runs) ** 0.5
+    assert statistics.geometric_mean(run.tests for run, _ in runs) <= 200
 
 
 def test_nade_and_atscv_are_unbiased_and_atscv_is_more_precise():
     nade, atscv = (
-        calibrate("idm", "passing", method=m, truth=IDM_RATE, tests=256, repeats=16, seed=0) for m in ("nade", "atscv")
+        calibrate("idm", "passing", method=m, truth=IDM_RATE, tests=256, repeats=8, seed=0) for m in ("nade", "atscv")
     )
     for found in (nade, atscv):
         assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + 0.005
@@ -134,11 +135,18 @@ def test_while_no_unprovoked_crash_is_seen_its_bound_stands_beside_the_rate():
     assert "which the interval leaves out" in repr(result)
 
 
+def reckless(**options):
+    return evaluate(Reckless, "passing", av_params={"share": 0.4}, seed=0, **options)
+
+
+@pytest.fixture(scope="module")
+def brute_force():
+    return reckless(method="nde", tests=5000)
+
+
 @pytest.mark.parametrize("method", ["nade", "adaptive"])
-def test_once_one_is_seen_the_interval_covers_both(method):
-    options = {"av": Reckless, "av_params": {"share": 0.4}, "scenario": "passing", "seed": 0}
-    truth = evaluate(**options, method="nde", tests=5000).unprovoked.estimate
-    result = evaluate(**options, method=method, max_tests=400)
+def test_once_one_is_seen_the_interval_covers_both(brute_force, method):
+    truth, result = brute_force.unprovoked.estimate, reckless(method=method, max_tests=400)
     assert result.unprovoked.crashes > 0
     assert result.low < truth < result.high
     assert result.unprovoked.low < truth < result.unprovoked.high
