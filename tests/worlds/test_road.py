@@ -72,19 +72,32 @@ def test_passing_equals_a_plain_implementation():
     assert 10 < found.crashed.sum() < possible - 10
 
 
+def brakes_below_2_seconds(obs):
+    return np.where(obs.gap < -2 * obs.relative_speed, -6.0, 0.0)
+
+
+brakes_below_2_seconds.vectorized = True
+
+
 @pytest.mark.parametrize(
     ("av", "rate"),
     [
         ("idm", 2.65e-5),
         ("idm(desired_speed=33, max_brake=6)", 1.84e-5),
         ("idm-wary(desired_speed=33, max_brake=6)", 1.21e-5),
-        (lambda obs: -6.0 if obs.gap < -2 * obs.relative_speed else 0.0, 1.50e-5),
+        (brakes_below_2_seconds, 1.50e-5),
     ],
 )
 def test_exact_gives_the_reference_rates(av, rate):
     found = exact(av, "passing", max_tests=40_000)
     assert found.estimate == pytest.approx(rate, rel=0.015)
     assert 0 < found.error < 0.03 * rate
+
+
+def test_exact_is_the_same_for_an_av_that_is_not_vectorized():
+    one = load_scenario("passing", {f"initial.{name}": value for name, value in scene(30, 6, 40).items()})
+    found = exact(lambda obs: -6.0 if obs.gap < -2 * obs.relative_speed else 0.0, one)
+    assert 0 < found.estimate == pytest.approx(exact(brakes_below_2_seconds, one).estimate)
 
 
 def test_exact_of_one_scene_is_the_whole_sum():
@@ -155,16 +168,20 @@ def test_a_manoeuvre_holds_its_acceleration_for_its_duration():
     assert found.trace.row(0)[[3, 4, 23, 60], 5] == pytest.approx([20, 19.2, 4, 4])
 
 
+def following(method, tests):
+    av = "idm(desired_speed=20, max_brake=3, time_headway=0.3)"
+    return evaluate(av, "following", plugins=PLUGINS, method=method, tests=tests, seed=0, confidence=0.999)
+
+
+@pytest.fixture(scope="module")
+def brute_force():
+    return following("nde", 30_000)
+
+
 @pytest.mark.parametrize("method", ["nade", "atscv", "adaptive"])
-def test_every_method_agrees_with_brute_force_on_a_kind_from_a_plugin(method):
+def test_every_method_agrees_with_brute_force_on_a_kind_from_a_plugin(brute_force, method):
     """Its manoeuvres are of two sorts, and several can happen in one test."""
-    options = {
-        "av": "idm(desired_speed=20, max_brake=3, time_headway=0.3)",
-        "scenario": "following",
-        "plugins": PLUGINS,
-    }
-    truth = evaluate(**options, method="nde", tests=30_000, seed=0, confidence=0.999)
-    found = evaluate(**options, method=method, tests=400, seed=0, confidence=0.999)
+    truth, found = brute_force, following(method, 400)
     assert truth.low < found.high < 2 * truth.high
     assert truth.low / 2 < found.low < truth.high
 
