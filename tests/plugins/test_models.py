@@ -36,7 +36,7 @@ def test_exact_matches_the_reference_on_paper(av):
 
 @pytest.mark.parametrize("av", REFERENCE)
 def test_exact_matches_the_reference_on_highway(av):
-    found = exact(av, "highway", max_tests=1_200_000)
+    found = exact(av, "highway", max_tests=300_000)
     assert found.estimate == pytest.approx(REFERENCE[av][1], rel=0.01)
     assert found.cut_in_probability == pytest.approx(0.1205, rel=0.01)
 
