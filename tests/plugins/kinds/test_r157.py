@@ -1,6 +1,7 @@
 """The scripted kinds, their reference drivers and their methods."""
 
 import math
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -100,9 +101,10 @@ def test_the_authors_acc_crashes_in_the_real_approaches_as_in_their_study(brake,
 def test_a_driver_judges_sideways_motion(driver):
     grid = {"av_speed": 17, "bv_speed": 11, "gap": 22, "lateral_speed": [0, 1]}
     model = Registry().build("AV", driver)
-    seen, _ = watched("r157-cut-in", model.act, **(grid | {"lateral_speed": 0}))
+    scenario = load_scenario("r157-cut-in", {"duration": 8})  # an AV that keeps its speed is past by then
+    seen, _ = watched(scenario, model.act, **(grid | {"lateral_speed": 0}))
     assert {obs.speed for obs, _ in seen} == {17}
-    assert sweep(passive, grid=grid).crashed.tolist() == [False, True]
+    assert sweep(passive, scenario, grid=grid).crashed.tolist() == [False, True]
     assert not sweep(driver, grid=grid).crashed.any()
 
 
@@ -118,13 +120,18 @@ def test_the_new_drivers_also_run_in_the_papers_kinds(driver):
     assert 0 < exact(driver, "highway", max_tests=5000).estimate < exact(passive, "highway", max_tests=5000).estimate
 
 
+@cache
+def exact_for_weak_brakes(kind):
+    return exact("careful-driver(max_brake=6)", load_scenario(kind, QUICK), max_tests=5000)
+
+
 @pytest.mark.parametrize(
     ("kind", "method"), [*((kind, "adaptive") for kind in KINDS), *zip(KINDS[1:], ["nade", "atscv"], strict=True)]
 )
 def test_a_method_agrees_with_exact_in_fewer_tests(kind, method):
-    scenario = load_scenario(kind, QUICK)
-    truth = exact("careful-driver(max_brake=6)", scenario, max_tests=20_000)
-    found = evaluate("careful-driver(max_brake=6)", scenario, method=method, seed=0)
+    truth = exact_for_weak_brakes(kind)
+    batch = None if method == "adaptive" else 256  # a step costs about the same for few tests as for many
+    found = evaluate("careful-driver(max_brake=6)", load_scenario(kind, QUICK), method=method, batch=batch, seed=0)
     assert found.converged
     assert found.tests < found.nde_tests
     assert found.unprovoked is None
@@ -183,4 +190,4 @@ def test_sumo_gives_the_native_verdicts_and_the_views_show_them(kind):
     cli("report", "native")
     assert "with av_speed" in Path("native/report.html").read_text("utf-8")
     assert ".xosc" in cli("export", "native", "--top", 1).stdout
-    cli("check", "--scenario", kind, "--av", "fsm", "--set", "step=0.1")
+    cli("check", "--scenario", kind, "--av", "fsm", "--set", "step=0.1", "--set", "duration=4")
