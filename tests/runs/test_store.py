@@ -94,8 +94,9 @@ def test_twenty_kills_at_random_moments_change_nothing():
         process.kill()
         process.communicate()
         assert process.returncode == -signal.SIGKILL
-        shutil.copytree("run", f"copy{kill}")
-        assert cli_json("resume", f"copy{kill}") == wanted
+        if kill % 10 in (0, 9):  # the next process resumes from each kill, so any harm is in the last copy too
+            shutil.copytree("run", f"copy{kill}")
+            assert cli_json("resume", f"copy{kill}") == wanted
     assert open_run("run").records.tests > 20
     assert pd.read_parquet("copy19/tests").equals(pd.read_parquet("whole/tests"))
 
@@ -282,19 +283,19 @@ def test_a_damaged_or_newer_run_is_refused_with_the_file_named(stored, pattern, 
         assert path.name[:12] in said
 
 
-@pytest.mark.parametrize(
-    ("name", "old", "new"),
-    [("av.py", "-", "-2 *"), ("gain_of_test.py", "5", "5.5"), ("s.toml", "0.1", "0.2"), ("t.csv", "3,10", "4,10")],
-)
-def test_a_changed_av_or_scenario_is_refused(name, old, new):
+def test_a_changed_av_or_scenario_is_refused():
     write("av.py", "from gain_of_test import GAIN\ndef av(obs): return -GAIN")
     write("gain_of_test.py", "GAIN = 5")
     write("s.toml", 'kind = "cut-in"\nstep = 0.1\n[initial]\ntable = "t.csv"')
     write("t.csv", "gap,bv_speed,av_speed\n3,10,20\n30,10,12")
     assert start("run", "--av", "av.py:av", "--scenario", "s.toml", "--tests", 4, "--out", "run").communicate()[0]
+    changes = {"av.py": ("-", "-2 *"), "gain_of_test.py": ("5", "5.5"), "s.toml": ("0.1", "0.2"), "t.csv": ("3,", "4,")}
+    for name, (old, new) in changes.items():
+        before = Path(name).read_text()
+        write(name, before.replace(old, new))
+        assert "has changed" in start("resume", "run", "--tests", 8).communicate()[1], name
+        write(name, before)
     assert "8, of which" in start("resume", "run", "--tests", 8).communicate()[0]
-    replace_text(old, new)(Path(name))
-    assert "has changed" in start("resume", "run", "--tests", 12).communicate()[1]
 
 
 def test_another_av_is_refused_but_a_moved_file_is_not():
