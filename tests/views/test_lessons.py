@@ -55,15 +55,15 @@ def test_a_crash_that_recurs_is_shown_once():
 
 @pytest.mark.parametrize("scenario", ["highway", "passing"])
 def test_the_braking_that_would_have_sufficed_does_and_a_little_less_does_not(scenario):
-    def episodes(brake, folder):
-        evaluate(Braking, scenario, av_params={"brake": brake}, method="nade", tests=40, seed=0, out=folder)
+    def episodes(brake, folder, tests):
+        evaluate(Braking, scenario, av_params={"brake": brake}, method="nade", tests=tests, seed=0, out=folder)
         return open_run(folder)
 
-    run = episodes(1.0, "run")
+    run = episodes(1.0, "run", 40)
     test = int(run.records.test[run.layout.avoidable(run.records) & (run.records.outcomes.impact_speed > 3)][0])
     needed = load_episode(run, test).preventive_braking.deceleration
-    assert not episodes(needed, "enough").records.crashed[test]
-    assert episodes(needed - 0.25, "less").records.crashed[test]
+    assert not episodes(needed, "enough", test + 1).records.crashed[test]
+    assert episodes(needed - 0.25, "less", test + 1).records.crashed[test]
 
 
 def test_the_learnt_boundary_lies_where_the_av_begins_to_crash_and_the_limit_before_it(highway):
