@@ -279,9 +279,10 @@ def _neighbours_first(folder: Path) -> Iterator[None]:
     """Let a file import the modules beside it, even if another version of the AV has some of the same names."""
     _FOLDERS.add(folder)
     others = _FOLDERS - {folder}
+    within = tuple(f"{other}{os.sep}" for other in others)  # a quick test that rules out nearly every module
     for name, module in list(sys.modules.items()):
         top, file = name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or not any(_holds(other, top, file) for other in others):
+        if not (isinstance(file, str) and file.startswith(within) and any(_holds(each, top, file) for each in others)):
             continue
         if (folder / f"{top}.py").exists() or (folder / top).is_dir():
             late = re.compile(rb"^[ \t]+(import|from) +%b\b" % re.escape(top.encode()), re.MULTILINE)
