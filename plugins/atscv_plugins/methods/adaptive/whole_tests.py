@@ -91,6 +91,7 @@ class WholeTestLearner(Learner[_Pool[S], Plan]):
             forecast = self.forecast(sample, past, heeded)
             forecast = replace(forecast, crash=forecast.crash.copy())
             forecast.crash[:members][settled] = ended
+            forecast.danger[members:] -= 1e-9  # a test ranks behind its equals, whatever a simulator has rounded
             return forecast, propose(mass, unavoidable, forecast, crashed, known)
 
         bins = binned(pool.edges, self.variables(past)) if past else pool.bins[:, :0]
