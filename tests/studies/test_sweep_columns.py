@@ -1,24 +1,12 @@
 """The columns of a sweep's table: their names, their units, and those that are only text."""
 
-import csv
 import re
 
 import pytest
 from helpers import cli, cli_json, write
+from sweeps import BRAKING, a_map_costs_no_time, table  # noqa: F401
 
 from atscv_framework import InputError, load_scenario, sweep
-
-BRAKING = ("sweep", "--scenario=r157-braking", "--set=step=0.1")
-
-
-@pytest.fixture(autouse=True)
-def a_map_costs_no_time(monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-
-
-def table(folder="s"):
-    with open(f"{folder}/cases.csv", newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def test_the_advice_on_a_missing_column_works():

@@ -1,12 +1,12 @@
 """A sweep's verdict, the rules behind it, and the user's own columns."""
 
-import csv
 import json
 import re
 from pathlib import Path
 
 import pytest
 from helpers import cli, cli_json, write
+from sweeps import BRAKING, a_map_costs_no_time, table  # noqa: F401
 
 from atscv_framework import load_scenario, open_run, sweep
 from atscv_framework.runs.store.manifest import write_with_checksum
@@ -14,17 +14,6 @@ from atscv_framework.studies.sweep.run import hardest_cases
 
 RULE = "UN R157 5.2.5.2"
 BLIND = "aeb(max_brake=0)"
-BRAKING = ("sweep", "--scenario=r157-braking", "--set=step=0.1")
-
-
-@pytest.fixture(autouse=True)
-def a_map_costs_no_time(monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-
-
-def table(folder="s"):
-    with open(f"{folder}/cases.csv", newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def advised(said):
