@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Hung(BaseException):
 
 _FAILURES = (Exception, SystemExit, Hung)
 _ONE = np.ones(1, bool)
+_Answer = TypeVar("_Answer")
 
 
 class Driver:
@@ -94,15 +95,10 @@ class Driver:
         least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
 
         def command(obs: Observation) -> float:
-            self.pending = obs
             try:
-                value = act(obs)
-                if self.hung:
-                    raise self.hung
+                value = self._ask(act, obs)
             except _FAILURES as error:
                 raise self._raised(error, self._place(test, obs)) from error
-            finally:
-                self.pending = None
             if isinstance(value, Command):
                 value, wish = value
                 if type(wish) is not int or wish:
@@ -119,15 +115,10 @@ class Driver:
         least, most = self.scenario.min_acceleration, self.scenario.max_acceleration
 
         def command(obs: Observation, live: Bools) -> Floats:
-            self.pending = obs
             try:
-                returned = act(obs)
-                if self.hung:
-                    raise self.hung
+                returned = self._ask(act, obs)
             except _FAILURES as error:
                 raise self._raised(error, self._culprit(tests, obs, error)) from error
-            finally:
-                self.pending = None
             if isinstance(returned, Command):
                 returned, wish = returned
                 self._steer(wish, wishes, live, lambda row: self._place(tests[row], _row(obs, row)))
@@ -180,14 +171,24 @@ class Driver:
             f"It must be +1 for left, -1 for right or 0{each}."
         )
 
-    def _start(self, test: int) -> Act:
-        rng = self.pending = partial(self.rng, test)
+    def _ask(self, function: Callable[[Any], _Answer], request: object) -> _Answer:
+        """Call the AV under the watchdog's eye. `Hung` is raised inside this call or not at all."""
         try:
-            return self.av.start(rng)
-        except _FAILURES as error:
-            raise self._raised(error, f"at the start of test {test} (seed {self.seed})") from error
+            self.pending = request
+            answer = function(request)
         finally:
             self.pending = None
+            if self.hung:
+                _receive_late_interrupt()
+        if self.hung:
+            raise self.hung
+        return answer
+
+    def _start(self, test: int) -> Act:
+        try:
+            return self._ask(self.av.start, partial(self.rng, test))
+        except _FAILURES as error:
+            raise self._raised(error, f"at the start of test {test} (seed {self.seed})") from error
 
     def _number(self, value: Any, test: int, obs: Observation) -> float:
         number, what = value, None
@@ -208,7 +209,10 @@ class Driver:
         """Find the test whose observation alone makes a vectorised AV raise the same error."""
         for row, test in enumerate([] if isinstance(error, Hung) else tests.tolist()):
             try:
-                self.av.start(partial(self.rng, test))(mapped(obs, itemgetter(slice(row, row + 1))))
+                act = self._ask(self.av.start, partial(self.rng, test))
+                self._ask(act, mapped(obs, itemgetter(slice(row, row + 1))))
+            except Hung:
+                break
             except (Exception, SystemExit) as again:
                 if type(again) is type(error):
                     return self._place(test, _row(obs, row))
@@ -232,6 +236,10 @@ class Driver:
         return AVError(
             f"The {self.role} {self.av.name} returned {what} {place}.\nIt must return {wanted}, in m/s².{steering}"
         )
+
+
+def _receive_late_interrupt() -> None:
+    """An exception that another thread has sent arrives, at the latest, when a Python function is entered."""
 
 
 def _shown(value: Any) -> str:

@@ -46,6 +46,13 @@ class Watchdog:
         if self._overdue is not None and self._driver.pending is self._overdue:
             raise self._driver.hung or Hung
 
+    def _send_exception(self) -> None:
+        send = ctypes.pythonapi.PyThreadState_SetAsyncExc
+        thread, exception = ctypes.c_ulong(self._ident), ctypes.py_object(Hung)
+        # No call may stand between the check and the sending: threads switch at calls, and the AV could return.
+        if self._driver.pending is self._overdue:
+            send(thread, exception)
+
     def _watch(self) -> None:
         request, since = None, time.monotonic()
         while True:
@@ -60,6 +67,6 @@ class Watchdog:
                 if self._by_signal:
                     signal.pthread_kill(self._ident, signal.SIGUSR2)
                 else:
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self._ident), ctypes.py_object(Hung))
+                    self._send_exception()
             if self._over.wait(min(self._timeout / 4, 0.5)):
                 return
