@@ -1,6 +1,7 @@
 from .av.loading import wrap as wrap
 from .av.observation import Command as Command
 from .av.observation import Observation as Observation
+from .av.outcome import Outcome as Outcome
 from .base.errors import ATSCVError as ATSCVError
 from .base.errors import AVError as AVError
 from .base.errors import InputError as InputError

@@ -26,6 +26,9 @@ from .statistics.intervals import (
     replicate_error,
     student_quantile,
 )
+from .worlds.black_box.contracts import CaseBackend, CaseImportanceFunction
+from .worlds.black_box.parameters import Parameters
+from .worlds.black_box.records import CaseOutcomes, CasePlan
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
 from .worlds.cut_in.records import NO_CUT_IN, Outcomes, Plan
 from .worlds.cut_in.scenario.schema import Scenario, ThreeCars
@@ -54,10 +57,12 @@ from .worlds.sumo.install import run_program
 from .worlds.sumo.simulation import Simulation
 
 __all__ = [
-    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars", "Command",
+    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars",
+    "CaseBackend", "CaseImportanceFunction", "CaseOutcomes", "CasePlan", "Command",
     "CutIn", "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "Hazard", "Host", "HostedKind",
     "ImportanceFunction", "Initial", "InputError", "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method",
-    "Model", "Observation", "Others", "Outcomes", "Physics", "Plan", "Ragged", "Records", "Register", "Road",
+    "Model", "Observation", "Others", "Outcomes", "Parameters",
+    "Physics", "Plan", "Ragged", "Records", "Register", "Road",
     "RoadBackend", "RoadImportanceFunction", "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError",
     "Scenario", "Script", "Simulation", "State", "Stepped", "Stream", "Threats", "ThreeCars", "Traffic", "Twist",
     "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..base.errors import ATSCVError, AVError, InputError, blaming, describe, own_traceback, unknown
-from ..base.parameters import check_options, construct, format_call, parse_call
+from ..base.parameters import check_options, construct, defaults, format_call, parse_call
 from ..host.modules import import_file, import_module
 from ..host.registry import Registry
 from ..scenario.schema import BaseScenario
@@ -25,6 +25,7 @@ from .wrappers import DETERMINISTIC, Imperfections
 Act = Callable[[Observation], Any]
 _FORMS = "An AV is a registered name, file.py:name, module:name, a function of obs, or a class with act(obs)."
 _SEED = re.compile("seed|random_state", re.IGNORECASE)
+_OF_THE_TEST = ("seed", "test")  # the arguments that the simulator of a black box may take
 _RANDOM = re.compile("seed|rand|rng|generator|^gen$", re.IGNORECASE)
 
 
@@ -106,6 +107,7 @@ class AV:
         self.data_files = DataFiles()
         self._renew: Callable[[], Any] | None = None
         self._used = False
+        self._awaited: list[str] = []
         self.model: Any = self._first_model(f"the AV {name}", dict(params), arguments)
         """The current instance, or the function with its parameters."""
         traits = target if isinstance(self.model, partial) and not hasattr(target, "act") else self.model
@@ -140,7 +142,9 @@ class AV:
             return target
         if not callable(target):
             raise InputError(f"{what} is of type {type(target).__name__}. {_FORMS}")
-        check_options(what, target, 1, params)
+        self._awaited = [name for name in _OF_THE_TEST if defaults(target, 1).get(name) is inspect.Parameter.empty]
+        self._awaited = [name for name in self._awaited if name not in params]
+        check_options(what, target, 1, dict.fromkeys(self._awaited) | params)
         return partial(target, **params) if params else target
 
     @property
@@ -165,6 +169,10 @@ class AV:
 
     def notes(self, scenario: BaseScenario) -> tuple[str, ...]:
         """What it has to say about how it is run in a scenario, which it may also refuse."""
+        if self._awaited and not scenario.has_simulator:
+            raise InputError(
+                f"the AV {self.name} needs a value for: {', '.join(self._awaited)}. Give each as KEY=VALUE."
+            )
         with blaming(f"AV {self.name}"):
             return tuple(self.model.atscv_notes(scenario)) if hasattr(self.model, "atscv_notes") else ()
 

@@ -29,6 +29,10 @@ class AVError(RunError):
     """The AV raised, hung or gave a command that is no acceleration."""
 
 
+class SimulationFailed(AVError):
+    """The user's own simulator gave no outcome for a case."""
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among `valid`, with the nearest match."""
     names = sorted(valid)

@@ -13,6 +13,8 @@ from .shell import emit, working
 if TYPE_CHECKING:
     from ..host.registry import Entry
 
+_WORLDS = {"road": " (on the road)", "black-box": " (for a black box)"}
+
 
 @click.command()
 @shared("scenario set av av-param wrap timeout plugin json")
@@ -46,7 +48,7 @@ def init(name: Path) -> None:
 @click.argument("name", default="paper")
 @shared("plugin")
 def scenario(name: str, plugins: tuple[str, ...]) -> None:
-    """Print a scenario file to start from: passing, traffic, paper, highway or cut-in."""
+    """Print a scenario file to start from: passing, traffic, paper, highway, cut-in or black-box."""
     from ..worlds.catalogue import template
 
     click.echo(template(name, plugins), nl=False)
@@ -96,7 +98,7 @@ def list_plugins(plugins: tuple[str, ...], as_json: bool) -> None:
         for entry in (entry for entry in entries if entry["kind"] == kind):
             parameters = ", ".join(f"{key}={value}" for key, value in entry["parameters"].items())
             details = (entry["summary"], parameters, f"from {entry['origin']}")
-            title = entry["name"] + " (on the road)" * (entry.get("world") == "road")
+            title = entry["name"] + _WORLDS.get(entry.get("world", ""), "")
             lines += [f"  {title}", *(f"      {detail}" for detail in details if detail)]
         for name in registry.names(kind):
             try:

@@ -39,7 +39,7 @@ class SevereRate:
 
 @dataclass(frozen=True)
 class Severity:
-    """Impact speeds in m/s, weighted as in natural traffic. NaN without a crash."""
+    """Impact speeds in m/s, weighted as in natural traffic. NaN without a crash, or if one has no impact speed."""
 
     mean: float
     median: float
@@ -140,7 +140,8 @@ class Figures:
     crashes_per_km: tuple[float, float, float] | None = None
     """Estimate, low and high, where a test is a fair sample of driving."""
     incidents: dict[str, int] = field(default_factory=dict)
-    """On a SUMO network, counts over the tests: teleports, collisions that are not in the rate, and early ends."""
+    """On a SUMO network, counts over the tests: teleports, collisions that are not in the rate, and early ends.
+    Of a black box, the simulations that `failed` and count as crashes."""
     ignored_requests: int = 0
     """The AV's requests for a lane change during another, or towards no lane."""
     avoidable: PartialRate | None = None

@@ -67,7 +67,8 @@ def caveat(result: Figures) -> str:
     if result.guaranteed:
         return "The interval is guaranteed: it holds for any AV, under any stopping rule."
     if result.method == "nde":
-        return "The interval is the exact binomial one" + ", widened for the warm-ups" * bool(result.incidents) + "."
+        on_a_network = bool(result.incidents.keys() - {"failed"})
+        return "The interval is the exact binomial one" + ", widened for the warm-ups" * on_a_network + "."
     method = result.guaranteed_method
     return (
         f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests."
@@ -210,7 +211,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
         factor = f", {times:,.0f} times as many" if times >= 2 else ""
         lines.append(("Plain Monte Carlo", f"would need about {result.nde_tests:,} tests for this precision{factor}"))
     severity = result.severity
-    if result.crashes:
+    if result.crashes and not math.isnan(severity.median):
         untested = result.unavoidable and result.unavoidable.estimate and not result.unavoidable.crashes
         speeds = f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"
         lines.append(("Impact speed", speeds + ", of the avoidable crashes alone" * bool(untested)))

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..av.inspection.traits import inspect_av
 from ..base.records import Records
 from ..base.seeds import Stream, generator
 from ..statistics.blind_spots import Audit, Blindspot, missing_tests, with_findings
@@ -36,7 +35,7 @@ class Auditor:
     def __init__(
         self, experiment: Experiment, runner: Runner, state: Audit | None, keep: Callable[[Audit], None]
     ) -> None:
-        traits = inspect_av(experiment.av)
+        traits = experiment.world.traits(experiment.av)
         self.state = state or Audit(traits.may_be_random, traits.kept_outside, not traits.self_contained)
         if self.state.doubt is None:
             may_be_random = self.state.may_be_random or traits.may_be_random

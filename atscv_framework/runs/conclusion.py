@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..base.columns import Bools
 from ..base.errors import blaming
 from ..base.records import Records
@@ -77,7 +79,10 @@ def conclude(
     judged = with_findings(judged, spots, audit, goal.confidence)
     converged = exact or (judged.settled and crashes and judged.rhw <= goal.rhw)
     above = None
-    if goal.impact_speed is not None:
+    speedless = int(np.isnan(records.outcomes.impact_speed[records.crashed]).sum())
+    if speedless and (goal.impact_speed is not None or speedless < records.crashed.sum()):
+        shortfall.append(f"No figure on impact speed is given, since {speedless:,} of the crashes came without one.")
+    if goal.impact_speed is not None and not speedless:
         above = severe_rate(records, partial(analysis.estimate, confidence=goal.confidence), own, goal.impact_speed)
     values = (float(estimate.estimate), float(estimate.low), float(estimate.high))
     per_hour = world.per_hour()
@@ -208,7 +213,7 @@ def _randomness_notes(analysis: Analysis, audit: Audit, missing: dict[str, int])
         cost = "the gate has to search for lapses"
     elif searched:
         cost = f"{searched:,} tests searched for lapses"
-    elif analysis.importance.learns and world.variables and world.traffic.initial.enumerate() is not None:
+    elif analysis.importance.learns and world.has_few_cases():
         cost = "a case of the table may be tested more than once"
     else:
         return []

@@ -39,7 +39,7 @@ class Experiment:
         for what, needed in ((f"AV {av.name}", av.backend), (f"scenario {world.scenario.name}", world.backend)):
             if needed and not backend.startswith(needed):
                 raise InputError(f"The {what} runs only in the backend {needed}, not in {backend}.")
-        notes = av.notes(world.scenario)
+        notes = world.admit(av)
         return cls(registry, av, Analysis(world, replace(design, backend=backend), registry), notes)
 
     def versions(self) -> dict[str, str]:

@@ -52,7 +52,7 @@ def changed(given: dict[str, Any], preset: dict[str, Any], changes: Mapping[str,
     """`given` with values set by their dotted keys, such as initial.gap.low or surrogates.1.delay."""
     given = copy.deepcopy(given)
     for key, value in changes.items():
-        *path, last = key.split(".")
+        *path, last = _parts(key, given)
         place, beneath = given, preset
         try:
             for depth, part in enumerate(path):
@@ -70,6 +70,15 @@ def changed(given: dict[str, Any], preset: dict[str, Any], changes: Mapping[str,
                 """'initial.gap={ distribution = "uniform", low = 5, high = 9 }'. A list counts from 1."""
             ) from None
     return given
+
+
+def _parts(key: str, given: dict[str, Any]) -> list[str]:
+    """A name in a section may itself hold dots."""
+    head, *rest = key.split(".")
+    for end in range(len(rest), 1, -1) if isinstance(given.get(head), dict) else ():
+        if (name := ".".join(rest[:end])) in given[head]:
+            return [head, name, *rest[end:]]
+    return [head, *rest]
 
 
 def _initial_of(keys: type[BaseScenario]) -> type[Initial]:

@@ -165,6 +165,8 @@ class BaseScenario(Section):
         {"source", "changes", "rows", "remarks", "meaning", "cars", "manoeuvres", "per_km", "scripted", "per_case"}
     )
     """The keys that no file may set."""
+    has_simulator: ClassVar[bool] = False
+    """Whether what is tested is the user's own simulator, and no AV in ours."""
     name: str
     kind: str
     step: Number = Field(0.1, ge=0.001, le=10)

@@ -39,6 +39,13 @@ class Table:
     """Of each variable whose values are not bare numbers."""
     problems: dict[int, str] = field(default_factory=dict)
     """Why a row is unusable, by its index."""
+    units_below: dict[str, str] = field(default_factory=dict)
+    """By variable, from a row of units below the header."""
+
+    def column(self, name: str) -> list[str]:
+        """A variable's cells as they were written."""
+        at = self.places[name]
+        return [row[at] if at < len(row) else "" for row in self.cells]
 
     def usable(self) -> dict[str, list[float]]:
         return {name: np.delete(values, list(self.problems)).tolist() for name, values in self.values.items()}
@@ -60,6 +67,30 @@ def _in_the_scenario(name: str) -> str:
     return f"under [initial], set {mapping}"
 
 
+def read_cells(
+    path: Path,
+    wanted: Mapping[str, Column],
+    encoding: str | None,
+    naming: Callable[[str], str],
+    is_unit: Callable[[str, str], bool],
+) -> Table:
+    """Find the header and the rows, and leave the cells as they are. `is_unit` gets a variable and a cell."""
+    text, guessed = read_text(path, limits.MOST_TABLE_BYTES, encoding)
+    if text.count("\n") > 2 * limits.MOST_ROWS + _HEADER_WITHIN:
+        raise _too_long(path)
+    separator, header_line, header = _find_header(path, text, wanted, guessed, naming)
+    places = {name: _place(path, header, column) for name, column in wanted.items()}
+    rows = _data_rows(path, text, separator, header_line, header, list(places.values()))
+    below = _units_row(rows[0][1], places, is_unit) if rows else None
+    if below is not None:
+        del rows[0]
+    if not rows:
+        raise InputError(f"{path} has a header in line {header_line} but no rows below it.")
+    table = Table(header, [line for line, _ in rows], [row for _, row in rows], places, units_below=below or {})
+    _check_shapes(table, rows, separator)
+    return table
+
+
 def read_table(
     path: Path,
     wanted: Mapping[str, Column],
@@ -71,28 +102,17 @@ def read_table(
 
     `naming` tells the user how to name a variable's column.
     """
-    text, guessed = read_text(path, limits.MOST_TABLE_BYTES, encoding)
-    if text.count("\n") > 2 * limits.MOST_ROWS + _HEADER_WITHIN:
-        raise _too_long(path)
-    separator, header_line, header = _find_header(path, text, wanted, guessed, naming)
-    places = {name: _place(path, header, column) for name, column in wanted.items()}
-    rows = _data_rows(path, text, separator, header_line, header, list(places.values()))
-    units = {name: _header_unit(header[places[name]], column) for name, column in wanted.items()}
-    below = _units_row(rows[0][1], places) if rows else None
-    if below is not None:
-        del rows[0]
-    if not rows:
-        raise InputError(f"{path} has a header in line {header_line} but no rows below it.")
-    table = Table(header, [line for line, _ in rows], [row for _, row in rows], places)
-    _check_shapes(table, rows, separator)
-    columns = {name: [cells.tidy(row[at]) if at < len(row) else "" for _, row in rows] for name, at in places.items()}
+    table = read_cells(path, wanted, encoding, naming, lambda name, unit: unit in cells.FACTORS[kind_of(name)])
+    places, below = table.places, table.units_below
+    units = {name: _header_unit(table.header[places[name]], column) for name, column in wanted.items()}
+    columns = {name: [cells.tidy(cell) for cell in table.column(name)] for name in places}
     marks = set().union(
         *(cells.decimal_marks(column, kind_of(name) in ("speed", "acceleration")) for name, column in columns.items())
     )
     for name, column in columns.items():
         shared = (wanted[other].unit for other in wanted if places[other] == places[name] and other != "weight")
         stated = [unit for unit in (wanted[name].unit or next(filter(None, shared), None), units[name]) if unit]
-        stated += [below[name]] if below and name in below else []
+        stated += [below[name]] if name in below else []
         table.values[name] = _convert(path, table, name, column, stated, marks, decimal)
     return table
 
@@ -193,10 +213,10 @@ def _data_rows(path: Path, text: str, separator: str, skip: int, header: list[st
     return rows
 
 
-def _units_row(row: list[str], places: Mapping[str, int]) -> dict[str, str] | None:
+def _units_row(row: list[str], places: Mapping[str, int], is_unit: Callable[[str, str], bool]) -> dict[str, str] | None:
     """The units, if this row holds them instead of values."""
     units = {name: cells.unit_key(row[at]) for name, at in places.items() if name != "weight" and at < len(row)}
-    return units if units and all(unit in cells.FACTORS[kind_of(name)] for name, unit in units.items()) else None
+    return units if any(units.values()) and all(map(is_unit, units, units.values())) else None
 
 
 def _check_shapes(table: Table, rows: list[Line], separator: str) -> None:

@@ -13,10 +13,10 @@ from .partial_rates import part_of
 
 
 def severity(records: Records, contribution: Floats, above: SevereRate | None) -> Severity:
-    """The distribution of impact speed, with each crash weighted by its `contribution`."""
+    """The distribution of impact speed, with each crash weighted by its `contribution`, if all have one."""
     counted = records.crashed & (contribution > 0)
     speeds, weights = records.outcomes.impact_speed[counted], contribution[counted]
-    if not len(speeds):
+    if not len(speeds) or np.isnan(speeds).any():
         return Severity(np.nan, np.nan, np.nan, np.nan, (), (), above)
     weights = weights / weights.sum()
     median, p90 = np.quantile(speeds, [0.5, 0.9], weights=weights, method="inverted_cdf").tolist()

@@ -11,17 +11,23 @@ from ..base.errors import InputError, unknown
 from ..host.registry import Registry
 from ..scenario.files import build_scenario, changed, read_toml
 from ..scenario.schema import BaseScenario
+from .black_box.scenario.reading import read_scenario
+from .black_box.scenario.schema import KIND as BLACK_BOX
+from .black_box.scenario.template import TEMPLATE
+from .black_box.world import BlackBoxWorld
 from .cut_in.scenario.presets import PRESETS
 from .cut_in.scenario.schema import Scenario
 from .cut_in.world import CutInWorld
 from .road.world import RoadWorld, completed, keys_of
 from .world import World
 
-ScenarioLike: TypeAlias = BaseScenario | str | os.PathLike[str]
+ScenarioLike: TypeAlias = BaseScenario | str | os.PathLike[str] | Mapping[str, Any]
 _PLANNED_KINDS = ("overtaking", "cut-in")
 
 
 def world_of(kind: object) -> type[World]:
+    if kind == BLACK_BOX:
+        return BlackBoxWorld
     return CutInWorld if kind is None or kind in _PLANNED_KINDS else RoadWorld
 
 
@@ -35,6 +41,7 @@ def load_scenario(
 ) -> Any:
     """The scenario that a preset's name, a TOML file's path or a scenario object stands for.
 
+    A black box may also be given as a mapping of its file's keys.
     `changes` sets keys by their dotted names, as `--set` does. `plugins` are needed only for a kind of their own.
     """
     return find_scenario(source, changes or {}, cache(lambda: Registry(plugins)))
@@ -45,6 +52,10 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
         if changes:
             raise InputError("changes apply to a preset's name or a file. For an object, use model_copy(update=...).")
         return source
+    if isinstance(source, Mapping) and source.get("kind") == BLACK_BOX:
+        return read_scenario("The scenario", Path(), {"name": BLACK_BOX, **source}, changes, None)
+    if source == BLACK_BOX and not Path(BLACK_BOX).is_file():
+        raise InputError(f"A black box needs a file with its parameters. `atscv scenario {BLACK_BOX}` prints one.")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a preset's name, a path or a Scenario, not {type(source).__name__}.")
     path, file = Path(source), None
@@ -55,6 +66,12 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
     else:
         raise InputError(f"{unknown('scenario', str(source), _presets(registry))} Or give the path of a TOML file.")
     head = {**given, **changes}
+    if head.get("kind") == BLACK_BOX:
+        return read_scenario(
+            where + " with --set" * bool(changes), path.parent, {"name": path.stem, **given}, changes, file
+        )
+    if "parameters" in given and "kind" not in head and "preset" not in head:
+        raise InputError(f'{where}: [parameters] belongs to a black box. Put kind = "{BLACK_BOX}" in the first line.')
     keys, preset = _basis(where, head.get("preset"), head.get("kind"), registry)
     defaults = {
         key: field.default for key, field in keys.model_fields.items() if isinstance(field.default, dict | list)
@@ -98,7 +115,7 @@ def _basis(
     if world_of(kind) is CutInWorld:
         return Scenario, PRESETS.get(name, {})
     if kind not in (kinds := registry().names("scenario kind")):
-        raise InputError(f"{where}: {unknown('kind', str(kind), [*_PLANNED_KINDS, *kinds])}")
+        raise InputError(f"{where}: {unknown('kind', str(kind), [*_PLANNED_KINDS, BLACK_BOX, *kinds])}")
     found = registry().get("scenario kind", kind)
     return keys_of(found), {**found.preset, **PRESETS.get(name, {}), "kind": kind}
 
@@ -120,9 +137,11 @@ def template(name: str, plugins: Iterable[object]) -> str:
     from .cut_in.scenario import template as cut_in
     from .road.scenario import template as road
 
+    if name == BLACK_BOX:
+        return TEMPLATE
     if name in PRESETS or name == "cut-in":
         return cut_in.template(name)
     registry = Registry(plugins)
     if name not in registry.names("scenario kind"):
-        raise unknown("preset", name, [*_presets(lambda: registry), "cut-in"])
+        raise unknown("preset", name, [*_presets(lambda: registry), "cut-in", BLACK_BOX])
     return road.template(load_world(name, registry).traffic.scenario)

@@ -81,6 +81,9 @@ class Sampler(Generic[T, P]):
 class Simulator(Generic[T, P, R]):
     """Runs planned tests. One instance serves a whole run, or one worker of it."""
 
+    failed_as_crash = False
+    """Set by the host if a case in which the user's own simulator fails is to count as a crash."""
+
     def __init__(self, traffic: T, driver: Driver) -> None:
         self.traffic = traffic
         self.driver = driver

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from ..av.driver import Driver
+from ..av.inspection.traits import Traits, inspect_av
+from ..av.loading import AV
 from ..av.trials import Trial
 from ..base.columns import Bools, Floats, Ints
 from ..base.records import Observed, Planned, Records
@@ -69,6 +71,13 @@ class Layout(ABC):
     """The scenario's key that gives the AV more time."""
     shown: tuple[SituationColumn, ...]
     """The first two span the map of crashes."""
+    verdict: ClassVar[tuple[str, ...]] = ("crashed", "impact_speed", "min_gap", "min_ttc")
+    """The fields of the outcomes that are stored under their own names."""
+    has_paths: ClassVar[bool] = True
+    """Whether it knows where the cars were. Without that, no episode is drawn, and no crash is called avoidable."""
+    NO_PATHS = (
+        "The cars' paths stay in your simulator. `atscv episodes` lists the cases, with their seeds, to watch there."
+    )
 
     def __init__(self, scenario: Any) -> None:
         self.scenario = scenario
@@ -162,7 +171,11 @@ class Layout(ABC):
 
     @abstractmethod
     def exported(self, records: Records) -> dict[str, np.ndarray]:
-        """The world's own columns in a table for users. All are numbers."""
+        """The world's own columns in a table for users. A column of objects holds text."""
+
+    def measures(self, records: Records) -> dict[str, np.ndarray]:
+        """What came of each test besides its verdict, for such a table."""
+        return {name: getattr(records.outcomes, name) for name in self.verdict[1:]}
 
     @abstractmethod
     def episode(self, record: Records) -> Episode:
@@ -223,6 +236,18 @@ class World(ABC):
     def __init__(self, scenario: Any, registry: Registry) -> None:
         self.scenario: BaseScenario = scenario
         self.layout, self._registry = self.layout_type(scenario), registry
+
+    def admit(self, av: AV) -> tuple[str, ...]:
+        """Refuse an AV that cannot be tested here. Gives the notes on how it is run."""
+        return av.notes(self.scenario)
+
+    def traits(self, av: AV) -> Traits:
+        """What a run has to allow for in this AV."""
+        return inspect_av(av)
+
+    def has_few_cases(self) -> bool:
+        """Whether all cases can be listed, so that a deterministic AV need meet none twice."""
+        return bool(self.variables) and self.traffic.initial.enumerate() is not None
 
     def known(self) -> dict[str, Callable[[], Floats]]:
         """The known means that it offers to estimators, each computed when it is asked for."""

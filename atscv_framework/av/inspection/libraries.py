@@ -17,7 +17,7 @@ _PURE = (
     "numba.core.types", "numba.misc.special", "numpy", "scipy.constants", "scipy.integrate._ivp", "scipy.interpolate",
     "scipy.linalg", "scipy.optimize._lsq", "scipy.optimize._minimize", "scipy.optimize._zeros_py", "scipy.signal",
     "scipy.special",
-    "atscv_framework.av.observation", "atscv_framework.base.errors", MODELS, POLICIES,
+    "atscv_framework.av.observation", "atscv_framework.av.outcome", "atscv_framework.base.errors", MODELS, POLICIES,
 )  # fmt: skip
 _IMPURE_PARTS = frozenset({
     "_datasource", "_sketches", "ctypeslib", "f2py", "interpolative", "matlib", "npyio", "random", "testing",

@@ -46,7 +46,7 @@ def inspect_av(av: AV) -> Traits:
 def _inspect(av: AV) -> Traits:
     declared = None
     try:
-        declared = _declaration(av)
+        declared = declaration(av)
         doubt, kept, self_contained = _read(av)
     except (Exception, SystemExit) as error:  # objects can answer in any way, and no answer must end a run
         doubt, kept, self_contained = f"could not be inspected ({describe(error)})", (), False
@@ -55,7 +55,7 @@ def _inspect(av: AV) -> Traits:
     return Traits(bool(doubt) and not declared, kept, self_contained, doubt)
 
 
-def _declaration(av: AV) -> bool | None:
+def declaration(av: AV) -> bool | None:
     """An instance's own attribute of that name is a setting, as in many policies, and promises nothing."""
     if av.spec.wrap.get(DETERMINISTIC):
         return True

@@ -20,7 +20,6 @@ from .manifest import damaged
 FOLDER = "tests"
 _NAME = re.compile(r"(\d{12})-(\d{12})-([0-9a-f]{8})\.parquet")
 _NEXT = "_"  # before the name of a file that is about to replace another; tools that read Parquet skip it
-_VERDICT = ("crashed", "impact_speed", "min_gap", "min_ttc")
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def _to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
     columns = {"test": records.test, "count": records.count, "weight": plan.weight if weight is None else weight}
     if "case_probability" in plan.extras:
         columns["drawn_weight"] = plan.weight
-    columns |= {name: getattr(outcomes, name) for name in _VERDICT}
+    columns |= {name: getattr(outcomes, name) for name in layout.verdict}
     columns |= layout.to_columns(records)
     if plan.decisions is not None:
         components = [f"decision_q{j + 1}" for j in range(plan.decisions.components.shape[1])]
@@ -137,6 +136,6 @@ def _from_table(table: Any, layout: Layout) -> Records:
     extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
     weight = plain("drawn_weight" if "drawn_weight" in arrays else "weight")
     planned = {"weight": weight, "decisions": ragged(Decisions, "decision_"), "extras": extras}
-    observed = {name: plain(name) for name in _VERDICT} | {"trace": ragged(Ragged, "trace_")}
+    observed = {name: plain(name) for name in layout.verdict} | {"trace": ragged(Ragged, "trace_")}
     flat = {name: plain(name) for name in arrays if not name.startswith(("extra_", "decision_", "trace_"))}
     return Records(flat["test"], flat["count"], *layout.from_columns(flat, planned, observed))

@@ -8,6 +8,7 @@ import numpy as np
 from atscv_framework.plugin import (
     NO_CUT_IN,
     Backend,
+    CaseBackend,
     CutIn,
     Ints,
     Outcomes,
@@ -80,3 +81,4 @@ class NativeRoad(RoadBackend):
 def atscv_register_backends(register: Register) -> None:
     register("native", Native)
     register("native", NativeRoad)
+    register("native", CaseBackend)

@@ -2,7 +2,16 @@
 
 from typing import Any
 
-from atscv_framework.plugin import Method, Register, Road, RoadImportanceFunction, hookimpl
+from atscv_framework.plugin import (
+    CaseImportanceFunction,
+    InputError,
+    Method,
+    Parameters,
+    Register,
+    Road,
+    RoadImportanceFunction,
+    hookimpl,
+)
 
 from .adaptive.cut_in.sampler import Adaptive
 from .adaptive.estimator import adaptive_estimate
@@ -10,13 +19,13 @@ from .adaptive.road.sampler import RoadAdaptive
 from .adaptive.scripted.sampler import ScriptedAdaptive
 from .guaranteed.estimator import guaranteed_estimate
 from .guaranteed.sampler import Bounded, NotOnTheRoad
-from .naturalistic import Naturalistic, NaturalisticRoad
+from .naturalistic import Naturalistic, NaturalisticCases, NaturalisticRoad
 from .paper.algorithm_1 import atscv_paper
 from .paper.atscv import atscv
 from .paper.nade import NADE
 from .paper.nade_for_scripts import ScriptedNADE
 from .paper.nade_on_the_road import RoadNADE
-from .sweep_cases import Cases, RoadCases
+from .sweep_cases import BlackBoxCases, Cases, RoadCases
 from .weighted_mean import nade, nde
 
 
@@ -31,18 +40,31 @@ def _by_kind(provoking: type[RoadImportanceFunction], scripted: type[RoadImporta
     return build
 
 
+def _not_for_black_boxes(advice: str) -> type[CaseImportanceFunction]:
+    class Refusal(CaseImportanceFunction):
+        def __init__(self, traffic: Parameters, seed: int) -> None:
+            raise InputError(f"The scenario {traffic.scenario.name} is a black box. {advice}")
+
+    Refusal.__doc__ = advice
+    return Refusal
+
+
 @hookimpl
 def atscv_register_importance_functions(register: Register) -> None:
     register("naturalistic", Naturalistic)
     register("naturalistic", NaturalisticRoad)
+    register("naturalistic", NaturalisticCases)
     register("nade", NADE)
     register("nade", _by_kind(RoadNADE, ScriptedNADE))
+    register("nade", _not_for_black_boxes("NADE and ATSCV need surrogates: use --method adaptive or nde."))
     register("adaptive", Adaptive)
     register("adaptive", _by_kind(RoadAdaptive, ScriptedAdaptive))
     register("bounded", Bounded)
     register("bounded", NotOnTheRoad)
+    register("bounded", _not_for_black_boxes("A guaranteed interval needs --method nde."))
     register("cases", Cases)
     register("cases", RoadCases)
+    register("cases", BlackBoxCases)
 
 
 @hookimpl

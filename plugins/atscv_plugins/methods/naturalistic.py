@@ -3,8 +3,11 @@
 import numpy as np
 
 from atscv_framework.plugin import (
+    CaseImportanceFunction,
+    CasePlan,
     Floats,
     ImportanceFunction,
+    Parameters,
     Plan,
     Records,
     Road,
@@ -47,6 +50,27 @@ class NaturalisticRoad(RoadImportanceFunction):
         super().__init__(traffic, seed)
         if traffic.scenario.scripted:  # every test has a manoeuvre, and a long path
             self.block, self.max_tests = _AT_ONCE // 2, 3_000_000
+
+    def known(self) -> dict[str, Floats]:
+        return {"largest_weight": np.ones(1)}
+
+
+class NaturalisticCases(CaseImportanceFunction):
+    """The parameters as they naturally occur: every test has weight 1."""
+
+    batch = 200
+    block = _AT_ONCE
+
+    def __init__(self, traffic: Parameters, seed: int) -> None:
+        super().__init__(traffic, seed)
+        self.max_tests = min(3_000_000, 60_000_000 // len(traffic.scenario.parameters))  # each value takes memory
+
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> CasePlan:
+        parts: list[CasePlan] = []
+        while sum(map(len, parts)) < size:
+            cases = self.traffic.cases(rng.standard_normal((size, self.traffic.dimension)))
+            parts.append(CasePlan(cases, np.ones(size)).take(self.traffic.density(cases) > 0))
+        return CasePlan.concat(parts).take(slice(size))
 
     def known(self) -> dict[str, Floats]:
         return {"largest_weight": np.ones(1)}

@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import ImportanceFunction, InputError, Plan, Records, RoadImportanceFunction, RoadPlan
+from atscv_framework.plugin import (
+    CaseImportanceFunction,
+    CasePlan,
+    ImportanceFunction,
+    InputError,
+    Plan,
+    Records,
+    RoadImportanceFunction,
+    RoadPlan,
+)
 
 
 class _InOrder:
@@ -14,10 +23,14 @@ class _InOrder:
     traffic: Any
 
     def _next(self, size: int, past: Records | None) -> Any:
-        if not self.traffic.initial.rows or self.traffic.initial.enumerate() is None:
-            raise InputError("The importance function cases needs a table of all variables. Use `atscv sweep`.")
         done = past.tests if past else 0
-        return self.traffic.initial.listed(slice(done, done + size))
+        if (found := self._listed(slice(done, done + size))) is None:
+            raise InputError("The importance function cases needs a table of all variables. Use `atscv sweep`.")
+        return found
+
+    def _listed(self, rows: slice) -> Any:
+        initial = self.traffic.initial
+        return initial.listed(rows) if initial.rows and initial.enumerate() is not None else None
 
     def warnings(self, records: Records) -> list[str]:
         return ["These tests are a sweep's cases, not a sample of traffic. Their share of crashes is no crash rate."]
@@ -36,3 +49,13 @@ class RoadCases(_InOrder, RoadImportanceFunction):
 
     def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> RoadPlan:
         return RoadPlan(np.zeros(size), self._next(size, past), np.ones(size))
+
+
+class BlackBoxCases(_InOrder, CaseImportanceFunction):
+    """One test for each row of the table, for `sweep`."""
+
+    def _listed(self, rows: slice) -> Any:
+        return self.traffic.listed(rows)
+
+    def draw(self, size: int, rng: np.random.Generator, past: Records | None) -> CasePlan:
+        return CasePlan(self._next(size, past), np.ones(size))

@@ -1,0 +1,1 @@
+"""A black box's keys, its constraints and its table of measurements."""
