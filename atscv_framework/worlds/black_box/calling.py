@@ -12,7 +12,7 @@ from ...av.driver import Driver, Hung
 from ...av.loading import AV
 from ...base.chunks import in_chunks
 from ...base.columns import Ints
-from ...base.errors import ATSCVError, AVError, SimulationFailed, describe, own_traceback
+from ...base.errors import ATSCVError, AVError, InputError, SimulationFailed, describe, own_traceback
 from ...base.sampling import derived_uniform
 from ...base.seeds import Stream, generator
 from .answers import FAILED, Answer, Malformed, NoVerdict, as_outcomes, checked_answer, checked_arrays
@@ -56,6 +56,8 @@ class _Calls:
         given = None
         try:
             given = self._call(row, lambda column: column[row].item())
+        except InputError:  # no failure of this case
+            raise
         except _FAILURES as error:
             return self._failed(self._raised(error, self._place(row)), error)
         try:

@@ -3,6 +3,7 @@
 from atscv_framework.plugin import Register, hookimpl
 
 from ..policies.named import named_policy
+from .command import CommandSimulator
 from .fmu.av import FMU
 from .program import Program
 
@@ -10,5 +11,6 @@ from .program import Program
 @hookimpl
 def atscv_register_avs(register: Register) -> None:
     register("exec:", Program)
+    register("command:", CommandSimulator)
     register("fmu:", FMU)
     register("highway-env:", named_policy())

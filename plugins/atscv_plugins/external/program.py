@@ -28,6 +28,21 @@ def digest(paths: Iterable[str]) -> str:
     return " ".join(parts)
 
 
+def command_words(command: str, example: str) -> list[str]:
+    try:
+        words = [command] if os.path.isfile(command) else shlex.split(command, posix=os.name != "nt")
+    except ValueError as error:
+        raise InputError(f"Cannot split the command {command!r} into words: {error}.") from None
+    if not words:
+        raise InputError(f"Name the program after the colon, as in {example}.")
+    program = shutil.which(words[0]) or shutil.which(os.path.join(".", words[0]))
+    if program is None:
+        fix = "Make it executable with chmod +x" if os.path.isfile(words[0]) else "Check the path"
+        raise InputError(f"There is no program {words[0]!r} to run. {fix}.")
+    # Absolute paths, so that the run can be continued from another folder.
+    return [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
+
+
 def _road_fields(obs: RoadObservation) -> dict[str, Any]:
     """The cars are rows without names, so that a program that searches the line for a key finds it only once."""
     present, *columns = obs.others
@@ -84,18 +99,7 @@ class Program(Remote):
     """A program that speaks JSON Lines: exec:COMMAND, started without a shell. It receives the other parameters."""
 
     def __init__(self, command: str, /, timeout: float = 10.0, **params: Any) -> None:
-        try:
-            words = [command] if os.path.isfile(command) else shlex.split(command, posix=os.name != "nt")
-        except ValueError as error:
-            raise InputError(f"Cannot split the command {command!r} into words: {error}.") from None
-        if not words:
-            raise InputError("Name the program after the colon, as in exec:./my_av.")
-        program = shutil.which(words[0]) or shutil.which(os.path.join(".", words[0]))
-        if program is None:
-            fix = "Make it executable with chmod +x" if os.path.isfile(words[0]) else "Check the path"
-            raise InputError(f"There is no program {words[0]!r} to run. {fix}.")
-        # Absolute paths, so that the run can be continued from another folder.
-        words = [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
+        words = command_words(command, "exec:./my_av")
         super().__init__(words, timeout, params, [word for word in words if os.path.isfile(word)])
         self.location = shlex.join(words)
 
