@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "evaluate": "runs.evaluate", "resume": "runs.evaluate", "open_run": "runs.store.run", "Result": "results.result",
     "exact": "studies.exact", "calibrate": "studies.calibrate", "compare": "studies.compare", "wrap": "av.loading",
-    "sweep": "studies.sweep.run", "Outcome": "av.outcome",
+    "sweep": "studies.sweep.run", "Outcome": "av.outcome", "ask": "runs.asking", "tell": "runs.asking",
     "Scenario": "worlds.cut_in.scenario.schema", "load_scenario": "worlds.catalogue",
     "Observation": "av.observation", "Command": "av.observation", "hookimpl": "host.hookspecs",
     "ATSCVError": "base.errors", "InputError": "base.errors", "RunError": "base.errors", "AVError": "base.errors",

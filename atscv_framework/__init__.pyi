@@ -8,6 +8,8 @@ from .base.errors import InputError as InputError
 from .base.errors import RunError as RunError
 from .host.hookspecs import hookimpl as hookimpl
 from .results.result import Result as Result
+from .runs.asking import ask as ask
+from .runs.asking import tell as tell
 from .runs.evaluate import evaluate as evaluate
 from .runs.evaluate import resume as resume
 from .runs.store.run import open_run as open_run

@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import authoring, estimating, stored, studying, sweeping
+from . import asking, authoring, estimating, stored, studying, sweeping
 from .shell import Main
 
 
@@ -18,6 +18,6 @@ def main() -> None:
     """
 
 
-for _module in (estimating, sweeping, studying, stored, authoring):
+for _module in (estimating, asking, sweeping, studying, stored, authoring):
     for _command in _module.COMMANDS:
         main.add_command(_command)

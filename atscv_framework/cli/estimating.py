@@ -29,14 +29,16 @@ def _progress(update: Callable[..., None]) -> "Progress":
     return show
 
 
-def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
+def show_result(result: "Result", as_json: bool, folder: Path | None, more: dict[str, Any] | None = None) -> None:
+    """`more` are further fields for JSON."""
     from ..results import wording
 
     headline, _, rest = wording.summary(result).partition("\n")
     lines = [click.style(headline, bold=True), rest]
     if folder is not None:
-        lines += ["", f"The run is in {folder}. Next: atscv report, episodes, replay or export, with that folder."]
-    emit(as_json, result, "\n".join(lines), result.warnings)
+        views = f"report, episodes{', replay' * (result.unit != 'case')} or export"
+        lines += ["", f"The run is in {folder}. Next: atscv {views}, with that folder."]
+    emit(as_json, result.to_dict() | (more or {}), "\n".join(lines), result.warnings)
     if result.gate and result.gate.verdict != "pass":
         if as_json:
             click.echo(wording.gate_sentence(result), err=True)
@@ -45,7 +47,7 @@ def _show(result: "Result", as_json: bool, folder: Path | None) -> None:
 
 @click.command()
 @shared("scenario set av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
-@shared("max-rate rate waive impact-speed seed batch workers scheduler timeout plugin")
+@shared("max-rate rate waive impact-speed seed batch failed workers scheduler timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
 @shared("json")
 def run(av: str, as_json: bool, **options: Any) -> None:
@@ -54,13 +56,15 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 
     with working() as update:
         result = evaluate(av_spec(av, options), **given(options), progress=_progress(update))
-    _show(result, as_json, options["out"])
+    show_result(result, as_json, options["out"])
 
 
 @click.command()
 @run_folder
-@click.option("--av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object.")
-@shared("rhw tests max-tests rate waive workers scheduler timeout plugin json")
+@click.option(
+    "--av", "--simulator", "av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object."
+)
+@shared("rhw tests max-tests rate waive failed workers scheduler timeout plugin json")
 def resume(folder: Path, as_json: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one, or finish a sweep."""
     from ..runs import evaluate as evaluation
@@ -78,7 +82,7 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
         result = evaluation.resume(folder, **given(options), progress=_progress(update))
     if result.method.startswith(f"{IMPORTANCE}+"):
         result.warnings.append("This folder does not hold the sweep's gate. For its verdict, repeat `atscv sweep`.")
-    _show(result, as_json, folder)
+    show_result(result, as_json, folder)
 
 
 @click.command()
@@ -90,13 +94,20 @@ def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: A
 
     with working():
         result = open_run(folder, plugins=plugins).estimate(**options)
-    _show(result, as_json, None)
+    show_result(result, as_json, None)
 
 
 @click.command()
 @shared("scenario set")
-@click.option("--av", "avs", metavar="AV", multiple=True, help='Two or more. Give parameters as "idm(max_brake=6)".')
-@shared("wrap method backend rhw confidence tests max-tests seed batch workers timeout plugin")
+@click.option(
+    "--av",
+    "--simulator",
+    "avs",
+    metavar="AV",
+    multiple=True,
+    help='Two or more. Give parameters as "idm(max_brake=6)".',
+)
+@shared("wrap method backend rhw confidence tests max-tests seed batch failed workers timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep each AV's run in this new folder.")
 @shared("json")
 def compare(avs: tuple[str, ...], wrap: tuple[str, ...], as_json: bool, **options: Any) -> None:

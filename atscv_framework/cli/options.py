@@ -23,6 +23,7 @@ def count(text: str) -> int:
 
 
 _AV_FORMS = "A registered name, file.py:name, module:name, exec:COMMAND, fmu:FILE, highway-env:FILE or sumo:MODEL."
+_SIMULATOR_FORMS = "For a black box, its simulator: file.py:name, module:name or command:COMMAND."
 _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "scenario": (
         "NAME|FILE",
@@ -30,7 +31,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"default": "paper"},
     ),
     "set": ("KEY=VALUE", "Change a scenario key, as in initial.gap=30. Repeatable.", {"multiple": True}),
-    "av": ("AV", f"The AV under test. {_AV_FORMS}", {"default": "idm"}),
+    "av": ("AV", f"The AV under test. {_AV_FORMS} {_SIMULATOR_FORMS}", {"default": "idm"}),
     "av-param": ("KEY=VALUE", "A parameter of the AV. Repeatable.", {"multiple": True}),
     "wrap": (
         "KEY=VALUE",
@@ -56,10 +57,20 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "waive": ("KIND", "Let the gate pass without ruling out: lapses, unprovoked. Repeatable.", {"multiple": True}),
     "impact-speed": ("V", "Also give the rate of crashes above V m/s.", {"type": float}),
     "seed": ("N", "The same seed gives the same result. By default a new one.", {"type": count}),
-    "batch": ("N", "The fewest tests between two looks. Raise it to keep many workers busy.", {"type": count}),
+    "batch": (
+        "N",
+        "The fewest tests between two looks. Raise it to keep many workers busy. Of a black box, the most cases that "
+        "are out at once.",
+        {"type": count},
+    ),
+    "failed": ("HOW", "A case in which your simulator fails: open (the default), or crash to count it as one.", {}),
     "workers": ("N", "Worker processes on this machine.", {"type": count}),
     "scheduler": ("ADDRESS", "Run the tests on this Dask scheduler's workers.", {}),
-    "timeout": ("S", "Seconds that a Python AV may take for one decision. By default 60.", {"type": float}),
+    "timeout": (
+        "S",
+        "Seconds that a Python AV may take for one decision, or a simulator for one case. By default 60.",
+        {"type": float},
+    ),
     "plugin": ("FILE", "Load hooks from a Python file. Repeatable.", {"multiple": True}),
     "json": ("", "Print one JSON object, and nothing else, on standard output.", {"is_flag": True}),
 }
@@ -74,7 +85,7 @@ def shared(names: str) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for name in reversed(names.split()):
             metavar, text, settings = _OPTIONS[name]
-            declared = (f"--{name}", _ARGUMENTS.get(name, name.replace("-", "_")))
+            declared = (f"--{name}", *["--simulator"] * (name == "av"), _ARGUMENTS.get(name, name.replace("-", "_")))
             shown = "default" in settings
             command = click.option(*declared, metavar=metavar or None, help=text, show_default=shown, **settings)(
                 command

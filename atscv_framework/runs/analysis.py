@@ -63,6 +63,14 @@ class Analysis:
         self._counts = bool(getattr(estimator, "counts", False))
         self.known = KnownMeans(self.importance, world)
 
+    def refuse_unfit(self, goal: Goal) -> None:
+        """Before a test is spent on a goal that has no meaning in this scenario."""
+        name = self.world.scenario.name
+        if goal.rate != "all" and not self.world.layout.has_paths:
+            raise InputError(f"{name} is a black box, so nothing tells which crashes were avoidable. Leave out --rate.")
+        if goal.failed == "crash" and not self.world.scenario.has_simulator:
+            raise InputError(f"--failed is for the simulator of a black box, and {name} is none. Leave it out.")
+
     def blindspots(self, records: Records, estimate: Estimate, confidence: float) -> list[Blindspot]:
         return mark_covered(self.world.blindspots(records, estimate), estimate, self.design.estimator, confidence)
 
@@ -79,6 +87,7 @@ class Analysis:
         """The rate that the goal is about. `parts` is the `split`, if the caller has it already."""
         if goal.rate == "all":
             return overall
+        self.refuse_unfit(goal)
         if (parts := parts or self.split(records, overall, goal.confidence)) is None:
             raise InputError("This run's records do not tell which crashes were avoidable. Start a new run.")
         return parts[0]

@@ -9,16 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..av.loading import AVSpec, as_spec, load_av
-from ..base.errors import AVError, InputError, RunError
+from ..base.errors import AVError, InputError, RunError, SimulationFailed
 from ..base.exits import no_quiet_exit
-from ..base.records import Records
 from ..host.registry import Registry
 from ..results.result import Result
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, find_scenario, load_world
 from ..worlds.sumo.install import refuse_other_version
 from .conclusion import conclude_campaign
-from .execution.jobs import Runner
 from .execution.runners import DEFAULT_TIMEOUT, Resources, start_runner
 from .experiment import Experiment
 from .goal import Goal, waivers
@@ -56,6 +54,7 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
+    failed: str | None = None,
 ) -> Result:
     """Estimate an AV's crash rate. Prints nothing, and writes nothing but caches unless `out` names a folder.
 
@@ -64,7 +63,7 @@ def evaluate(
     with an object that has `tests`, `expected`, `estimate` and, for a long run, an `outlook` in words.
     """
     target = Goal.rhw if rhw is None else rhw
-    goal = Goal(target, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive), rate)
+    goal = Goal(target, confidence, tests, max_tests, max_rate, impact_speed, waivers(waive), rate, failed)
     resources = Resources(workers, scheduler, timeout)
     choices = {"method": method, "importance": importance, "estimator": estimator, "interval": interval}
     experiment = Experiment.load(
@@ -72,10 +71,10 @@ def evaluate(
     )
     with ExitStack() as stack:
         stack.callback(experiment.av.close)
+        experiment.analysis.refuse_unfit(goal)
         if out is None:
-            return _run_to_goal(
-                experiment, goal, stack.enter_context(closing(start_runner(experiment, resources))), progress
-            )
+            runner = stack.enter_context(closing(start_runner(experiment, resources)))
+            return finish(Campaign(experiment, runner), goal, progress)
         from .store import writer
 
         folder = Path(out)
@@ -83,7 +82,8 @@ def evaluate(
         manifest = writer.new_manifest(experiment, goal)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
         stack.enter_context(writer.claimed(folder))
-        return _run_to_goal(experiment, goal, runner, progress, writer.RunWriter(folder, manifest))
+        store = writer.RunWriter(folder, manifest)
+        return finish(Campaign(experiment, runner, store), goal, progress, store)
 
 
 @no_quiet_exit()
@@ -101,33 +101,45 @@ def resume(
     timeout: float = DEFAULT_TIMEOUT,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
+    failed: str | None = None,
 ) -> Result:
     """Continue a stored run, to its own goal or to a new one. The result is that of an uninterrupted run.
 
     `av` is needed only if the AV was a Python object or its file has moved. It must be the same AV.
     """
     from .store import writer
-    from .store.manifest import FORMAT_VERSION, read_manifest
+    from .store.manifest import read_manifest
     from .store.run import Run
 
     resources, path = Resources(workers, scheduler, timeout), Path(folder)
-    read_manifest(path)  # no lock file in a folder that is no run
+    if read_manifest(path).asked:  # read first, so that no lock file is left in a folder that is no run
+        raise InputError(f"The cases of {path} are run elsewhere. Continue it with `atscv ask` and `atscv tell`.")
     with ExitStack() as stack:
         stack.enter_context(writer.locked(path))
         run = Run(path)
         manifest = run.manifest
-        goal = _new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
+        goal = new_goal(manifest.goal, rhw, tests, max_tests, run.tests)
         if rate not in (None, goal.rate):
             goal = replace(goal, rate=rate, tests=tests)
-        goal = replace(goal, waive=waivers(waive) or goal.waive)
+        goal = replace(goal, waive=waivers(waive) or goal.waive, failed=failed or goal.failed)
         experiment = stored_experiment(run, av, plugins, stack)
         runner = stack.enter_context(closing(start_runner(experiment, resources)))
-        runner.incidents += dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())])
-        store = writer.RunWriter(
-            path, manifest.model_copy(update={"format_version": FORMAT_VERSION, "goal": goal, "result": None}), run.past
-        )
-        past, run.past = run.past, None
-        return _run_to_goal(experiment, goal, runner, progress, store, past)
+        store = continued(run, experiment, goal)
+        runner.incidents += store.manifest.incidents
+        campaign, run.past = Campaign(experiment, runner, store, run.past, manifest.audit), None
+        return finish(campaign, goal, progress, store)
+
+
+def continued(run: "Run", experiment: Experiment, goal: Goal) -> "RunWriter":
+    """The writer of a stored run that goes on to this goal."""
+    from .store.manifest import FORMAT_VERSION
+    from .store.writer import RunWriter
+
+    experiment.analysis.refuse_unfit(goal)
+    manifest = run.manifest
+    incidents = list(dict.fromkeys([*manifest.incidents, *_upgrades(manifest.versions, experiment.versions())]))
+    changes = {"format_version": FORMAT_VERSION, "goal": goal, "result": None, "incidents": incidents}
+    return RunWriter(run.folder, manifest.model_copy(update=changes), run.past)
 
 
 def stored_experiment(run: "Run", av: Any, plugins: Iterable[object], stack: ExitStack) -> Experiment:
@@ -170,7 +182,7 @@ def _upgrades(then: dict[str, str], versions: dict[str, str]) -> list[str]:
     ]
 
 
-def _new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, done: int) -> Goal:
+def new_goal(old: Goal, rhw: float | None, tests: int | None, max_tests: int | None, done: int) -> Goal:
     goal = old
     if (rhw, tests, max_tests) != (None, None, None):
         cap = old.max_tests if max_tests is None and tests is None else max_tests
@@ -193,15 +205,9 @@ def _refuse_changed_scenario(stored: BaseScenario, registry: Registry) -> None:
         )
 
 
-def _run_to_goal(
-    experiment: Experiment,
-    goal: Goal,
-    runner: Runner,
-    progress: Progress | None,
-    store: "RunWriter | None" = None,
-    past: Records | None = None,
-) -> Result:
-    campaign = Campaign(experiment, runner, store, past, store.manifest.audit if store else None)
+def finish(campaign: Campaign, goal: Goal, progress: Progress | None, store: "RunWriter | None" = None) -> Result:
+    """Run a campaign to its goal, and conclude it. An error says what is kept."""
+    experiment, runner = campaign.experiment, campaign.runner
     try:
         estimate, stopped = campaign.run(goal, progress)
         name = store.manifest.av.name if store else experiment.av.name
@@ -213,11 +219,16 @@ def _run_to_goal(
             with suppress(RunError):  # the corrected AV could not continue this run
                 store.discard()
         elif store:
+            if isinstance(error, SimulationFailed):
+                runner.incidents.append(
+                    f"The simulation of test {campaign.tests} failed, and stayed open to run again."
+                )
             with suppress(RunError):  # the error in flight says more, and the manifest on disk is still valid
                 store.update(incidents=runner.incidents)
             changed = "A corrected AV needs a new run, but the same one can go on. " * isinstance(error, AVError)
+            command = "ask" if store.manifest.asked else "resume"
             error.add_note(
-                f"{campaign.tests:,} finished tests are kept. {changed}Continue with: atscv resume "
+                f"{campaign.tests:,} finished tests are kept. {changed}Continue with: atscv {command} "
                 f"{shlex.quote(str(store.folder))}"
             )
         raise

@@ -11,6 +11,8 @@ WAIVERS = ("lapses", "unprovoked")
 """The blind spots that a gate can be told to leave aside."""
 RATES = ("all", "avoidable")
 """The crashes whose rate the target RHW and a gate can be about."""
+FAILURES = ("open", "crash")
+"""What becomes of a case in which the user's own simulator fails."""
 
 
 def waivers(given: Any) -> tuple[str, ...]:
@@ -34,6 +36,8 @@ class Goal:
     impact_speed: float | None = None
     waive: tuple[str, ...] = ()
     rate: str = "all"
+    failed: str | None = None
+    """One of `FAILURES`. None is as open."""
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -50,6 +54,8 @@ class Goal:
         checked["waive"] = waivers(self.waive)
         if self.rate not in RATES:
             raise unknown("rate", str(self.rate), RATES)
+        if self.failed not in (None, *FAILURES):
+            raise unknown("treatment of a failed case:", str(self.failed), FAILURES)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.tests and self.max_tests and self.tests > self.max_tests:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 from ..base.errors import blaming
@@ -12,7 +12,7 @@ from ..statistics.blind_spots import Audit
 from ..statistics.cost import expected_tests
 from ..statistics.estimate import Estimate
 from .audit import Auditor
-from .batches import batch_around, make_jobs
+from .batches import Pace, batch_around, make_jobs
 from .execution.jobs import Runner, checked_plan
 from .experiment import Experiment
 from .goal import Goal
@@ -81,6 +81,9 @@ class Campaign:
         self.tests = past.tests if past else 0
         self.runner, self._sink = runner, sink
         self._parts = [past] if past else []
+        self.failed_as_crash = False
+        may_be_slow = experiment.world.scenario.has_simulator and not experiment.av.vectorized
+        self._pace = Pace() if may_be_slow and sink else None
         self.auditor = Auditor(experiment, runner, audit, lambda state: sink.update(audit=state) if sink else None)
 
     @property
@@ -93,6 +96,16 @@ class Campaign:
         importance = self.experiment.analysis.importance
         least = self.experiment.design.batch or importance.batch
         return batch_around(self.tests, least, importance.block, importance.learns)
+
+    def portions(self, stop: int) -> list[int]:
+        """Where the rest of the batch is cut, up to `stop`. Batches grow, but what a user's simulator gets does not."""
+        size = self.experiment.design.batch if self.experiment.world.scenario.has_simulator else None
+        cuts = range(self.batch()[0], stop, size) if size else ()
+        return [*(cut for cut in cuts if cut > self.tests), stop]
+
+    def drawn(self) -> Planned | None:
+        """The current batch, if it has been drawn and stored before."""
+        return None
 
     def before(self, test: int) -> Records | None:
         """The records of the tests before `test`."""
@@ -107,16 +120,22 @@ class Campaign:
         importance = self.experiment.analysis.importance
         trace = self._sink is not None and importance.traced
         jobs = make_jobs(self.tests, stop, plan, importance.block, self.runner.width, trace)
-        for done in self.runner.map(jobs, tick):
+        jobs = [replace(job, failed_as_crash=True) for job in jobs] if self.failed_as_crash else jobs
+        for done in self.runner.map(self._pace.split(jobs) if self._pace else jobs, tick):
             if done.records is not None:
-                if self._sink is not None:
-                    self._sink.append(done.records)
-                self._parts.append(done.records.without_traces())
-                self.tests += done.records.tests
+                self._keep(done.records)
+                if self._pace:
+                    self._pace.finished(done.records.tests, self.runner.width)
             if done.error is not None:
                 raise done.error
             if tick:
                 tick(self.tests)
+
+    def _keep(self, records: Records) -> None:
+        if self._sink is not None:
+            self._sink.append(records)
+        self._parts.append(records.without_traces())
+        self.tests += records.tests
 
     def run(self, goal: Goal, progress: Progress | None = None) -> tuple[Estimate, Stop]:
         """Test until the stopping rule ends the run."""
@@ -147,6 +166,8 @@ def run_together(
     allowed = goal.tests or goal.max_tests or importance.max_tests
     most = allowed - max(each.auditor.open(goal, each.tests, allowed) for each in campaigns)
     importance.deterministic = not any(each.auditor.state.may_be_random for each in campaigns)
+    for campaign in campaigns:
+        campaign.failed_as_crash = goal.failed == "crash"
     estimates: list[Estimate] = []
     looked, latest, expected, announced = 0, None, goal.tests, 0.0
 
@@ -183,14 +204,17 @@ def run_together(
         plans = draw_batch(campaigns)
         if plans[0] is not None and "untested" in plans[0].extras and not goal.tests:
             stop = min(stop, start + 1 + int((plans[0].extras["untested"] > 0).sum()))
-        for campaign, plan in zip(campaigns, plans, strict=True):
-            campaign.extend(min(stop, most), plan, tick if campaign is campaigns[-1] else None)
+        for end in lead.portions(min(stop, most)):
+            for campaign, plan in zip(campaigns, plans, strict=True):
+                campaign.extend(end, plan, tick if campaign is campaigns[-1] else None)
 
 
 def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
     """The current batch of campaigns that run the same tests. A function that does not learn draws later."""
     experiment = campaigns[0].experiment
     importance = experiment.analysis.importance
+    if (stored := campaigns[0].drawn()) is not None:
+        return [stored]
     if not importance.learns:
         return [None] * len(campaigns)
     start, stop = campaigns[0].batch()

@@ -174,7 +174,7 @@ class PrefetchingRunner(InProcess):
         self._size = experiment.analysis.importance.block if quick else 0
         self._blocks: dict[int, Records] = {}
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+    def map(self, jobs: Iterable[Job], tick: Tick | None) -> Iterator[JobResult]:
         for job in jobs:
             if job.plan is not None or not self._size:
                 yield from super().map([job], tick)

@@ -64,6 +64,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
+    failed: str | None = None,
 ) -> Comparison:
     """Run two or more AVs on the same tests, until every difference is known to `rhw` times the larger rate.
 
@@ -71,7 +72,7 @@ def compare(
     """
     if not isinstance(avs, list | tuple) or len(avs) < 2:
         raise InputError('A comparison needs two or more AVs, as in --av idm --av "idm(max_brake=6)".')
-    goal, resources = Goal(rhw, confidence, tests, max_tests), Resources(workers, None, timeout)
+    goal, resources = Goal(rhw, confidence, tests, max_tests, failed=failed), Resources(workers, None, timeout)
     registry = Registry(plugins)
     design = choose_design(registry, method=method, backend=backend, seed=seed, batch=batch)
     world = load_world(scenario, registry)
@@ -80,6 +81,7 @@ def compare(
         names = [av.name for av in loaded]
         names = [f"{name} #{at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
         experiments = [Experiment.of(registry, world, av, design) for av in loaded]
+        experiments[0].analysis.refuse_unfit(goal)
         runners = [stack.enter_context(closing(start_runner(each, resources))) for each in experiments]
         stores = [None] * len(avs) if out is None else _stores(Path(out), experiments, names, goal, stack)
         campaigns = [Campaign(*each) for each in zip(experiments, runners, stores, strict=True)]

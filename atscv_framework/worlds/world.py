@@ -11,6 +11,7 @@ from ..av.inspection.traits import Traits, inspect_av
 from ..av.loading import AV
 from ..av.trials import Trial
 from ..base.columns import Bools, Floats, Ints
+from ..base.errors import InputError
 from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
@@ -22,6 +23,7 @@ from ..statistics.estimate import Estimate
 from .chart import Chart
 from .contracts import Sampler
 from .episode import Atlas, Episode
+from .exchange import Exchange
 
 _OWN_CRASHES = 3.0  # times the rate. With fewer, usual crashes would be taken for lapses.
 
@@ -248,6 +250,10 @@ class World(ABC):
     def has_few_cases(self) -> bool:
         """Whether all cases can be listed, so that a deterministic AV need meet none twice."""
         return bool(self.variables) and self.traffic.initial.enumerate() is not None
+
+    def exchange(self, seed: int) -> Exchange:
+        """For `ask` and `tell`, in a run of this seed."""
+        raise InputError(f"The scenario {self.scenario.name} runs in our simulator. Use `atscv run`, or a black box.")
 
     def known(self) -> dict[str, Callable[[], Floats]]:
         """The known means that it offers to estimators, each computed when it is asked for."""

@@ -6,7 +6,7 @@ import sys
 import time
 import uuid
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...base.errors import ATSCVError, InputError, RunError, describe
@@ -69,7 +69,7 @@ class Cluster(Runner):
                 dask_worker.refuse_other_release(self._release, found, f"the Dask worker {worker}")
                 self._checked.add(worker)
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+    def map(self, jobs: Iterable[Job], tick: Tick | None) -> Iterator[JobResult]:
         def submit(job: Job) -> Any:
             key = f"{self._run}-tests {job.start} to {job.stop - 1}"
             key += f" #{next(self._submitted)}"  # a test that is repeated must not be answered from memory

@@ -1,6 +1,6 @@
 """Jobs: ranges of tests, and how one is run in this process."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,7 @@ class Job:
     fold: bool = False
     numbers: tuple[int, ...] = ()
     """The tests' numbers, and so their randomness, if they are not those from `start` on."""
+    failed_as_crash: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Runner:
         self.incidents: list[str] = []
         """An account of each lost worker."""
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+    def map(self, jobs: Iterable[Job], tick: Tick | None) -> Iterator[JobResult]:
         """The result of each job, in the jobs' order."""
         raise NotImplementedError
 
@@ -76,6 +77,14 @@ def checked_plan(plan: Planned, size: int, experiment: Experiment) -> Planned:
     raise RunError(f"The importance function {experiment.design.importance} {problem}.")
 
 
+def draw_block(experiment: Experiment, first: int) -> Planned:
+    """The block from the test `first` on, of an importance function that does not learn."""
+    importance = experiment.analysis.importance
+    with blaming(f"importance function {experiment.design.importance}"):
+        plan = importance.draw(importance.block, generator(experiment.design.seed, Stream.PLAN, first), None)
+    return checked_plan(plan, importance.block, experiment)
+
+
 class JobExecutor:
     """Runs the jobs of an experiment, in a backend that it has started."""
 
@@ -95,6 +104,7 @@ class JobExecutor:
         parts: list[Observed] = []
         error, finished = None, 0
         tests = np.array(job.numbers) if job.numbers else np.arange(job.start, job.stop)
+        self._backend.failed_as_crash = job.failed_as_crash
         try:
             plan = self.experiment.world.prepare(job.plan or self._drawn(job), self.experiment.analysis.importance)
             with self._watchdog, blaming(f"backend {self.experiment.design.backend}"):
@@ -119,13 +129,9 @@ class JobExecutor:
         return JobResult(drop_surplus_traces(records, self.experiment.world.layout.avoidable), error)
 
     def _drawn(self, job: Job) -> Planned:
-        experiment = self.experiment
-        importance = experiment.analysis.importance
-        first = job.start - job.start % importance.block
+        first = job.start - job.start % self.experiment.analysis.importance.block
         if self._block is None or self._block[0] != first:
-            with blaming(f"importance function {experiment.design.importance}"):
-                plan = importance.draw(importance.block, generator(experiment.design.seed, Stream.PLAN, first), None)
-            self._block = first, checked_plan(plan, importance.block, experiment)
+            self._block = first, draw_block(self.experiment, first)
         return self._block[1].take(slice(job.start - first, job.stop - first))
 
     def close(self) -> None:

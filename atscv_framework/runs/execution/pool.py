@@ -2,7 +2,7 @@
 
 import queue
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from typing import Any, TypeVar
@@ -53,7 +53,7 @@ class Pool(Runner):
             self.incidents += incidents
             yield value
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+    def map(self, jobs: Iterable[Job], tick: Tick | None) -> Iterator[JobResult]:
         return self.each(Worker.run, jobs)
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """Choose where a run's jobs go."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from ...base.errors import InputError
@@ -31,7 +31,7 @@ class InProcess(Runner):
         super().__init__()
         self._executor = JobExecutor(experiment, timeout)
 
-    def map(self, jobs: Sequence[Job], tick: Tick | None) -> Iterator[JobResult]:
+    def map(self, jobs: Iterable[Job], tick: Tick | None) -> Iterator[JobResult]:
         return (self._executor.run(job, tick) for job in jobs)
 
     def close(self) -> None:

@@ -46,6 +46,8 @@ class Manifest(BaseModel):
     incidents: list[str] = []
     compared: bool = False
     """Whether its tests were chosen together with those of other AVs."""
+    asked: bool = False
+    """Whether its tests are run elsewhere, through `ask` and `tell`."""
     audit: Audit | None = None
     result: dict[str, Any] | None = None
     """None while the run is unfinished."""
@@ -96,7 +98,11 @@ def is_comparison(folder: Path) -> bool:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_with_checksum(folder / NAME, json.loads(json.dumps(manifest.model_dump(), default=repr)))
+    fields = json.loads(json.dumps(manifest.model_dump(), default=repr))
+    for section, key in ((fields, "asked"), (fields["goal"], "failed")):  # only a black box has them
+        if not section[key]:
+            del section[key]
+    write_with_checksum(folder / NAME, fields)
 
 
 def damaged(path: Path, cause: str) -> InputError:

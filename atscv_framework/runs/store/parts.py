@@ -39,14 +39,14 @@ class Part:
             raise damaged(self.path, "its content does not match the checksum in its name")
         file = pq.ParquetFile(pa.BufferReader(data))
         names = [name for name in file.schema_arrow.names if trace or not name.startswith("trace_")]
-        records = _from_table(file.read(names, use_threads=False), self.layout)
+        records = from_table(file.read(names, use_threads=False), self.layout)
         if (records.test[0], records.tests) != (self.start, self.stop - self.start):
             raise damaged(self.path, "it holds other tests than its name says")
         return records
 
 
 def write_part(run: Path, records: Records, layout: Layout, weight: Floats | None = None, prefix: str = "") -> Path:
-    sink, table = pa.BufferOutputStream(), _to_table(records, layout, weight)
+    sink, table = pa.BufferOutputStream(), to_table(records, layout, weight)
     pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_statistics=False)
     data, start = sink.getvalue().to_pybytes(), int(records.test[0])
     path = run / FOLDER / f"{prefix}{start:012}-{start + records.tests:012}-{zlib.crc32(data):08x}.parquet"
@@ -97,7 +97,7 @@ def _lists(ragged: Ragged, names: list[str]) -> dict[str, Any]:
     return {name: pa.ListArray.from_arrays(offsets, ragged.values[:, at].copy()) for at, name in enumerate(names)}
 
 
-def _to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
+def to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
     plan, outcomes = records.plan, records.outcomes
     columns = {"test": records.test, "count": records.count, "weight": plan.weight if weight is None else weight}
     if "case_probability" in plan.extras:
@@ -117,7 +117,7 @@ def _to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
     return pa.table(columns | _lists(traces, [f"trace_{name}" for name in names]))
 
 
-def _from_table(table: Any, layout: Layout) -> Records:
+def from_table(table: Any, layout: Layout) -> Records:
     arrays = {name: table[name].combine_chunks() for name in table.column_names}
 
     def plain(name: str) -> Any:

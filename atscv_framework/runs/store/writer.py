@@ -18,10 +18,12 @@ from ...base.errors import InputError, RunError
 from ...base.files import TEMPORARY
 from ...base.records import Records
 from ...statistics.ranking import TraceKeeper
+from ...worlds.exchange import OpenBatch
 from ..experiment import Experiment
 from ..goal import Goal
 from . import parts
 from .manifest import NAME, Manifest, StoredAV, write_manifest
+from .open_batch import write_open_batch
 
 _LOCK = ".lock"
 
@@ -113,6 +115,10 @@ class RunWriter:
             parts.write_part(self.folder, self._keeper.sift(records), self.manifest.layout)
         self._tests += records.tests
         self._reweighs = "case_probability" in records.plan.extras
+
+    def keep_open(self, batch: OpenBatch) -> None:
+        with self._writing():
+            write_open_batch(self.folder, batch, self.manifest.layout)
 
     def discard(self) -> None:
         """Free the folder of a run that has no test."""

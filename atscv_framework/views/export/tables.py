@@ -21,6 +21,8 @@ def _as_text(cell: str) -> str:
 
 def _cells(column: np.ndarray) -> Iterable[object]:
     """A column of objects holds text."""
+    if column.dtype == bool:
+        return ["true" if each else "false" for each in column]
     return map(_as_text, column) if column.dtype == object else np.where(np.isfinite(column), column.astype(object), "")
 
 

@@ -18,6 +18,7 @@ from ...statistics.blind_spots import Blindspot
 from ...statistics.estimate import Estimate
 from ..world import Remarks, World
 from .calling import further_arguments
+from .case_exchange import CaseExchange
 from .contracts import CaseImportanceFunction
 from .factors import smoothing_bounds
 from .parameters import Parameters
@@ -56,6 +57,9 @@ class BlackBoxWorld(World):
 
     def has_few_cases(self) -> bool:
         return self.traffic.enumerate() is not None
+
+    def exchange(self, seed: int) -> CaseExchange:
+        return CaseExchange(self.traffic, seed)
 
     def plan_problem(self, plan: Any, size: int) -> str | None:
         if not isinstance(plan, CasePlan) or {np.shape(each) for each in (plan.weight, *plan.cases.values())} != {
