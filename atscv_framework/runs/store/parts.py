@@ -92,9 +92,26 @@ def list_parts(run: Path, at_least: int, layout: Layout) -> list[Part]:
     return parts
 
 
+def _to_arrow(values: Any) -> Any:
+    """As `pa.array`, which would import pandas, and so cost a short command a quarter of its time."""
+    if values.dtype.kind not in "bfiu":
+        return pa.array(values)
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
+
+
+def _from_arrow(array: Any) -> Any:
+    """As `np.array`, which would import pandas too."""
+    if not array.null_count and pa.types.is_boolean(array.type):
+        return _from_arrow(array.cast(pa.uint8())).astype(bool)
+    if not array.null_count and (pa.types.is_integer(array.type) or pa.types.is_floating(array.type)):
+        return np.from_dlpack(array).copy()
+    return np.array(array)
+
+
 def _lists(ragged: Ragged, names: list[str]) -> dict[str, Any]:
-    offsets = np.concatenate([[0], np.cumsum(ragged.lengths)]).astype(np.int32)
-    return {name: pa.ListArray.from_arrays(offsets, ragged.values[:, at].copy()) for at, name in enumerate(names)}
+    offsets = _to_arrow(np.concatenate([[0], np.cumsum(ragged.lengths)]).astype(np.int32))
+    return {name: pa.ListArray.from_arrays(offsets, _to_arrow(ragged.values[:, at])) for at, name in enumerate(names)}
 
 
 def to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
@@ -103,15 +120,13 @@ def to_table(records: Records, layout: Layout, weight: Floats | None) -> Any:
     if "case_probability" in plan.extras:
         columns["drawn_weight"] = plan.weight
     columns |= {name: getattr(outcomes, name) for name in layout.verdict}
-    columns |= layout.to_columns(records)
+    columns = {name: _to_arrow(values) for name, values in (columns | layout.to_columns(records)).items()}
     if plan.decisions is not None:
         components = [f"decision_q{j + 1}" for j in range(plan.decisions.components.shape[1])]
         columns |= _lists(plan.decisions, ["decision_p", "decision_q", *components])
     for name, values in plan.extras.items():
-        flat = values.ndim == 1
-        columns[f"extra_{name}"] = (
-            values if flat else pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
-        )
+        flat = _to_arrow(values.ravel())
+        columns[f"extra_{name}"] = pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim > 1 else flat
     names = layout.trace_names(outcomes.trace.values.shape[1] if outcomes.trace else 0)
     traces = outcomes.trace or Ragged(np.zeros(len(records), np.int64), np.empty((0, len(names))))
     return pa.table(columns | _lists(traces, [f"trace_{name}" for name in names]))
@@ -123,15 +138,15 @@ def from_table(table: Any, layout: Layout) -> Records:
     def plain(name: str) -> Any:
         array = arrays[name]
         if pa.types.is_fixed_size_list(array.type):
-            return np.array(array.flatten()).reshape(len(array), -1)
-        return np.array(array)
+            return _from_arrow(array.flatten()).reshape(len(array), -1)
+        return _from_arrow(array)
 
     def ragged(kind: Any, prefix: str) -> Any:
         lists = [array for name, array in arrays.items() if name.startswith(prefix)]
         if not lists:
             return None
-        lengths = np.diff(np.array(lists[0].offsets)).astype(np.int64)
-        return kind(lengths, np.column_stack([np.array(array.flatten()) for array in lists]))
+        lengths = np.diff(_from_arrow(lists[0].offsets)).astype(np.int64)
+        return kind(lengths, np.column_stack([_from_arrow(array.flatten()) for array in lists]))
 
     extras = {name.removeprefix("extra_"): plain(name) for name in arrays if name.startswith("extra_")}
     weight = plain("drawn_weight" if "drawn_weight" in arrays else "weight")
