@@ -66,4 +66,5 @@ class Cars:
         return len(self.x)
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(*(column[rows] for column in vars(self).values()))
+        rows = np.arange(len(self))[rows]
+        return type(self)(*(column.take(rows, axis=0) for column in vars(self).values()))

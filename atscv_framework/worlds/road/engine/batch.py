@@ -1,4 +1,7 @@
-"""The loop of some tests on the road. All decide from the same state, and then move."""
+"""The loop of some tests on the road. All decide from the same state, and then move.
+
+Most batches are small, so a step takes the time of its calls. `count_nonzero` takes a third of that of `any`.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
@@ -52,13 +55,13 @@ class Batch:
             p = self._road.chances(cars) if decides else None
             if steer is not None:
                 command, wishes = steer(self._observe(step, command), cars.running)
-            if p is not None and p.any():
+            if p is not None and np.count_nonzero(p):
                 self._begin(*self._sampler.choose(cars, p), step)
             if everyday:
                 self._carry_out(everyday, step)
             if lane_changes is not None:
                 self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
-            if steer is not None and wishes.any():
+            if steer is not None and np.count_nonzero(wishes):
                 self._steer(wishes)
             np.copyto(accelerations, self._held, where=cars.busy)
             if limits is not None:
@@ -70,7 +73,7 @@ class Batch:
             cars.busy, cars.running = self._held_until > step + 1, self._last > step + 1
             if path is not None:
                 path.append(self._traced())
-            if not cars.running.any():
+            if not np.count_nonzero(cars.running):
                 break
         return self._outcomes(path)
 
@@ -91,7 +94,7 @@ class Batch:
         """The other cars' accelerations, any lane changes and limits, and their everyday manoeuvres."""
         (accelerations, lane_changes), limits = self._road.drive(self._cars), self._road.limits(self._cars)
         everyday = self._road.everyday(self._cars) if decides else ()
-        return accelerations, lane_changes if np.any(lane_changes) else None, limits, everyday
+        return accelerations, lane_changes if np.count_nonzero(lane_changes) else None, limits, everyday
 
     def _observe(self, step: int, previous: Floats) -> RoadObservation:
         return self._sensors.observe(self._cars, step, previous)

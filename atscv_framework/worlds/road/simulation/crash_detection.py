@@ -25,11 +25,12 @@ class CrashDetector:
 
     def look(self, cars: Cars, x_before: Floats) -> Bools | None:
         """After a step: the tests in which the AV has just crashed, or None if there are none."""
-        self._watch_the_others(cars)
+        if cars.x.shape[1] > 2:
+            self._watch_the_others(cars)
         if (least := self.measure(cars)) is None:
             return None
         hit: Bools = (least <= 0) & cars.running
-        if not hit.any():
+        if not np.count_nonzero(hit):
             return None
         rows = np.flatnonzero(hit)
         self.note(cars, x_before, rows, self._gaps(cars.take(rows)).argmin(axis=1) + 1)
@@ -39,7 +40,7 @@ class CrashDetector:
         """Keep the least gap and time to collision so far. Gives the least gap now, or None if no car is in line."""
         if are_many(cars):
             least, urgency = in_line(cars, self._length, self._width)
-        elif not cars.alike or (np.abs(cars.y[:, 1:] - cars.y[:, :1]) <= self._width).any():
+        elif not cars.alike or np.count_nonzero(np.abs(cars.y[:, 1:] - cars.y[:, :1]) <= self._width):
             gaps = self._gaps(cars)
             closing = (cars.speed[:, :1] - cars.speed[:, 1:]) * np.sign(cars.x[:, 1:] - cars.x[:, :1])
             least, urgency = gaps.min(axis=1), (closing / np.maximum(gaps, 1e-12)).max(axis=1)
@@ -51,7 +52,7 @@ class CrashDetector:
 
     def _gaps(self, cars: Cars) -> Floats:
         """To each other car; infinite unless it overlaps the AV sideways."""
-        along, across = (np.abs(part[:, 1:] - part[:, :1]) for part in (cars.x, cars.y))
+        along, across = np.abs(cars.x[:, 1:] - cars.x[:, :1]), np.abs(cars.y[:, 1:] - cars.y[:, :1])
         length, width = cars.touching(self._length, self._width)
         return np.where(across <= width, along - length, np.inf)
 
@@ -61,7 +62,7 @@ class CrashDetector:
             return
         x, y, (first, second) = cars.x, cars.y, self._pairs
         close = np.abs(x[:, first] - x[:, second]) <= self._length
-        if close.any():
+        if np.count_nonzero(close):
             self._others_touched |= (close & (np.abs(y[:, first] - y[:, second]) <= self._width)).any(axis=1)
 
     def note(self, cars: Cars, x_before: Floats, rows: Ints, partner: Ints) -> None:

@@ -35,13 +35,13 @@ def advance(cars: Cars, accelerations: Floats, physics: Physics, others_y: Float
         return
     dt, y = physics.scenario.step, cars.y
     ahead, stride = cars.goal - y, physics.scenario.lateral_speed * dt
-    if ahead.any():
+    if np.count_nonzero(ahead):
         y = np.where(np.abs(ahead) < stride + 1e-9, cars.goal, y + np.sign(ahead) * stride)
     if others_y is not None:
         y = y.copy(order="K")
         y[:, 1:] = others_y
     x, y, speed = physics.move(cars, next_speed(cars.speed, accelerations, dt), y)
-    if not cars.running.all():
+    if np.count_nonzero(cars.running) < len(cars):
         going = cars.running[:, None]
         x, y, speed = np.where(going, x, cars.x), np.where(going, y, cars.y), np.where(going, speed, cars.speed)
     cars.acceleration, cars.lateral_speed = (speed - cars.speed) / dt, (y - cars.y) / dt

@@ -1,6 +1,5 @@
 """What the AV sees of the cars."""
 
-from copy import copy
 from functools import partial
 
 import numpy as np
@@ -37,10 +36,10 @@ def _others(cars: Cars, scenario: RoadScenario) -> Others:
     every[3] = cars.lateral_speed[:, 1:]
     every[4], every[5] = (scenario.car_length, scenario.car_width) if cars.alike else cars.sizes[..., 1:].swapaxes(0, 1)
     distance = np.hypot(every[0], every[1])
-    rows, first = np.arange(tests)[:, None], np.argsort(distance, axis=1, kind="stable")[:, :SEEN]
+    first = distance.argsort(axis=1, kind="stable")[:, :SEEN] + np.arange(tests)[:, None] * distance.shape[1]
     seen, parts = np.zeros((tests, SEEN), bool), np.zeros((6, tests, SEEN))
-    seen[:, :count] = distance[rows, first] <= RANGE
-    parts[..., :count] = np.where(seen[:, :count], every[:, rows, first], 0.0)
+    seen[:, :count] = distance.take(first) <= RANGE
+    parts[..., :count] = np.where(seen[:, :count], every.reshape(6, -1).take(first, axis=1), 0.0)
     return Others(seen, *parts)
 
 
@@ -58,5 +57,5 @@ class Sensors:
         time = np.full(self._size, decision_time(step, scenario.step))
         seven = (time, cars.speed[:, 0].copy(), *leader(cars, scenario), self.speed_limit, previous.copy(), self._step)
         lane = (cars.y[:, 0] / scenario.lane_width + 0.5).astype(np.int64)
-        look = partial(_others, copy(cars), scenario)
+        look = partial(_others, Cars(**vars(cars)), scenario)
         return RoadObservation.of(seven, lane, self._lanes, cars.lateral_speed[:, 0].copy(), look)
