@@ -124,14 +124,25 @@ def test_the_tests_cover_the_named_edges_evenly_from_their_first_metre():
 def risky(tmp_path_factory):
     folder = tmp_path_factory.mktemp("risky")
     scenario = load_scenario(network(folder), QUICK | RISKY)
-    return scenario, evaluate("idm(max_brake=3)", scenario, tests=160, seed=0, out=folder / "run"), folder / "run"
+    return scenario, evaluate("idm(max_brake=3)", scenario, tests=96, seed=0, out=folder / "run"), folder / "run"
 
 
 def test_adaptive_agrees_with_brute_force(risky):
+    """Only roughly. The benchmark does it with 10,000 tests, and the next test checks each weight."""
     scenario, found, _ = risky
-    plain = evaluate("idm(max_brake=3)", scenario, method="nde", tests=400, seed=0)
+    plain = evaluate("idm(max_brake=3)", scenario, method="nde", tests=160, seed=0)
     assert plain.crashes > 30
     assert abs(found.estimate - plain.estimate) < math.hypot(*(each.high - each.low for each in (found, plain))) * 0.9
+
+
+def test_a_tests_weight_is_its_scenes_times_that_of_each_decision(risky):
+    """The scene's control variate is the scene's weight times its risk."""
+    plan = open_run(risky[2]).records.plan
+    decisions, risk = plan.decisions, plan.extras["expected"][:, 1]
+    ratio = np.exp(np.bincount(decisions.owners, np.log(decisions.p / decisions.q), len(plan)))
+    assert ratio[risk > 0].std() > 0.3
+    assert plan.weight * risk == pytest.approx(plan.extras["scene_control"] * ratio)
+    assert abs(plan.weight.mean() - 1) < 4 * plan.weight.std() / len(plan) ** 0.5
 
 
 def test_workers_and_resume_give_the_same_result(risky):
