@@ -1,5 +1,6 @@
 import errno
 import json
+import multiprocessing
 import os
 import random
 import shutil
@@ -80,20 +81,31 @@ def test_going_on_from_the_middle_of_a_batch_to_a_tighter_target_equals_one_run(
     assert resume("run", rhw=0.06).to_dict() == evaluate(**options, seed=3, rhw=0.06, max_tests=1e6).to_dict()
 
 
+IMPORTS = ["atscv_framework.runs.store.writer", "atscv_framework.runs.evaluate", "atscv_plugins.kinds"]
+IMPORTS += ["atscv_plugins.methods", "hypothesis", "pandas", "pytest", "scipy.special"]
+
+
+def slow_cli(*arguments):
+    os.environ["PAUSE"] = "0.01"
+    cli(*arguments)
+
+
 def test_twenty_kills_at_random_moments_change_nothing():
     write("av.py", SLOW_AV)
     arguments = ("run", "--av", "av.py:AV", "--tests", 240, "--seed", 1)
     wanted = cli_json(*arguments, "--out", "whole")
-    chance, environment = random.Random(0), {**os.environ, "PAUSE": "0.01"}
+    chance, forks = random.Random(0), multiprocessing.get_context("forkserver")
+    forks.set_forkserver_preload(IMPORTS)
     for kill in range(20):
         os.remove("started")
-        process = start(*(("resume", "run") if kill else (*arguments, "--out", "run")), env=environment)
+        process = forks.Process(target=slow_cli, args=("resume", "run") if kill else (*arguments, "--out", "run"))
+        process.start()
         target = chance.randint(1, 12)
-        wait_for(lambda target=target, process=process: started() >= target or process.poll() is not None)
+        wait_for(lambda target=target, process=process: started() >= target or not process.is_alive())
         time.sleep(chance.uniform(0, 0.03))
         process.kill()
-        process.communicate()
-        assert process.returncode == -signal.SIGKILL
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
         if kill % 10 in (0, 9):  # the next process resumes from each kill, so any harm is in the last copy too
             shutil.copytree("run", f"copy{kill}")
             assert cli_json("resume", f"copy{kill}") == wanted
