@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from atscv_plugins.models.car_following import IDM
@@ -36,13 +38,18 @@ def test_the_limit_is_the_verdict_of_the_hardest_braking_even_behind_a_standing_
     assert (unavoidable(cut_ins, traffic_of("paper").scenario.model_copy(update={"step": step})) == crashed).all()
 
 
+@cache
+def exact_parts(preset):
+    sure = exact(FullBrake, preset, tolerance=0.01).estimate
+    return sure, exact("idm", preset, tolerance=0.01).estimate - sure
+
+
 @pytest.mark.parametrize(
     ("preset", "method", "options"),
-    [("highway", "adaptive", {}), ("paper", "atscv", {}), ("paper", "nde", {"tests": 20_000})],
+    [("highway", "adaptive", {}), ("paper", "atscv", {}), ("paper", "nde", {"tests": 20_000, "batch": 20_000})],
 )
 def test_both_parts_cover_their_exact_rates_and_add_up(preset, method, options):
-    sure = exact(FullBrake, preset, tolerance=0.01).estimate
-    rest = exact("idm", preset, tolerance=0.01).estimate - sure
+    sure, rest = exact_parts(preset)
     runs = [evaluate("idm", preset, method=method, seed=seed, **options) for seed in range(10)]
     assert sum(run.unavoidable.low <= sure <= run.unavoidable.high for run in runs) >= 7
     assert sum(run.avoidable.low <= rest <= run.avoidable.high for run in runs) >= 7
@@ -90,7 +97,7 @@ def test_on_the_road_a_crash_is_unavoidable_if_an_av_that_brakes_fully_at_first_
     def records(**params):
         scenario = load_scenario("passing", {"lane_change.unsafe_factor": 1.0, "lane_change.threshold": -3})
         folder = f"run{len(params)}"
-        evaluate(Alert, scenario, av_params=params, method="nde", tests=4000, seed=0, out=folder)
+        evaluate(Alert, scenario, av_params=params, method="nde", tests=4000, batch=4000, seed=0, out=folder)
         return open_run(folder).records
 
     best, slow = records(), records(brake=4.0, late=3)

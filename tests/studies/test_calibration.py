@@ -1,10 +1,12 @@
 """Few-seed versions of the tables in docs/benchmarks.md. The seeds are simply the first ones."""
 
 import statistics
+from functools import cache
 
 import pytest
 from helpers import REFERENCE, ROOT, cli, cli_json, write
 from scipy import stats
+from shared_runs import calibrate_nade_and_atscv
 
 from atscv_framework import calibrate, compare, evaluate, exact, hookimpl
 from atscv_framework.av.loading import AVSpec
@@ -16,6 +18,11 @@ from atscv_framework.studies.calibrate import run_once
 
 def measured(av, scenario="paper", **options):
     return calibrate(av, scenario, truth=REFERENCE[av][scenario == "highway"], seed=0, **options)
+
+
+@cache
+def nade_and_atscv(av, scenario="paper", **options):
+    return calibrate_nade_and_atscv(av, scenario, REFERENCE[av][scenario == "highway"], **options)
 
 
 def assert_unbiased(found, reference_error):
@@ -49,7 +56,7 @@ def test_nde_is_unbiased_and_covers():
 def test_atscv_is_unbiased_and_far_more_precise_than_nade_on_paper():
     gains, repeats = [], 20
     for av in REFERENCE:
-        nade, atscv = (measured(av, method=method, tests=200, repeats=repeats) for method in ("nade", "atscv"))
+        nade, atscv = nade_and_atscv(av, tests=200, repeats=repeats)
         assert_unbiased(nade, 0.002)
         assert_unbiased(atscv, 0.002)
         gains.append((nade.rmse / atscv.rmse) ** 2)
@@ -58,7 +65,7 @@ def test_atscv_is_unbiased_and_far_more_precise_than_nade_on_paper():
 
 
 def test_nade_and_atscv_on_highway():
-    nade, atscv = (measured("idm", "highway", method=method, tests=200, repeats=8) for method in ("nade", "atscv"))
+    nade, atscv = nade_and_atscv("idm", "highway", tests=200, repeats=8)
     assert_unbiased(nade, 0.01)
     assert_unbiased(atscv, 0.01)
     assert atscv.rmse < nade.rmse
@@ -67,7 +74,7 @@ def test_nade_and_atscv_on_highway():
 
 @pytest.mark.parametrize("method", ["nade", "atscv"])
 def test_coverage_on_paper_under_the_stopping_rule(method):
-    assert_covers([measured(av, method=method, repeats=8) for av in REFERENCE])
+    assert_covers([nade_and_atscv(av, repeats=8)[method == "atscv"] for av in REFERENCE])
 
 
 @pytest.mark.parametrize("method", ["nade", "atscv"])
@@ -161,10 +168,15 @@ def test_the_rate_of_severe_crashes_covers(unlike):
     assert sum(not each.low <= truth <= each.high for each in found) <= most_misses(len(found))
 
 
+@cache
+def exact_rate(av):
+    return exact(av, tolerance=0.005).estimate
+
+
 @pytest.mark.parametrize("method", ["nade", "adaptive"])
 def test_paired_differences_cover_in_fewer_tests_than_separate_runs(method):
     avs = ["idm", "idm(max_brake=5)"]
-    truth = exact(avs[0], tolerance=0.005).estimate - exact(avs[1], tolerance=0.005).estimate
+    truth = exact_rate(avs[0]) - exact_rate(avs[1])
     runs = [compare(avs, method=method, seed=seed) for seed in range(6)]
     assert sum(not run.differences[0].low <= truth <= run.differences[0].high for run in runs) <= most_misses(len(runs))
     separate = statistics.median(

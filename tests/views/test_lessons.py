@@ -56,7 +56,9 @@ def test_a_crash_that_recurs_is_shown_once():
 @pytest.mark.parametrize("scenario", ["highway", "passing"])
 def test_the_braking_that_would_have_sufficed_does_and_a_little_less_does_not(scenario):
     def episodes(brake, folder, tests):
-        evaluate(Braking, scenario, av_params={"brake": brake}, method="nade", tests=tests, seed=0, out=folder)
+        evaluate(
+            Braking, scenario, av_params={"brake": brake}, method="nade", tests=tests, batch=tests, seed=0, out=folder
+        )
         return open_run(folder)
 
     run = episodes(1.0, "run", 40)

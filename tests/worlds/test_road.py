@@ -170,7 +170,8 @@ def test_a_manoeuvre_holds_its_acceleration_for_its_duration():
 
 def following(method, tests):
     av = "idm(desired_speed=20, max_brake=3, time_headway=0.3)"
-    return evaluate(av, "following", plugins=PLUGINS, method=method, tests=tests, seed=0, confidence=0.999)
+    batch = None if method == "adaptive" else tests
+    return evaluate(av, "following", plugins=PLUGINS, method=method, tests=tests, batch=batch, seed=0, confidence=0.999)
 
 
 @pytest.fixture(scope="module")

@@ -33,7 +33,7 @@ def assert_same_as_native(backend="sumo", **options):
 @pytest.mark.parametrize("preset", ["paper", "highway"])
 def test_nade_tests_equal_the_native_ones(preset):
     """The benchmark of the SUMO backend compares 2,000."""
-    assert_same_as_native(scenario=preset, method="nade", tests=150)
+    assert_same_as_native(scenario=preset, method="nade", tests=150, batch=150)
 
 
 @pytest.mark.parametrize(("method", "tests"), [("nde", 1500), ("atscv", 30), ("adaptive", 30)])

@@ -8,12 +8,12 @@ from atscv_plugins.methods.adaptive.road.driving_model import COLUMNS, SAMPLES, 
 from atscv_plugins.methods.sampling.look_ahead import criticality_to_come
 from atscv_plugins.models.car_following import IDM
 from helpers import ROOT, cli, cli_json, numbers
+from shared_runs import calibrate_nade_and_atscv
 
 from atscv_framework import (
     Command,
     InputError,
     RunError,
-    calibrate,
     compare,
     evaluate,
     hookimpl,
@@ -43,22 +43,21 @@ def test_adaptive_on_the_reference_avs(avs):
 
 
 def test_nade_and_atscv_are_unbiased_and_atscv_is_more_precise():
-    nade, atscv = (
-        calibrate("idm", "passing", method=m, truth=IDM_RATE, tests=256, repeats=8, seed=0) for m in ("nade", "atscv")
-    )
+    nade, atscv = calibrate_nade_and_atscv("idm", "passing", IDM_RATE, tests=256, repeats=8)
     for found in (nade, atscv):
         assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + 0.005
     assert atscv.rmse < nade.rmse
 
 
 def test_an_av_worse_than_every_surrogate_gets_a_warning():
-    assert "no surrogate" in evaluate(lambda obs: 0.0, "passing", method="nade", tests=256, seed=0).warnings[0]
+    found = evaluate(lambda obs: 0.0, "passing", method="nade", tests=256, batch=256, seed=0)
+    assert "no surrogate" in found.warnings[0]
 
 
 def test_the_weights_and_the_controls_have_their_known_means_for_an_av_unlike_any_surrogate(avs):
     """Cut-ins are frequent here, so that the weights are light-tailed and the means can be told."""
     frequent = load_scenario("passing", {"lane_change.unsafe_factor": 0.5})
-    evaluate(avs.Hurries, frequent, method="nade", tests=3000, seed=0, out="run")
+    evaluate(avs.Hurries, frequent, method="nade", tests=3000, batch=3000, seed=0, out="run")
     plan = open_run("run").records.plan
     decisions = plan.decisions
     assert np.exp(np.bincount(decisions.owners, np.log(decisions.p / decisions.q), 3000)) == pytest.approx(plan.weight)
@@ -141,12 +140,15 @@ def reckless(**options):
 
 @pytest.fixture(scope="module")
 def brute_force():
-    return reckless(method="nde", tests=5000)
+    return reckless(method="nde", tests=5000, batch=5000)
 
 
 @pytest.mark.parametrize("method", ["nade", "adaptive"])
 def test_once_one_is_seen_the_interval_covers_both(brute_force, method):
-    truth, result = brute_force.unprovoked.estimate, reckless(method=method, max_tests=400)
+    truth, result = (
+        brute_force.unprovoked.estimate,
+        reckless(method=method, max_tests=400, batch=100 if method == "nade" else None),
+    )
     assert result.unprovoked.crashes > 0
     assert result.low < truth < result.high
     assert result.unprovoked.low < truth < result.unprovoked.high
@@ -207,7 +209,7 @@ def guided(twist):
 
 
 def test_a_users_guide_is_weighted_by_the_host():
-    found = evaluate(**guided(lambda cars, p: Twist(0.02 * (p > 0))), tests=4000, confidence=0.99)
+    found = evaluate(**guided(lambda cars, p: Twist(0.02 * (p > 0))), tests=4000, batch=4000, confidence=0.99)
     assert found.low < IDM_RATE < found.high < 1.3 * IDM_RATE
 
 

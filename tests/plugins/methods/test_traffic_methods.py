@@ -27,7 +27,7 @@ def risky():
 
 @pytest.fixture(scope="module")
 def brute_force(risky):
-    return evaluate("idm", risky, method="nde", tests=60_000, seed=0)
+    return evaluate("idm", risky, method="nde", tests=60_000, batch=60_000, seed=0)
 
 
 def error(result):
