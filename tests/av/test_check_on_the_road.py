@@ -40,7 +40,7 @@ OWN = "class av:\n def reset(self, rng): self.rng = rng\n def act(self, obs): re
     ids=lambda value: value if len(value) < 20 else "",
 )
 def test_check_finds(code, level, topic, text):
-    arguments = ("--scenario", "passing", "--av", f"{write('av.py', HEAD + code)}:av")
+    arguments = ("--scenario", "passing", "--set", "duration=4", "--av", f"{write('av.py', HEAD + code)}:av")
     findings = cli_json("check", *arguments, code=3 if level == "error" else 0)["findings"]
     assert any((f["level"], f["topic"]) == (level, topic) and text in f["text"] for f in findings), findings
 

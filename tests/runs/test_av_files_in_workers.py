@@ -9,7 +9,7 @@ import pytest
 from helpers import numbers, write
 from onnx import TensorProto, helper, numpy_helper
 
-from atscv_framework import RunError, evaluate
+from atscv_framework import RunError, evaluate, load_scenario
 from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 
@@ -51,7 +51,8 @@ def run(av, workers, then=SLOWER, **saving):
     train(FASTER, **saving)
     waiting = [then]
     options = {"method": "nade", "tests": 8, "seed": 1, "workers": workers}
-    return numbers(evaluate(av, "passing", progress=lambda _: waiting and train(waiting.pop(), **saving), **options))
+    scenario = load_scenario("passing", {"surrogates": [{"model": "fvdm-1"}], "duration": 10})
+    return numbers(evaluate(av, scenario, progress=lambda _: waiting and train(waiting.pop(), **saving), **options))
 
 
 @pytest.mark.parametrize(

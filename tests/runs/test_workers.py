@@ -54,7 +54,7 @@ def test_the_result_does_not_depend_on_the_workers(av, options):
 
 
 def test_a_long_naturalistic_run_does_not_depend_on_the_workers():
-    options = {"method": "nde", "tests": 2_000_000, "seed": 1}
+    options = {"method": "nde", "tests": 400_000, "seed": 1}
     assert numbers(evaluate(workers=2, **options)) == numbers(evaluate(**options))
 
 

@@ -72,9 +72,10 @@ def test_every_command_with_a_scenario_takes_it(command):
 
 
 @pytest.mark.parametrize("source", ["passing", "s.toml"])
-def test_a_run_with_changes_resumes_and_its_report_repeats_it(source):
+def test_a_run_with_changes_resumes_and_its_report_repeats_it(source, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # only the command is read
     write("s.toml", 'kind = "passing"')
-    changes = ("--set", "initial.gap.low=10", "--set", "name=it's mine")
+    changes = ("--set", "initial.gap.low=10", "--set", "name=it's mine", "--set", "duration=8")
     cli("run", "--scenario", source, *changes, "--tests", 8, "--seed", 1, "--out", "run")
     result = cli_json("resume", "run", "--tests", 16)
     assert open_run("run").scenario.initial.gap["low"] == 10

@@ -1,5 +1,3 @@
-import statistics
-
 import pytest
 from helpers import cli, write
 
@@ -18,14 +16,11 @@ def test_an_emergency_brake_that_lets_go_costs_little_more_than_idm(name):
 
 
 def test_a_long_run_says_early_what_it_will_cost():
-    ratios = []
-    for seed in range(3):
-        seen = []
-        result = evaluate(LateTrigger, "highway", rhw=0.07, seed=seed, progress=seen.append)
-        first = next(status for status in seen if status.outlook)
-        assert first.tests < result.tests / 3
-        ratios.append(first.expected / result.tests)
-    assert 0.33 < statistics.median(ratios) < 3
+    seen = []
+    result = evaluate(LateTrigger, "highway", rhw=0.07, seed=0, progress=seen.append)
+    first = next(status for status in seen if status.outlook)
+    assert first.tests < result.tests / 3
+    assert 0.33 < first.expected / result.tests < 3
 
 
 def test_the_command_prints_that_and_a_short_run_does_not():

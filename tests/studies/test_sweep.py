@@ -76,7 +76,8 @@ def test_any_case_can_be_run_again_even_of_a_random_av(scenario):
     assert len(plots.case_map(found, ["gap", "lateral_speed"]).axes) == 2
 
 
-def test_a_failed_case_stops_the_sweep_and_the_same_call_continues_it(scenario):
+def test_a_failed_case_stops_the_sweep_and_the_same_call_continues_it():
+    scenario = load_scenario("r157-cut-in", QUICK | {"duration": 3})  # this AV runs one case at a time
     write("av.py", "import os\ndef av(obs):\n    assert obs.speed < 19 or os.path.exists('fixed')\n    return -1.0")
     options = {"grid": GRID | {"av_speed": [18, 20]}, "seed": 0}
     with pytest.raises(AVError, match="test 78") as raised:

@@ -298,7 +298,8 @@ def test_workers_resume_and_compare_give_the_same_tests():
 
 
 def test_check_runs_a_model_on_the_road():
-    assert "It brakes for a close cut-in" in cli("check", "--scenario", "passing", "--av", "sumo:ACC").stdout
+    said = cli("check", "--scenario", "passing", "--set", "duration=4", "--av", "sumo:ACC").stdout
+    assert "It brakes for a close cut-in" in said
 
 
 def test_the_notes_say_what_is_assumed():

@@ -100,7 +100,8 @@ def answering(reply):
 
 
 def test_no_key_occurs_twice_in_a_line_and_a_full_one_is_short():
-    cli("check", "--scenario", "passing", "--av", answering('"acceleration": 0.123456789, "lane_change": 0'))
+    av = answering('"acceleration": 0.123456789, "lane_change": 0')
+    cli("check", "--scenario", "passing", "--set", "duration=1", "--av", av)
     longest = max(Path("lines").read_text().splitlines(), key=len)
     keys = re.findall(r'"(\w+)":', longest)
     assert keys == ["id", "type", *Observation._fields, "lane", "lanes", "lateral_speed", "others"]
