@@ -16,6 +16,13 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
+def cell(value: object) -> str:
+    """A number, a text, or true or false in a listing. A number that does not exist is a dash."""
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.4g}"
+    return "".join(character if character.isprintable() else " " for character in str(value))
+
+
 def aligned(rows: Iterable[Iterable[object]]) -> str:
     """Rows as indented columns."""
     cells = [[str(cell) for cell in row] for row in rows]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ..base.errors import InputError
-from ..base.formats import aligned
+from ..base.formats import aligned, cell
 from .options import run_folder, shared
 from .shell import emit, working
 
@@ -46,10 +46,24 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: 
     from ..studies.sweep.run import IMPORTANCE, hardest_cases, rerun_cases
     from ..views.episodes import list_episodes, load_episode, most_critical
 
+    if not run.layout.has_paths:
+        raise InputError(run.layout.NO_PATHS)
     if run.manifest.design.importance == IMPORTANCE:
         ranked = ([] if by else hardest_cases(run)) or [each.episode for each in list_episodes(run, by, top)]
         return rerun_cases(run, numbers or ranked[:top], av)
     return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
+
+
+def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
+    from ..views.episodes import list_cases
+
+    columns = {name: values.tolist() for name, values in list_cases(run, by, top).items()}
+    listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    columns["share"] = [f"{each['share']:.1%}" * each["crashed"] for each in listed]
+    columns["crashed"] = ["yes" if each else "no" for each in columns["crashed"]]
+    table = aligned(map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)])
+    text = f"{table}\n\nNear misses are ranked by their margin. --json gives every digit, to repeat a case."
+    emit(as_json, {"episodes": listed}, text if listed else "The run has no such episode.", _limits(run))
 
 
 @click.command()
@@ -63,6 +77,9 @@ def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], a
     from ..views.text import figure, printable
 
     run = _open(folder, plugins)
+    if not run.layout.has_paths:
+        _show_cases(run, by, top, as_json)
+        return
     found, shown = list_episodes(run, by, top), run.layout.shown
     headings = (*(found[0].account.cells if found else ()), *(each.heading for each in shown))
     rows = [("episode", "outcome", "avoidable", "share", "impact m/s", "min TTC s", "min gap m", *headings)]
@@ -179,7 +196,8 @@ def export(
     from ..views import export as exporting
 
     run = _open(folder, plugins)
-    written, skipped = exporting.export(run, _chosen(run, numbers, top, by, av), formats, out or folder / "export")
+    chosen = _chosen(run, numbers, top, by, av) if run.layout.has_paths or numbers else []
+    written, skipped = exporting.export(run, chosen, formats, out or folder / "export")
     emit(False, None, "\n".join(map(str, written)), skipped)
 
 

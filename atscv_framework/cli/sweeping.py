@@ -22,7 +22,9 @@ def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
 
 
 @click.command()
-@click.option("--scenario", metavar="NAME|FILE", default="r157-cut-in", show_default=True, help="A scripted kind.")
+@click.option(
+    "--scenario", metavar="NAME|FILE", default="r157-cut-in", show_default=True, help="A scripted kind or a black box."
+)
 @shared("set av av-param wrap")
 @click.option("--cases", metavar="FILE", type=click.Path(path_type=Path), help="A table with one case a row.")
 @click.option("--column", metavar="VARIABLE=NAME", multiple=True, help="A variable's column in that table. Repeatable.")
@@ -34,7 +36,7 @@ def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
 @click.option(
     "--gate", is_flag=True, help="Exit 1 on any crash; with --against, on such a case or one that UN R157 forbids."
 )
-@shared("seed backend workers timeout plugin")
+@shared("seed backend failed workers timeout plugin")
 @click.option(
     "--out", metavar="DIR", type=click.Path(path_type=Path), help="Write cases.csv and map.png to this folder."
 )
@@ -60,9 +62,13 @@ def sweep(
 
 def show_sweep(found: "SweepResult", as_json: bool, folder: Path | None) -> None:
     more = "With --out DIR, it writes every case, draws a map, and can replay a case."
+    if found.measures:
+        more = "With --out DIR, it writes every case and draws a map."
     if folder is not None:
         replay = f"atscv replay {shlex.quote(str(folder))} --episode N"
-        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}. Watch a case: {replay}"
+        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}." + f" Watch a case: {replay}" * (
+            not found.measures
+        )
     emit(as_json, found.to_dict() if as_json else None, f"{found.summary()}\n\n{more}", found.warnings)
     if found.gate is not None:
         click.echo(found.gate_sentence(), err=True)

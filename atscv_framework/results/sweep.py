@@ -6,10 +6,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..base.columns import Bools, Floats, Ints
-from ..base.formats import aligned, with_warnings
+from ..base.formats import aligned, cell, with_warnings
 from .result import jsonable
 
 _LISTED = 10
+_OWN_COLUMNS = ("case", "against_crashed", "worse", "unfinished", "breaks")
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +36,8 @@ class SweepResult:
     """The other columns of the user's table, with their headings."""
     gate: Literal["pass", "fail", "undecided"] | None = None
     """The verdict, if one was asked for. If it is undecided, the first warning says why."""
+    measures: dict[str, np.ndarray] | None = None
+    """Of a black box, whose cases are in their own units and types: its margin and its further numbers."""
 
     @property
     def rules(self) -> dict[str, Bools]:
@@ -75,8 +78,9 @@ class SweepResult:
 
     def columns(self) -> dict[str, np.ndarray]:
         """The whole table, as in cases.csv."""
-        found = {"case": np.arange(len(self.crashed)), **self.cases, "crashed": self.crashed.astype(int)}
-        found |= {"impact_speed": self.impact_speed, "min_gap": self.min_gap, "min_ttc": self.min_ttc}
+        cases = {"parameter_" * (name in _OWN_COLUMNS) + name: values for name, values in self.cases.items()}
+        found = {"case": np.arange(len(self.crashed)), **cases, "crashed": self.crashed.astype(int)}
+        found |= self.measures or {"impact_speed": self.impact_speed, "min_gap": self.min_gap, "min_ttc": self.min_ttc}
         if self.against_crashed is not None:
             worse = self.crashed & ~self.against_crashed
             found |= {"against_crashed": self.against_crashed.astype(int), "worse": worse.astype(int)}
@@ -104,9 +108,9 @@ class SweepResult:
         if not len(failed := self.failed):
             return text
         table, breaks = [*self.cases.values(), self.impact_speed], self._breaks()
-        rows = [(case, *(f"{column[case]:.4g}" for column in table), breaks[case]) for case in failed[:_LISTED]]
+        rows = [(case, *(cell(column[case]) for column in table), breaks[case]) for case in failed[:_LISTED]]
         listed = aligned([("case", *self.cases, "impact_speed", "breaks"), *rows])
-        return f"{text}\n\nThe hardest failures, in m and s:\n{listed}"
+        return f"{text}\n\nThe hardest failures{', in m and s' * (not self.measures)}:\n{listed}"
 
     def gate_sentence(self) -> str:
         if self.gate == "fail":

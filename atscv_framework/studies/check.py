@@ -16,10 +16,13 @@ from ..av.watchdog import Watchdog
 from ..base.columns import Floats
 from ..base.errors import AVError
 from ..base.records import Planned
+from ..host.design import choose_design
 from ..host.registry import Registry
+from ..runs.experiment import Experiment
 from ..scenario.schema import BaseScenario
 from ..worlds.catalogue import ScenarioLike, load_world
 from ..worlds.world import World
+from .check_simulator import check_simulator
 
 # Each probe is a gap in m and a closing speed in m/s.
 _PROBES = {"close": (4.0, 5.0), "fast": (20.0, 10.0), "mild": (25.0, 2.0), "opening": (4.0, -5.0), "free": (90.0, 0.0)}
@@ -164,6 +167,9 @@ def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: flo
     """The findings on errors, signs, units, state, randomness and time, and those of the world's trials."""
     world = load_world(scenario, registry)
     with closing(load_av(spec, registry)) as av, ExitStack() as stack:
+        if world.scenario.has_simulator:
+            experiment = Experiment.of(registry, world, av, choose_design(registry, method="nde", seed=0))
+            return CheckResult(av.name, *check_simulator(experiment, timeout))
         av.notes(world.scenario)  # it may refuse the scenario
         prober = _Prober(av, world, registry, timeout, stack)
         try:

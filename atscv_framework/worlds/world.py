@@ -1,10 +1,12 @@
 """The seam between a world and all that runs, stores, judges or shows its tests."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
+from pydantic import ValidationError
 
 from ..av.driver import Driver
 from ..av.inspection.traits import Traits, inspect_av
@@ -16,6 +18,8 @@ from ..base.records import Observed, Planned, Records
 from ..host.registry import Registry
 from ..results.figures import SurrogateFit
 from ..scenario import limits
+from ..scenario.cases import Cases, list_cases
+from ..scenario.files import refusal
 from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario, Initial
 from ..statistics.blind_spots import Blindspot
@@ -175,6 +179,10 @@ class Layout(ABC):
     def exported(self, records: Records) -> dict[str, np.ndarray]:
         """The world's own columns in a table for users. A column of objects holds text."""
 
+    def seeds(self, records: Records, seed: int) -> dict[str, np.ndarray]:
+        """The column `seed` of a run with this one, if users need it to repeat a test in their own simulator."""
+        return {}
+
     def measures(self, records: Records) -> dict[str, np.ndarray]:
         """What came of each test besides its verdict, for such a table."""
         return {name: getattr(records.outcomes, name) for name in self.verdict[1:]}
@@ -290,6 +298,29 @@ class World(ABC):
     def variables(self) -> Initial | None:
         """The section [initial], if all chance is in its variables."""
         return None
+
+    def listing(
+        self, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
+    ) -> tuple[BaseScenario, Cases]:
+        """For a sweep: the scenario with the cases of a table and a grid as its own table, and those cases."""
+        if self.variables is None:
+            raise InputError(
+                f"A sweep needs a scripted kind, such as r157-cut-in. In {self.scenario.kind}, chance also decides "
+                "what happens during a test, so use `atscv run`."
+            )
+        cases, keys = list_cases(self.scenario, self.variables, table, grid, columns), type(self.traffic.scenario)
+        rows = {name: values.tolist() for name, values in cases.values.items()}
+        changes = {"initial": {name: {"column": name} for name in rows} | {"rows": rows}, "source": None, "changes": {}}
+        try:
+            own = keys.model_validate(self.traffic.scenario.model_dump() | changes)
+        except ValidationError as error:
+            raise refusal("The cases", error, keys) from None
+        return type(self.scenario).model_validate(own.model_dump(mode="json")), cases
+
+    def listed(self) -> dict[str, Any]:
+        """The cases of such a scenario, as arrays."""
+        assert self.variables is not None
+        return {name: np.array(column) for name, column in (self.variables.rows or {}).items()}
 
     def demands(self, cases: dict[str, Floats]) -> dict[str, Bools]:
         """By a rule's name, those of the `variables`' cases in which it allows no crash."""

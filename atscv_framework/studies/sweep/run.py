@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from ...av.loading import AVSpec, as_spec, load_av
-from ...base.columns import Floats
 from ...base.errors import InputError, RunError
 from ...base.exits import no_quiet_exit
 from ...base.files import write_atomically
@@ -27,12 +25,9 @@ from ...runs.experiment import Experiment
 from ...runs.goal import Goal
 from ...runs.loop import Campaign, Progress, Status
 from ...runs.store.manifest import NAME, read_manifest
-from ...scenario.cases import list_cases
-from ...scenario.files import refusal
 from ...scenario.schema import BaseScenario
 from ...worlds.catalogue import ScenarioLike, load_world
 from ...worlds.episode import Episode
-from ...worlds.world import World
 from .repeats import unrepeatable
 from .request import REQUEST, Request
 
@@ -42,24 +37,6 @@ if TYPE_CHECKING:
 IMPORTANCE, AGAINST = "cases", "against"
 _TOGETHER, _SINGLY = 4000, 64  # tests in a batch; a kill loses at most one
 _KEPT = "The finished cases are kept. The same command continues the sweep. A changed AV needs a new folder."
-
-
-def _listing(world: World, cases: dict[str, Floats]) -> BaseScenario:
-    """The scenario with these cases as its table."""
-    initial = {name: {"column": name} for name in cases} | {"rows": {name: v.tolist() for name, v in cases.items()}}
-    keys = type(world.traffic.scenario)
-    try:
-        own = keys.model_validate(
-            world.traffic.scenario.model_dump() | {"initial": initial, "source": None, "changes": {}}
-        )
-    except ValidationError as error:
-        raise refusal("The cases", error, keys) from None
-    return type(world.scenario).model_validate(own.model_dump(mode="json"))
-
-
-def _cases_of(listing: World) -> dict[str, Floats]:
-    assert listing.variables is not None
-    return {name: np.array(column) for name, column in (listing.variables.rows or {}).items()}
 
 
 @no_quiet_exit()
@@ -81,6 +58,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
+    failed: str | None = None,
 ) -> SweepResult:
     """Test an AV, and any driver to hold it `against`, once in each case.
 
@@ -90,21 +68,16 @@ def sweep(
     """
     plugins = list(plugins)
     world, folder = load_world(scenario, Registry(plugins)), None if out is None else Path(out)
-    if world.variables is None:
-        raise InputError(
-            f"A sweep needs a scripted kind, such as r157-cut-in. In {world.scenario.kind}, chance also decides what "
-            "happens during a test, so use `atscv run`."
-        )
     table = None if cases is None else Path(cases)
-    values, texts, warnings, doubts = list_cases(world.scenario, world.variables, table, grid or {}, columns or {})
+    listing, (values, texts, warnings, doubts) = world.listing(table, grid or {}, columns or {})
     if folder is not None:
         from ...views.plots.case_map import chosen_axes
 
         over = chosen_axes(values, over)
-    listing = _listing(world, values)
     request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings, doubts)
     seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
-    return _Sweep(listing, request, seed, folder, resources, plugins, progress).run(as_spec(av, av_params), backend)
+    asked = _Sweep(listing, request, seed, folder, resources, plugins, progress, failed)
+    return asked.run(as_spec(av, av_params), backend)
 
 
 def resume_sweep(
@@ -116,6 +89,7 @@ def resume_sweep(
     timeout: float = DEFAULT_TIMEOUT,
     plugins: Iterable[object] = (),
     progress: Progress | None = None,
+    failed: str | None = None,
     **goal: Any,
 ) -> SweepResult:
     """Finish a stored sweep as it was asked for: the other driver, the table, the map and the gate too."""
@@ -127,7 +101,8 @@ def resume_sweep(
     spec = as_spec(manifest.av.target if av is None else av)
     spec = AVSpec(spec.target, manifest.av.params | spec.params, manifest.av.wrap)
     resources, files = Resources(workers, scheduler, timeout), list(plugins) or [*manifest.plugin_files]
-    stored = _Sweep(manifest.scenario, Request.read(folder), manifest.design.seed, folder, resources, files, progress)
+    request, seed = Request.read(folder), manifest.design.seed
+    stored = _Sweep(manifest.scenario, request, seed, folder, resources, files, progress, failed)
     return stored.run(spec, manifest.design.backend)
 
 
@@ -157,6 +132,7 @@ class _Sweep:
     resources: Resources
     plugins: list[object]
     progress: Progress | None
+    failed: str | None
 
     @property
     def _design(self) -> dict[str, Any]:
@@ -165,7 +141,7 @@ class _Sweep:
     def run(self, av: AVSpec, backend: str | None) -> SweepResult:
         registry, request, folder = Registry(self.plugins), self.request, self.folder
         world = load_world(self.listing, registry)
-        values = _cases_of(world)
+        values = world.listed()
         size, batches = len(next(iter(values.values()))), []
         for spec in filter(None, (av, request.against)):  # a misspelt driver is refused before a slow AV has run
             with closing(load_av(spec, registry)) as loaded:
@@ -174,12 +150,16 @@ class _Sweep:
         name, records, incidents = self._test(av, size, batches[0], backend, folder, kept)
         other = theirs = None
         if request.against is not None:
-            other, tested, more = self._test(request.against, size, batches[1], None, folder and folder / AGAINST)
+            second = replace(self, failed=None)  # its failure must not excuse a crash of the AV
+            other, tested, more = second._test(request.against, size, batches[1], None, folder and folder / AGAINST)
             theirs, incidents = tested.crashed, incidents + more
-        remarks, outcomes = world.remarks(0.0), records.outcomes
+        remarks, outcomes = world.remarks(0.0, records if world.scenario.has_simulator else None), records.outcomes
         figures = outcomes.crashed, outcomes.impact_speed, outcomes.min_gap, outcomes.min_ttc
         further = world.demands(values), world.layout.unfinished(records), request.texts
         swept = SweepResult(name, world.scenario.name, self.seed, values, *figures, other, theirs, [], *further)
+        if world.scenario.has_simulator:
+            unknown = np.full(size, np.nan)
+            swept = replace(swept, min_gap=unknown, min_ttc=unknown, measures=world.layout.measures(records))
         doubts = request.doubts + remarks.doubts
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
@@ -207,8 +187,9 @@ class _Sweep:
         if folder is None:
             experiment = Experiment.load(av, self.listing, self.plugins, backend=backend, **design)
             with closing(experiment.av), closing(start_runner(experiment, self.resources)) as runner:
+                experiment.analysis.refuse_unfit(goal := Goal(tests=size, failed=self.failed))
                 campaign = Campaign(experiment, runner)
-                campaign.run(Goal(tests=size), self.progress)
+                campaign.run(goal, self.progress)
                 return experiment.av.name, campaign.records, runner.incidents
         from ...runs.store.run import Run
 
@@ -221,6 +202,7 @@ class _Sweep:
                 self.progress(status)
 
         shared: dict[str, Any] = {"tests": size, "plugins": self.plugins, "progress": progress, **vars(self.resources)}
+        shared["failed"] = self.failed
         try:
             if (folder / NAME).exists():
                 _refuse_other_settings(av, backend, folder)
@@ -271,7 +253,7 @@ def hardest_cases(run: "Run") -> list[int]:
     if (run.folder / AGAINST / NAME).exists() and (theirs := Run(run.folder / AGAINST).past):
         excused[: len(theirs)] = theirs.crashed
     world = load_world(run.scenario, Registry(run.registry.given or run.manifest.plugin_files))
-    for binds in world.demands(_cases_of(world)).values():
+    for binds in world.demands(world.listed()).values():
         excused &= ~binds
     order = np.lexsort([-records.outcomes.impact_speed, excused])
     return [int(case) for case in order[records.crashed[order]]]

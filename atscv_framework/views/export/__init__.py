@@ -21,9 +21,11 @@ def export(run: Run, episodes: Sequence[Episode], formats: Sequence[str], folder
     skipped = []
     with tempfile.TemporaryDirectory(prefix="atscv-export-") as name:
         scratch = Path(name)
-        for kind in formats or _WRITERS:
+        for kind in formats or (_WRITERS if run.layout.has_paths else ["csv"]):
             (scratch / kind).mkdir(exist_ok=True)
             try:
+                if kind != "csv" and not run.layout.has_paths:
+                    raise InputError(run.layout.NO_PATHS)
                 if kind != "csv" and run.layout.places(run.records) is not None:
                     raise InputError("It describes a straight road, not a network. `atscv replay` shows the episodes.")
                 _WRITERS[kind](run, episodes, scratch / kind)

@@ -37,12 +37,13 @@ def write_table(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 
 def write(run: Run, episodes: Sequence[Episode], folder: Path) -> None:
     records = run.records
-    outcomes, lane_width = records.outcomes, run.scenario.carriageway.lane_width
     columns = {"test": records.test, "count": records.count, "weight": records.weight}
+    columns |= run.layout.seeds(records, run.manifest.design.seed)
     columns |= {"crashed": records.crashed.astype(int)} | run.layout.exported(records)
-    columns |= {"impact_speed": outcomes.impact_speed, "min_gap": outcomes.min_gap, "min_ttc": outcomes.min_ttc}
+    columns |= run.layout.measures(records)
     write_table(folder / "tests.csv", columns)
     for episode in episodes:
+        lane_width = run.scenario.carriageway.lane_width
         path: dict[str, np.ndarray] = {
             "time": episode.time.round(9),
             "gap": episode.gap,

@@ -125,7 +125,7 @@ def render_comparison(comparison: Comparison, runs: list[Run], common: int) -> s
         "comparison.html",
         comparison=comparison,
         caveat=wording.caveat(comparison.results[0]),
-        pairs=[_pair(pair, common) for pair in combinations(runs, 2)],
+        pairs=[_pair(pair, common) for pair in combinations(runs, 2) if pair[0].layout.has_paths],
         shown=runs[0].layout.shown,
         words=runs[0].layout.words,
         command=_command(runs, common),

@@ -67,7 +67,7 @@ def _surroundings(run: Run) -> tuple[dict[str, Floats], str | None, str | None]:
 
 def render_run(run: Run) -> str:
     result, manifest = run.result, run.manifest
-    chosen, way = for_a_report(run), run.scenario.carriageway
+    chosen = for_a_report(run) if run.layout.has_paths else []
     lost = run.records.test[run.records.crashed & ~run.layout.avoidable(run.records)]
     episodes = [
         {
@@ -75,13 +75,15 @@ def render_run(run: Run) -> str:
             "title": ("unavoidable " if each.test in lost else "avoidable ") * each.crashed + outcome(each),
             "lesson": braking_review(each),
             "plot": image(episode(run, each.test)),
-            **animation(each, each.carriageway(way)),
+            **animation(each, each.carriageway(run.scenario.carriageway)),
         }
         for each in chosen
     ]
     figures = {plot.__name__: plot(run) for plot in _OF_THE_TESTS + (() if loading_problem(run) else _OF_THE_METHOD)}
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
-    scenario = run.scenario.model_dump(exclude_none=True, exclude={"initial": {"rows"}, "changes": True})
+    scenario = run.scenario.model_dump(
+        exclude_none=True, exclude={"initial": {"rows"}, "tables": True, "changes": True}
+    )
     natural, network, missing = _surroundings(run)
     return page(
         "report.html",
@@ -98,6 +100,7 @@ def render_run(run: Run) -> str:
         missing=missing,
         episodes=episodes,
         unshown=0 if any(e.test in unprovoked for e in chosen) else len(unprovoked),
+        has_paths=run.layout.has_paths,
         words=run.layout.words,
         command=repeat_command(run, result.tests),
         scenario=json.dumps(scenario, indent=1, ensure_ascii=False),

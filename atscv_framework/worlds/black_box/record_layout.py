@@ -1,6 +1,5 @@
 """The tests of a black box as columns."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,24 @@ from ...base.records import Records
 from ..chart import Chart
 from ..episode import Episode
 from ..world import Layout, SituationColumn
+from .calling import seeds_of
 from .records import CaseOutcomes, CasePlan
 from .scenario.coding import Coding
 from .scenario.schema import BlackBoxScenario
 
 _PARAMETER, _NUMBER = "parameter_", "result_"
-_OF_EVERY_RUN = ("test", "count", "weight", "case", "breaks", "worse", "against_crashed")
+_OF_EVERY_RUN = (
+    "test",
+    "count",
+    "weight",
+    "case",
+    "breaks",
+    "episode",
+    "share",
+    "unfinished",
+    "worse",
+    "against_crashed",
+)
 
 
 class CaseLayout(Layout):
@@ -54,7 +65,7 @@ class CaseLayout(Layout):
         """Over the first two parameters that vary. The test's number and its margin stand in for any that lack."""
         axes = [*self.situation(records).items(), ("test", records.test * 1.0), ("margin", records.outcomes.margin)]
         (across, x), (up, y) = axes[:2]
-        return replace(Chart(np.isfinite(x + y), (x, y), (across, up)), rooted=False)
+        return Chart(np.isfinite(x + y), (x, y), (across, up), rooted=False)
 
     def unfinished(self, records: Records) -> np.ndarray:
         return np.zeros(len(records), bool)
@@ -65,6 +76,9 @@ class CaseLayout(Layout):
     def exported(self, records: Records) -> dict[str, np.ndarray]:
         typed = self._coding.typed(records.plan.cases, object)
         return {_apart(name, _PARAMETER, _OF_EVERY_RUN, typed): column for name, column in typed.items()}
+
+    def seeds(self, records: Records, seed: int) -> dict[str, np.ndarray]:
+        return {"seed": seeds_of(seed, records.test)}
 
     def measures(self, records: Records) -> dict[str, np.ndarray]:
         outcomes, taken = records.outcomes, (*_OF_EVERY_RUN, *self.exported(records.take(slice(0))))

@@ -1,7 +1,8 @@
 """The black box behind the seam."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...base.errors import InputError
 from ...base.records import Records
 from ...host.registry import Registry
 from ...results.figures import SurrogateFit
+from ...scenario.cases import Cases
 from ...statistics.blind_spots import Blindspot
 from ...statistics.estimate import Estimate
 from ..world import Remarks, World
@@ -24,6 +26,7 @@ from .factors import smoothing_bounds
 from .parameters import Parameters
 from .record_layout import CaseLayout
 from .records import CasePlan
+from .scenario.listing import list_cases, listed_cases
 from .scenario.schema import BlackBoxScenario, Choice
 
 _ROUNDING = 0.011  # of weights that are meant to add up to 1, such as three of 0.33
@@ -60,6 +63,14 @@ class BlackBoxWorld(World):
 
     def exchange(self, seed: int) -> CaseExchange:
         return CaseExchange(self.traffic, seed)
+
+    def listing(
+        self, table: Path | None, grid: Mapping[str, Any], columns: Mapping[str, str]
+    ) -> tuple[BlackBoxScenario, Cases]:
+        return list_cases(self.traffic.scenario, table, grid, columns)
+
+    def listed(self) -> dict[str, Any]:
+        return listed_cases(self.traffic.scenario)
 
     def plan_problem(self, plan: Any, size: int) -> str | None:
         if not isinstance(plan, CasePlan) or {np.shape(each) for each in (plan.weight, *plan.cases.values())} != {

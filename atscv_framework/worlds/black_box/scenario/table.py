@@ -46,6 +46,10 @@ def read_columns(
     return found
 
 
+def is_known_unit(unit: str) -> bool:
+    return cells.unit_key(unit) in _TO_SI
+
+
 def _is_number(cell: str) -> bool:
     try:
         unit = cells.parse_number(cell, set(), ".")[1]
@@ -70,7 +74,7 @@ def _numbers(
                 ) from None
         except ValueError:
             table.problems.setdefault(row, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
-    if wanted.unit and cells.unit_key(wanted.unit) not in _TO_SI:
+    if wanted.unit and not is_known_unit(wanted.unit):
         usual = (names[0] for units in cells.UNITS.values() for names in units.values())
         raise InputError(f"{unknown(f'unit of {name}:', wanted.unit, usual)} Without a unit, nothing is converted.")
     heading = cells.split_header(table.header[table.places[name]])[1]

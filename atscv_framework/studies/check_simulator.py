@@ -1,0 +1,60 @@
+"""Try a black box's simulator on a few natural cases before a long run."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ..av.trials import Finding
+from ..base.errors import AVError
+from ..base.records import Records
+from ..runs.execution.jobs import Job
+from ..runs.execution.runners import InProcess
+from ..runs.experiment import Experiment
+
+_CASES = 5
+
+
+def check_simulator(experiment: Experiment, timeout: float) -> tuple[list[Finding], float | None]:
+    """The findings, and the seconds that a case takes."""
+    with closing(InProcess(experiment, timeout)) as runner:
+        try:
+            started = time.perf_counter()
+            records = runner.run([Job(0, _CASES)])
+            seconds = (time.perf_counter() - started) / _CASES
+            again = runner.run([Job(0, 2, records.plan.take(np.array([0, 0])), numbers=(0, _CASES))])
+        except AVError as error:
+            return [Finding("error", "runs", str(error))], None
+    ran = Finding("ok", "runs", f"It ran {_CASES} natural cases, of which {records.crashed.sum()} crashed.")
+    timing = Finding("ok", "time", f"{seconds:,.3g} s a case, so 100 tests take about {100 * seconds:,.1f} s.")
+    remarks = [*experiment.world.remarks(0.0, records).warnings, *experiment.notes]
+    further = [Finding("warning", "remark", text) for text in remarks]
+    return [ran, *_margins(records), *_repeats(records, again), *further, timing], seconds
+
+
+def _margins(records: Records) -> Iterator[Finding]:
+    margin, crashed = records.outcomes.margin, records.crashed
+    given = ~np.isnan(margin)
+    of_crashes, of_others = margin[given & crashed], margin[given & ~crashed]
+    if not given.any():
+        yield Finding("warning", "margin", "It gives none. A closeness to a crash, such as a least gap, saves tests.")
+    elif len(of_crashes) and len(of_others) and of_crashes.min() > of_others.max():
+        yield Finding("warning", "margin", "Its crashes have the larger margins. A smaller margin must be worse.")
+    else:
+        yield Finding("ok", "margin", f"It gave margins from {margin[given].min():.3g} to {margin[given].max():.3g}.")
+
+
+def _repeats(records: Records, again: Records) -> Iterator[Finding]:
+    """`again` is the first case with its own seed, and with another."""
+    first, repeated = (np.column_stack([each.crashed, each.outcomes.margin]) for each in (records, again))
+    with_its_seed, with_another = np.isclose(repeated, first[0], equal_nan=True).all(axis=1)
+    if not with_its_seed:
+        text = (
+            "The same case and seed ended differently the second time. If that is chance, the rate holds, but no run "
+            "can be repeated: draw from the argument seed. If state leaks between cases, the rate is wrong."
+        )
+        yield Finding("warning", "state", text)
+    else:
+        yield Finding("ok", "state", "The first case ended the same way after the others.")
+        yield Finding("ok", "randomness", "None seen with another seed." if with_another else "It depends on its seed.")
