@@ -55,7 +55,7 @@ def atscv_register_behaviours(register: Register) -> None:
 def atscv_register_importance_functions(register: Register) -> None:
     """Register ways to draw tests: subclasses of `ImportanceFunction` or, for the road, `RoadImportanceFunction`.
 
-    One of each may share a name.
+    A black box has `CaseImportanceFunction`. One of each may share a name.
     """
 
 

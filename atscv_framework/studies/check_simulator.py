@@ -9,7 +9,7 @@ import numpy as np
 from ..av.trials import Finding
 from ..base.errors import AVError
 from ..base.records import Records
-from ..runs.execution.jobs import Job
+from ..runs.execution.jobs import Job, draw_block
 from ..runs.execution.runners import InProcess
 from ..runs.experiment import Experiment
 
@@ -18,12 +18,13 @@ _CASES = 5
 
 def check_simulator(experiment: Experiment, timeout: float) -> tuple[list[Finding], float | None]:
     """The findings, and the seconds that a case takes."""
+    plan = draw_block(experiment, 0).take(slice(_CASES))
     with closing(InProcess(experiment, timeout)) as runner:
         try:
             started = time.perf_counter()
-            records = runner.run([Job(0, _CASES)])
+            records = runner.run([Job(0, _CASES, plan)])
             seconds = (time.perf_counter() - started) / _CASES
-            again = runner.run([Job(0, 2, records.plan.take(np.array([0, 0])), numbers=(0, _CASES))])
+            again = runner.run([Job(0, 2, plan.take(np.array([0, 0])), numbers=(0, _CASES))])
         except AVError as error:
             return [Finding("error", "runs", str(error))], None
     ran = Finding("ok", "runs", f"It ran {_CASES} natural cases, of which {records.crashed.sum()} crashed.")
