@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,9 +32,7 @@ class Observation(NamedTuple):
     """Seconds until the next decision."""
 
 
-class Others(NamedTuple):
-    """The nearest cars, nearest first. Each array has shape (8,), or (tests, 8); zeros where a car is absent."""
-
+class _OthersAsTuple(NamedTuple):
     present: Any
     dx: Any
     """Centre to centre, theirs minus ours, m: positive ahead."""
@@ -45,6 +44,45 @@ class Others(NamedTuple):
     """Their own in the last step, m/s."""
     length: Any
     width: Any
+
+
+class Others(_OthersAsTuple):
+    """The nearest cars, nearest first. Each array has shape (8,), or (tests, 8); zeros where a car is absent.
+
+    As a tuple it is the seven fields from `present` to `width`. `heading` and `category` are attributes only.
+    """
+
+    def __new__(
+        cls,
+        present: Any,
+        dx: Any,
+        dy: Any,
+        relative_speed: Any,
+        lateral_speed: Any,
+        length: Any,
+        width: Any,
+        heading: Any = None,
+        category: Any = None,
+    ) -> Self:
+        others = tuple.__new__(cls, (present, dx, dy, relative_speed, lateral_speed, length, width))
+        if heading is not None:
+            others.heading = heading
+        if category is not None:
+            others.category = category
+        return others
+
+    @cached_property
+    def heading(self) -> Any:
+        """Relative to our path, rad: positive to the left, and ±π for oncoming traffic."""
+        return np.zeros(np.shape(self.present))
+
+    @cached_property
+    def category(self) -> Any:
+        """Text as in OpenSCENARIO, such as car, bicycle or pedestrian; empty where there is none."""
+        return np.where(self.present, "car", "")
+
+    def _replace(self, /, **changes: Any) -> Self:
+        return type(self)(**(self._asdict() | vars(self) | changes))
 
 
 class RoadObservation(Observation):
@@ -105,24 +143,31 @@ class Command(NamedTuple):
     """+1 starts a change to the left, -1 to the right."""
 
 
+def mapped_others(others: Others, change: Callable[[Any], Any]) -> Others:
+    """With `change` applied to every array. A `heading` or `category` that was left out stays left out."""
+    return Others(*map(change, others), **{name: change(part) for name, part in vars(others).items()})
+
+
 def mapped(obs: Observation, change: Callable[[Any], Any]) -> Observation:
     """The observation with `change` applied to every field, as in picking one test from arrays."""
     if not isinstance(obs, RoadObservation):
         return Observation(*map(change, obs))
     lane, lanes, sideways, offset = (change(getattr(obs, name)) for name in _ROAD_FIELDS)
-    return RoadObservation.of(map(change, obs), lane, lanes, sideways, lambda: Others(*map(change, obs.others)), offset)
+    return RoadObservation.of(
+        map(change, obs), lane, lanes, sideways, lambda: mapped_others(obs.others, change), offset
+    )
 
 
 def one_by_one(obs: RoadObservation, rows: list[int]) -> Iterator[RoadObservation]:
     """Plain numbers for each of the given tests of an observation of arrays."""
 
     def look(row: int) -> Others:
-        return Others(*[part[row] for part in obs.others])
+        return mapped_others(obs.others, itemgetter(row))
 
     sevens, sideways, lane = np.array(obs).T.tolist(), obs.lateral_speed.tolist(), obs.lane.tolist()
-    lanes, offset = int(obs.lanes[0]), obs.lane_offset.tolist()
+    lanes, offset = obs.lanes.tolist(), obs.lane_offset.tolist()
     return (
-        RoadObservation.of(sevens[row], lane[row], lanes, sideways[row], partial(look, row), offset[row])
+        RoadObservation.of(sevens[row], lane[row], lanes[row], sideways[row], partial(look, row), offset[row])
         for row in rows
     )
 

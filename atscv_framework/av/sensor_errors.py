@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.columns import Floats
-from .observation import RANGE, SEEN, Observation, Others, RoadObservation
+from .observation import RANGE, SEEN, Observation, Others, RoadObservation, mapped_others
 
 
 class Measurement(NamedTuple):
@@ -36,10 +37,9 @@ def measure(obs: Observation, noise: np.random.Generator, spread: Floats, car_le
 
 def _others(obs: RoadObservation, leader: Floats, errors: Floats, car_length: float) -> Others:
     true = obs.others
-    leads = (np.abs(true.dx - (car_length + true.length) / 2 - obs.gap) < 1e-9) & (
-        true.relative_speed == obs.relative_speed
-    )
+    along = true.length * np.abs(np.cos(true.heading)) + true.width * np.abs(np.sin(true.heading))
+    leads = (np.abs(true.dx - (car_length + along) / 2 - obs.gap) < 1e-9) & (true.relative_speed == obs.relative_speed)
     dx_error, speed_error = np.where(leads, leader[:, None], errors) * true.present
     measured = true._replace(dx=true.dx + dx_error, relative_speed=true.relative_speed + speed_error)
     order = np.argsort(np.where(true.present, np.hypot(measured.dx, true.dy), np.inf), kind="stable")
-    return Others(*(part[order] for part in measured))
+    return mapped_others(measured, itemgetter(order))
