@@ -3,6 +3,7 @@
 from atscv_framework.plugin import Register, hookimpl
 
 from .car_following import FVDM1, FVDM2, IDM
+from .crossing import CrossingBrake
 from .idm_variants import MobilIDM, WaryIDM
 from .mobil import StochasticMOBIL
 from .reference import RSS, CarefulDriver, EmergencyBrake, LinearACC
@@ -26,6 +27,7 @@ _DRIVERS = {
 def atscv_register_avs(register: Register) -> None:
     for name, model in _DRIVERS.items():
         register(name, model)
+    register("aeb-crossing", CrossingBrake)
 
 
 @hookimpl
