@@ -1,0 +1,1 @@
+"""OpenSCENARIO files: their parameters, catalogs and distributions, and one case as a file."""

@@ -1,0 +1,76 @@
+"""The loop over the steps of cases that share their structure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base.columns import Bools, Floats
+from .files.nodes import Node
+from .motion.contact import CrashDetector
+from .motion.stage import Stage
+from .outcomes import Outcomes, Settings, Trace
+from .road.network import Network
+from .storyboard.storyboard import Storyboard
+from .takeover import Steer, Takeover
+
+_RECORDED = ("box_x", "box_y", "heading", "speed", "x", "y", "present")
+
+
+class Playback:
+    """Making it reads the whole scenario and runs its <Init>, so that cases which differ are found before any step."""
+
+    def __init__(self, root: Node, network: Network, settings: Settings) -> None:
+        self._settings, self._stage = settings, Stage(root, network, settings.ego, float(settings.step))
+        self._storyboard = Storyboard(root, self._stage)
+        self._storyboard.begin()
+        self._last_step = np.zeros(self._stage.size, np.int64)
+        self._frames: list[Floats] = []
+
+    def run(self, steer: Steer | None, record: bool) -> Outcomes:
+        """A case that has ended is left out of all further work, but keeps its place in the AV's arrays."""
+        stage, storyboard, detector = self._stage, self._storyboard, CrashDetector(self._stage)
+        av = Takeover(stage, storyboard, steer, self._settings) if steer else None
+        limits = np.ceil((storyboard.stop_time + self._settings.time_limit) / stage.step - 1e-9)
+        timed_out, deadlines = np.zeros(stage.size, bool), set(limits.tolist())
+        self._end(detector.look())
+        while True:
+            self._end(storyboard.look())
+            if stage.steps in deadlines:
+                timed_out |= stage.live & (limits == stage.steps)
+                self._end(stage.live & timed_out)
+            if record:
+                self._frames.append(np.array([stage.entities[name] for name in _RECORDED], float))
+            if not np.count_nonzero(stage.live):
+                break
+            if av:
+                av.ask()
+            storyboard.advance()
+            if av:
+                av.apply()
+            stage.move()
+            storyboard.settle()
+            self._end(detector.look())
+        return Outcomes(
+            **detector.verdicts(),
+            end_time=np.round(self._last_step * stage.step, 9),
+            timed_out=timed_out,
+            takeover_time=av.time if av else np.full(stage.size, np.nan),
+            ignored_lane_changes=av.ignored_lane_changes if av else np.zeros(stage.size, np.int64),
+        )
+
+    def traces(self) -> Iterator[Trace]:
+        """After a run with `record`."""
+        stage, frames = self._stage, np.array(self._frames)
+        for row, last in enumerate(self._last_step.tolist()):
+            *motion, present = frames[: last + 1, :, :, row].swapaxes(0, 1)
+            length, width = (stage.entities[name][:, row].copy() for name in ("length", "width"))
+            time = np.round(np.arange(last + 1) * stage.step, 9)
+            yield Trace(
+                stage.names, stage.categories, stage.ego, length, width, time, *np.where(present, motion, np.nan)
+            )
+
+    def _end(self, cases: Bools | None) -> None:
+        if cases is not None:
+            rows = np.flatnonzero(cases)
+            self._stage.live[rows], self._last_step[rows] = False, self._stage.steps
+            self._storyboard.drop(rows)

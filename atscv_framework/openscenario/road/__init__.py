@@ -1,0 +1,1 @@
+"""The road of an OpenDRIVE file, seen from above."""

@@ -1,0 +1,1 @@
+"""The storyboard: which actions start when, and what each does to the stage."""
