@@ -1,0 +1,1 @@
+"""Our OpenSCENARIO player on the ALKS and Euro NCAP suites."""

@@ -1,0 +1,111 @@
+"""The section of the benchmarks' page."""
+
+import resource
+import statistics
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Iterator
+
+import click
+import numpy as np
+
+from atscv_framework.openscenario import Player, load
+
+from ..common import ROOT, table
+from .esmini import DATA, WITHIN, against_esmini
+from .grids import plain_cases, same_cases
+from .ncap import braking, suite
+
+
+def _timed(*arguments: str) -> tuple[float, str]:
+    """The processor time of a new Python, and what it prints."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = subprocess.run([sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
+
+
+def _grids() -> Iterator[str]:
+    rows = []
+    for name in ("alks", "ncap"):
+        files, before, after, right = suite(name), 0, 0, 0
+        grids = [(each.path, each.grid) for each in files if each.grid]
+        for path, grid in grids:
+            plain = list(plain_cases(path))
+            allowed = [case for case, met in plain if met]
+            cases = grid.cases()
+            before, after = before + grid.size, after + len(cases[grid.names[0]])
+            right += grid.size == len(plain) and same_cases(cases, allowed)
+        playable = sum(not Player(each.scenario).refusals() for each in files if not each.grid)
+        rows.append(
+            [
+                name.upper(),
+                f"{playable} of {len(files) - len(grids)}",
+                f"{before:,}",
+                f"{after:,}",
+                f"{right} of {len(grids)}",
+            ]
+        )
+    yield table(
+        ["Suite", "Scenarios that play", "Grid cases", "Within the constraints", "Grids equal to a plain count"], rows
+    )
+
+
+def _esmini() -> Iterator[str]:
+    found = list(against_esmini())
+    late = max(abs(each.ours - each.theirs) for each in found if each.ours is not None and each.theirs is not None)
+    yield (
+        f"{sum(each.agrees for each in found)} of {len(found)} cases end as in esmini: the same "
+        f"verdict and partner, and "
+        f"the collision within {WITHIN} s. The collisions are at most {late:.2f} s apart, and the ends "
+        f"{max(each.end_error for each in found):.2f} s.\n"
+    )
+    if differing := [each for each in found if not each.agrees]:
+        yield table(
+            ["Case", "Scenario", "Crash in esmini, s", "Ours"],
+            ([e.case, e.scenario, e.theirs, e.ours] for e in differing),
+        )
+    errors = sorted(
+        ((error, name, each) for each in found for name, error in each.position_errors.items()), key=lambda one: -one[0]
+    )
+    rows = []
+    for kind in ("The ego", "Other road users", "Parked obstructions"):
+        error, name, each = next(one for one in errors if _kind(one[1]) == kind)
+        rows.append([kind, f"{error:.2f}", f"{name} in {each.scenario}, case {each.case}"])
+    yield table(["Entities", "Largest error of position, m", "Where"], rows)
+
+
+def _kind(entity: str) -> str:
+    return "The ego" if entity == "Ego" else "Parked obstructions" if "Obstruction" in entity else "Other road users"
+
+
+def _speed() -> Iterator[str]:
+    unit = statistics.median(_timed("-c", "import numpy, scipy.stats")[0] for _ in range(3))
+    rows = []
+    for step in ("0.05", "0.02"):
+        seconds, printed = _timed("-m", "benchmarks.openscenario.ncap", step)
+        rows.append([step, *(f"{int(each):,}" for each in printed.split()), f"{seconds:.1f}", f"{seconds / unit:.0f}"])
+    yield table(
+        ["Step, s", "NCAP cases", "Crashes", "Time-outs", "Processor time, s", "Imports of numpy and scipy.stats"], rows
+    )
+
+
+def _memory() -> Iterator[str]:
+    player, peaks = Player(load(ROOT / "examples" / "child" / "child.xosc").scenario), []
+    for size in (2_000, 8_000, 32_000):
+        cases = {"headway": np.linspace(1, 3, size)}
+        tracemalloc.start()
+        player.play(cases, braking)
+        peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB for {size:,}")
+        tracemalloc.stop()
+    yield f"The most memory that one call takes, with its results, is {', '.join(peaks)} cases of the example.\n"
+
+
+def report() -> Iterator[str]:
+    if not (DATA / "cases.json").exists():
+        raise click.ClickException(
+            f"The suites are not in {DATA}. Put them there, or name their folder in ATSCV_OPENSCENARIO."
+        )
+    for part in (_grids, _esmini, _speed, _memory):
+        yield from part()
