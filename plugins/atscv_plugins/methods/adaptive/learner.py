@@ -5,13 +5,13 @@ and never biases the rate.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from atscv_framework.plugin import Floats, Records, Stream, generator, replicate_error
-
-from .steering import Lesson
 
 Pool = TypeVar("Pool")
 Plan = TypeVar("Plan")
@@ -23,6 +23,24 @@ _TEACHING_TESTS = 6  # about this many count little: less noise from poor predic
 _LEARNING_TESTS = 60  # from about here, a test counts by its number: right while the model still improves
 _FAULTS_MET = 1000  # tests
 _NEWS = 0.02  # times the rate: a run does not stop after a batch that has added so much to the suspected faults
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lesson:
+    """What one AV's tests so far teach. Its arrays have one entry for each member of the pool."""
+
+    mass: Floats
+    """The natural probability, where a test can still tell something."""
+    danger: Floats
+    interest: Floats
+    crash: Floats
+    doubt: Floats
+    foreseen: Floats
+    near: Floats
+    suspected: float = 0.0
+    """What narrow faults are thought to add to the rate."""
+    extras: dict[str, Floats] = field(default_factory=dict)
+    """A world's own columns for the tests' records."""
 
 
 def emphasis(test: float) -> float:
@@ -54,7 +72,7 @@ class Learner(Generic[Pool, Plan]):
     def new_pool(self, made: int, scale: int, rng: np.random.Generator, pasts: list[Records | None]) -> Pool:
         raise NotImplementedError
 
-    def lessons(self, pool: Pool, pasts: list[Records | None]) -> list[Lesson]:
+    def lessons(self, pool: Pool, pasts: list[Records | None]) -> Sequence[Lesson]:
         raise NotImplementedError
 
     def choose(self, size: int, rng: np.random.Generator, pool: Pool, pasts: list[Records | None]) -> list[Plan]:

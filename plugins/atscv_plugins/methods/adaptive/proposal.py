@@ -57,14 +57,19 @@ def normalised(density: Floats) -> Floats:
 
 
 def propose(
-    mass: Floats, unavoidable: Bools, forecast: Forecast, crashed: bool = False, known: Bools | None = None
+    mass: Floats,
+    unavoidable: Bools,
+    forecast: Forecast,
+    crashed: bool = False,
+    known: Bools | None = None,
+    afar: float = 1.0,
 ) -> Proposal:
     """Spend tests where a surprise would matter, and some everywhere else.
 
     The foreseen and the near region get tests by the square root of their mass, which makes the sum of their
     weights, and so the interval, smallest. Beyond them, each factor of rarity gets about as many as the next.
     Unavoidable crashes teach little, and get few tests once the AV has `crashed`. Cells whose outcome is
-    `known` get none.
+    `known` get none. `afar` scales the tests beyond the near region, for a world that has other ways to search there.
     """
     crash = forecast.crash
     order = np.argsort(-forecast.danger)
@@ -83,7 +88,7 @@ def propose(
             + math.sqrt(rate * foreseen.sum()) * normalised(foreseen)
             + math.sqrt(rate * near.sum()) * normalised(near)
         )
-        + min(1.0, far.sum() / 2) * (_FAR * normalised(far) + _MIDDLE * normalised(far / rarity))
+        + afar * min(1.0, far.sum() / 2) * (_FAR * normalised(far) + _MIDDLE * normalised(far / rarity))
         + (_UNAVOIDABLE_LATER if crashed else _UNAVOIDABLE) * mass * unavoidable / rate
         + _EVERYWHERE * normalised(mass)
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, Floats, Ints
 
+from .learner import Lesson
 from .narrow_faults import Faults, fit_faults, levels, places
 from .proposal import DOUBT, Forecast, Proposal, normalised
 
@@ -53,27 +54,16 @@ def _worth(fault: Floats, usual: Floats) -> Floats:
     return (1 - usual) * (fault + DOUBT * np.sqrt(fault * (1 - fault)))
 
 
-class Lesson(NamedTuple):
-    """What one AV's tests so far teach. Its arrays have one entry for each member of the pool."""
-
+@dataclass(frozen=True, kw_only=True)
+class SteeredLesson(Lesson):
     steering: Steering
-    mass: Floats
-    """The natural probability, where a test can still tell something."""
-    danger: Floats
-    interest: Floats
-    crash: Floats
-    doubt: Floats
-    foreseen: Floats
-    near: Floats
-    suspected: float
-    """What narrow faults are thought to add to the rate."""
 
 
 Fit = Callable[[Bools], tuple[Forecast, Proposal]]
 """Fits the crash model to those of the tests that are marked."""
 
 
-def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools) -> Lesson:
+def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools) -> SteeredLesson:
     forecast, proposal = fit(np.ones(len(crashed), bool))
     level, calm, size = levels(proposal.depth), forecast.regular[tested.cell] < 0.5, mass / proposal.rate
     where, tests = places(pool.bins, level[pool.cell]), places(tested.bins, level[tested.cell])
@@ -87,14 +77,14 @@ def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools) ->
     scale = (1 - _GUARD) / (1 + float(mass @ _worth(fault, usual)) / (3 * rate))
     steering = Steering(forecast.crash, scale * proposal.interest, level, faults, guard, scale / (3 * rate))
     interest, crash = steering.at(pool)
-    return Lesson(
-        steering,
-        mass,
-        forecast.danger[pool.cell],
-        interest,
-        crash,
-        np.maximum(forecast.doubt[pool.cell] * (1 - fault), (1 - usual) * fault * (1 - fault)),
-        normalised(mass * (proposal.foreseen[pool.cell] + crash - usual)),
-        normalised(mass * proposal.near[pool.cell] * (1 - fault)),
-        float(mass @ (fault * (1 - regular[pool.cell]))) + unseen,
+    return SteeredLesson(
+        steering=steering,
+        mass=mass,
+        danger=forecast.danger[pool.cell],
+        interest=interest,
+        crash=crash,
+        doubt=np.maximum(forecast.doubt[pool.cell] * (1 - fault), (1 - usual) * fault * (1 - fault)),
+        foreseen=normalised(mass * (proposal.foreseen[pool.cell] + crash - usual)),
+        near=normalised(mass * proposal.near[pool.cell] * (1 - fault)),
+        suspected=float(mass @ (fault * (1 - regular[pool.cell]))) + unseen,
     )

@@ -4,13 +4,13 @@ import numpy as np
 
 from atscv_framework.plugin import Bools, CutIn, Floats, ImportanceFunction, InputError, Ints, Plan, Records, Traffic
 
+from ..guarded import GuardedLearner
 from ..proposal import Forecast
-from ..whole_tests import WholeTestLearner
 from .crash_model import CrashModel
 from .pool import Pool, make_pool
 
 
-class Adaptive(WholeTestLearner[Pool, Plan], ImportanceFunction):
+class Adaptive(GuardedLearner[Pool, Plan], ImportanceFunction):
     """Learns the AV from the tests so far, and samples the initial state and the cut-in accordingly."""
 
     batch = 4

@@ -26,7 +26,7 @@ from ...sampling.threat_grid import Grid
 from ..learner import TESTS_WITHOUT_A_CRASH, Learner
 from ..narrow_faults import binned
 from ..proposal import Forecast, Proposal, propose, systematic
-from ..steering import Cases, Lesson, learn
+from ..steering import Cases, SteeredLesson, learn
 from .crash_model import CrashModel
 from .driving_model import Driving
 from .guide import AdaptiveGuide, Briefing
@@ -46,7 +46,7 @@ def _unprovoked(past: Records | None) -> float:
     return float(past.weighted[past.outcomes.manoeuvre < 0].sum()) / past.tests if past else 0.0
 
 
-def _quiet(past: Records | None, lesson: Lesson) -> float:
+def _quiet(past: Records | None, lesson: SteeredLesson) -> float:
     """The interest in a test without any manoeuvre."""
     if past and past.tests >= TESTS_WITHOUT_A_CRASH and not past.crashed.any():
         return _QUIET_WITHOUT_A_CRASH
@@ -86,10 +86,10 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
             scale, rng, [Driving(road.scenario, past.plan.extras["driving"][:made]) for past in pasts if past]
         )
 
-    def lessons(self, pool: Pool, pasts: list[Records | None]) -> list[Lesson]:
+    def lessons(self, pool: Pool, pasts: list[Records | None]) -> list[SteeredLesson]:
         return [self._lesson(pool, av, past) for av, past in enumerate(pasts)]
 
-    def _lesson(self, pool: Pool, av: int, past: Records | None) -> Lesson:
+    def _lesson(self, pool: Pool, av: int, past: Records | None) -> SteeredLesson:
         natural, some = pool.natural[av], past.outcomes.take(past.outcomes.manoeuvre >= 0) if past else None
 
         def fit(heeded: Bools) -> tuple[Forecast, Proposal]:

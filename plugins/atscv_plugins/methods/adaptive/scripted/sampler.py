@@ -5,12 +5,12 @@ import numpy as np
 from atscv_framework.plugin import Bools, Floats, Hazard, Ints, Records, RoadImportanceFunction, RoadPlan
 
 from ...sampling.scripted_pool import Scenes, hazard_of, make_scenes
+from ..guarded import GuardedLearner
 from ..proposal import FRONT, Forecast
-from ..whole_tests import WholeTestLearner
 from .crash_model import CrashModel, Features
 
 
-class ScriptedAdaptive(WholeTestLearner[Scenes, RoadPlan], RoadImportanceFunction):
+class ScriptedAdaptive(GuardedLearner[Scenes, RoadPlan], RoadImportanceFunction):
     batch = 16
     slower = 3.0  # than the learner of the planned world, which reads margins too
     _of_the_pool: tuple[Scenes, Features] | None = None
