@@ -12,6 +12,7 @@ class Stream(IntEnum):
     AV = 1
     IMPORTANCE = 2
     AUDIT = 3
+    LEARNING = 4
 
 
 def generator(seed: int, stream: Stream, index: int) -> np.random.Generator:

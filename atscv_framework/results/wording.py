@@ -130,6 +130,17 @@ def _unseen_lapses(escape: Escape) -> str:
     return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
 
 
+def _region_lines(result: Figures) -> list[tuple[str, str]]:
+    sizes = {each.kind: each.adds for each in result.escapes}
+    if not result.crashes or "region anywhere" not in sizes:
+        return []
+    lines = [f"anywhere, if no test hints at it: up to {100 * sizes['region anywhere']:.2g}% of all cases"]
+    if "region nearby" in sizes and result.estimate > 0:
+        share = sizes["region nearby"] / result.estimate
+        lines.insert(0, f"beside the known crashes: up to {share:.0%} of the rate, which the interval allows for")
+    return [("Unseen region" * (not at), line) for at, line in enumerate(lines)]
+
+
 def _leaves_out_unprovoked(result: Figures) -> bool:
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
 
@@ -201,6 +212,7 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
     lines += [("Unseen lapses", _unseen_lapses(escape)) for escape in result.escapes if escape.kind == "lapses"]
+    lines += _region_lines(result)
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     stopped = _STOPPED[result.stopped]
     if result.stopped == "gate" and result.gate and result.gate.verdict == "undecided":

@@ -95,6 +95,7 @@ def conclude(
     if parts:
         weighed = in_proportion(contribution, world.layout.avoidable(rows), parts) if own.parts else contribution
         splits |= _avoidable(world.layout.avoidable(records), records, parts, spots, audit, goal)
+    regions = () if exact else _unseen_regions(analysis, records, goal.confidence)
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -119,7 +120,7 @@ def conclude(
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes, *_randomness_notes(analysis, audit, missing)],
         checks=audit.tests,
-        escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots),
+        escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots) + regions,
         crashes_per_km=None
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
@@ -152,6 +153,12 @@ def _above_zero(estimate: Estimate, plain: float) -> Estimate:
     return replace(
         estimate, estimate=value, high=max(estimate.high, value), parts=None, warnings=(*estimate.warnings, warning)
     )
+
+
+def _unseen_regions(analysis: Analysis, records: Records, confidence: float) -> tuple[Escape, ...]:
+    with blaming(f"importance function {analysis.design.importance}"):
+        sizes = analysis.importance.unseen_regions(records, confidence)
+    return tuple(Escape(f"region {at}", size, size, records.tests, 0, at == "nearby") for at, size in sizes.items())
 
 
 def _within(found: Escape, estimate: Estimate) -> Escape:

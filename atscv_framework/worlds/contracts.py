@@ -73,6 +73,13 @@ class Sampler(Generic[T, P]):
         """If it has learnt one, the crash probability in each of a chart's situations. The report draws it."""
         return None
 
+    def unseen_regions(self, records: Records, confidence: float) -> dict[str, float]:
+        """If it can tell, the largest probability of a failure region that its tests can have missed.
+
+        The keys are "nearby", for one beside the known crashes, and "anywhere".
+        """
+        return {}
+
     def warnings(self, records: Records) -> list[str]:
         """Signs in the finished tests that this function misses crashes of the AV."""
         return []

@@ -13,6 +13,7 @@ from atscv_framework.plugin import (
     hookimpl,
 )
 
+from .adaptive.black_box.sampler import BlackBoxAdaptive
 from .adaptive.cut_in.sampler import Adaptive
 from .adaptive.estimator import adaptive_estimate
 from .adaptive.road.sampler import RoadAdaptive
@@ -59,6 +60,7 @@ def atscv_register_importance_functions(register: Register) -> None:
     register("nade", _not_for_black_boxes("NADE and ATSCV need surrogates: use --method adaptive or nde."))
     register("adaptive", Adaptive)
     register("adaptive", _by_kind(RoadAdaptive, ScriptedAdaptive))
+    register("adaptive", BlackBoxAdaptive)
     register("bounded", Bounded)
     register("bounded", NotOnTheRoad)
     register("bounded", _not_for_black_boxes("A guaranteed interval needs --method nde."))

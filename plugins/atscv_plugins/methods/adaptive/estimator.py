@@ -21,6 +21,7 @@ from ..weighted_mean import nade
 from .learner import faults_may_be_new
 
 _FEWEST_TESTS = 12  # before a run may stop: fewer would trust the prior, more would waste tests on easy AVs
+_DISPROOF = 20  # by Markov's inequality, the plain weighted mean is so many times the rate in at most 1 run of 20
 
 
 def _certain_bounds(records: Records) -> tuple[float, float]:
@@ -39,9 +40,9 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
     least, most = _certain_bounds(records)
     if records.exhausted:
         return Estimate(least, least, least, adjusted=np.full(len(records), least), surprise=(0.0, 0.0))
+    unseen = no_crash_seen(len(records), 1 / float(np.mean(1 / extras["largest_weight"])), known, confidence)
     if not records.crashed.any():
-        found = no_crash_seen(len(records), 1 / float(np.mean(1 / extras["largest_weight"])), known, confidence)
-        return replace(found, high=min(found.high, most))
+        return replace(unseen, high=min(unseen.high, most))
     if "controls" in extras:  # on the road, c is spread over the scene and the decisions
         terms = extras["prediction_mean"] + records.weighted - extras["scene_control"] - extras["controls"][:, 0]
     else:
@@ -50,7 +51,8 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
     squares = shares**2
     surprise = (float(squares @ extras["surprise_down"]), float(squares @ extras["surprise_up"]))
     pool, variance = np.unique(extras["pool"], return_inverse=True)[1], float(squares @ extras["expected_variance"])
-    settled = len(records) >= _FEWEST_TESTS
+    learning = "learning" in extras and bool(extras["learning"][-1])
+    settled = len(records) >= _FEWEST_TESTS and not learning
     # The tests before a narrow fault was found have most likely missed it.
     late = (
         max(float(extras["suspected"][-1] - shares @ extras["suspected"]), 0.0) if faults_may_be_new(records) else 0.0
@@ -77,6 +79,10 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
     estimate, low, high = (min(max(value, least), most) for value in interval(terms, "pool_error"))
     if low == high and least < most:  # the interval lies outside what is certain
         low, high = least, most
+    if learning:  # the model may not have found the main region yet
+        low, high = least, min(max(high, float(records.weighted.mean())) + unseen.high, most)
+    elif "learning" in extras and (plain := float(records.weighted.mean())) > _DISPROOF * high:
+        high = min(plain, most)  # such as a common case that crashed while the tests only taught
     return Estimate(
         estimate,
         low,
