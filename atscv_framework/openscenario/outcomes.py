@@ -64,6 +64,8 @@ class Outcomes(Columns):
     end_time: Floats
     timed_out: Bools
     """Whether the time limit ended it, and neither a crash nor the stop trigger."""
+    left_road: Bools
+    """Whether the ego ended beyond the end of its lane. Such a case may have missed what it was written to test."""
     takeover_time: Floats
     """s; NaN if the AV never drove."""
     ignored_lane_changes: Ints

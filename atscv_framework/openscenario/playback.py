@@ -20,15 +20,15 @@ class Playback:
     """Making it reads the whole scenario and runs its <Init>, so that cases which differ are found before any step."""
 
     def __init__(self, root: Node, network: Network, settings: Settings) -> None:
-        self._settings, self._stage = settings, Stage(root, network, settings.ego, float(settings.step))
-        self._storyboard = Storyboard(root, self._stage)
+        self._settings, self.stage = settings, Stage(root, network, settings.ego, float(settings.step))
+        self._storyboard = Storyboard(root, self.stage)
         self._storyboard.begin()
-        self._last_step = np.zeros(self._stage.size, np.int64)
+        self._last_step = np.zeros(self.stage.size, np.int64)
         self._frames: list[Floats] = []
 
     def run(self, steer: Steer | None, record: bool) -> Outcomes:
         """A case that has ended is left out of all further work, but keeps its place in the AV's arrays."""
-        stage, storyboard, detector = self._stage, self._storyboard, CrashDetector(self._stage)
+        stage, storyboard, detector = self.stage, self._storyboard, CrashDetector(self.stage)
         av = Takeover(stage, storyboard, steer, self._settings) if steer else None
         limits = np.ceil((storyboard.stop_time + self._settings.time_limit) / stage.step - 1e-9)
         timed_out, deadlines = np.zeros(stage.size, bool), set(limits.tolist())
@@ -54,13 +54,14 @@ class Playback:
             **detector.verdicts(),
             end_time=np.round(self._last_step * stage.step, 9),
             timed_out=timed_out,
+            left_road=stage.is_past_the_road(stage.ego),
             takeover_time=av.time if av else np.full(stage.size, np.nan),
             ignored_lane_changes=av.ignored_lane_changes if av else np.zeros(stage.size, np.int64),
         )
 
     def traces(self) -> Iterator[Trace]:
         """After a run with `record`."""
-        stage, frames = self._stage, np.array(self._frames)
+        stage, frames = self.stage, np.array(self._frames)
         for row, last in enumerate(self._last_step.tolist()):
             *motion, present = frames[: last + 1, :, :, row].swapaxes(0, 1)
             length, width = (stage.entities[name][:, row].copy() for name in ("length", "width"))
@@ -72,5 +73,5 @@ class Playback:
     def _end(self, cases: Bools | None) -> None:
         if cases is not None:
             rows = np.flatnonzero(cases)
-            self._stage.live[rows], self._last_step[rows] = False, self._stage.steps
+            self.stage.live[rows], self._last_step[rows] = False, self.stage.steps
             self._storyboard.drop(rows)

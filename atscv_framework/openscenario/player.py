@@ -69,6 +69,11 @@ class Player:
         traces: dict[int, Trace] = {}
         return self._played(cases, begin, batch, traces), [traces[row] for row in sorted(traces)]
 
+    def ego_size(self, case: Cases | None = None) -> tuple[float, float]:
+        """The length and the width of the ego's box in one case, m."""
+        stage = next(self._groups(case or {}))[1].stage
+        return float(stage.entities["length"][stage.ego, 0]), float(stage.entities["width"][stage.ego, 0])
+
     def lanes(self, case: Cases | None = None) -> list[LaneOutline]:
         """Those of one case's road, which need not be playable."""
         return self._network(self.scenario.bound(case or {})).outlines()

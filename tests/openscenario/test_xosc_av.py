@@ -10,7 +10,12 @@ from atscv_plugins.models.reference import EmergencyBrake
 from xosc import EXAMPLE, after, at, body, driven_by, event, follow, lane, play, point, road, seen, speed, write
 
 from atscv_framework import openscenario as osc
+from atscv_framework import wrap
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.av.observation import Others, mapped, one_by_one
+from atscv_framework.host.registry import Registry
+from atscv_framework.worlds.catalogue import load_world
 
 EGO = at(lane(10)) + speed(10)
 ACTIVATE = (
@@ -110,3 +115,20 @@ def test_the_crossing_brake_stops_for_the_child_and_no_case_affects_another():
     assert np.isnan(found.takeover_time).tolist() == [False, False, True, True]
     assert found.ego_speed[1] < 40 / 3.6
     assert np.array_equal(found.margin, outcomes(CrossingBrake, 1).margin)
+
+
+def brakes_for_pedestrians(obs):
+    return -8.0 if "pedestrian" in obs.others.category else 0.0
+
+
+@pytest.mark.parametrize(
+    "av", ["aeb-crossing", brakes_for_pedestrians, wrap("aeb-crossing", gap_noise=0.1, latency=0.1), "idm-mobil"]
+)
+def test_an_av_of_the_road_drives_unchanged(av):
+    registry = Registry()
+    driver = Driver(load_av(as_spec(av), registry), load_world("passing", registry).scenario, 0)
+    player = osc.Player(osc.load(EXAMPLE / "child.xosc").scenario, osc.Settings(step=driver.scenario.step))
+    assert player.play({"headway": [2.0]}).crashed[0]
+    found = player.play({"headway": [2.0, 2.2]}, driver.begin_steering, 2 if driver.side_by_side else 1)
+    assert np.isfinite(found.takeover_time).all()
+    assert (found.partner != "ParkedCar").all() if av == "idm-mobil" else not found.crashed.any()

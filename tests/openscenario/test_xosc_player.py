@@ -78,6 +78,12 @@ def test_the_margin_leaves_out_a_parked_car_that_is_only_passed(tmp_path):
     assert (found.margin[0], found.min_distance[0]) == pytest.approx((10, 1.5))
 
 
+def test_an_ego_that_drives_past_the_end_of_the_road_is_noted(tmp_path):
+    path = write(tmp_path, {"Ego": at(lane(10, "$lane")) + speed(10)}, parameters=declare("lane", -1, "int"))
+    assert play(path, {"lane": [-1, 1]})[0].left_road.tolist() == [False, True]
+    assert osc.Player(osc.load(path).scenario).ego_size() == (4, 2)
+
+
 def test_a_case_without_an_end_hits_the_time_limit(tmp_path):
     assert play(write(tmp_path, stop=""), time_limit=2)[0].timed_out[0]
     found = play(write(tmp_path, stop=after(3)), time_limit=2)[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.columns import Floats, Ints
+from ...base.columns import Bools, Floats, Ints
 from ...base.errors import InputError, unknown
 from ...base.kinematics import decision_time
 from ..files.nodes import Node
@@ -152,6 +152,12 @@ class Stage:
 
     def follows_lane(self, entity: int, rows: Ints) -> Any:
         return self.paths.points["stretch"][self.entities["first"][entity, rows]] >= 0
+
+    def is_past_the_road(self, entity: int) -> Bools:
+        """Where it has driven beyond the end of its lane, and goes straight on."""
+        me, points = self.entities[entity], self.paths.points
+        outside = (me["u"] > points["u"][me["last"]] + 1e-3) | (me["u"] < points["u"][me["first"]] - 1e-3)
+        return np.asarray(outside & self.follows_lane(entity, np.arange(self.size)))
 
     def follow(self, entity: int, rows: Ints, first: Ints, last: Ints, u: Any) -> None:
         """Make trajectories its paths."""
