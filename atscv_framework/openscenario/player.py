@@ -1,5 +1,6 @@
 """Our own player: a batch of cases as arrays, with an AV in the ego."""
 
+import gc
 from collections.abc import Callable, Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -83,12 +84,15 @@ class Player:
     ) -> Outcomes:
         if not count(cases):
             return Outcomes(*(np.zeros(0, bool) for _ in fields(Outcomes)))
-        places, parts = [], []
+        places, parts, uncollected = [], [], 0
         for rows, playback in self._groups(cases, batch):
             places.append(rows)
             parts.append(playback.run(begin(rows) if begin else None, record=traces is not None))
             if traces is not None:
                 traces.update(zip(rows.tolist(), playback.traces(), strict=True))
+            if (uncollected := uncollected + len(rows)) >= _BATCH:
+                uncollected = 0
+                gc.collect()  # a storyboard's elements refer to each other, so its arrays would stay for long
         return Outcomes.concat(parts).take(np.argsort(np.concatenate(places)))
 
     def _groups(self, cases: Cases, batch: int = _BATCH) -> "Iterator[tuple[Ints, Playback]]":
