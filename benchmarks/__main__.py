@@ -22,6 +22,7 @@ SECTIONS = (
     "highway",
     "real",
     "study",
+    "openscenario",
     "speed",
     "sumo",
 )
@@ -44,6 +45,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
     from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo
+    from .openscenario import report as openscenario
     from .traffic import report as traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
@@ -59,12 +61,13 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
         "highway": lambda: brute_force.highway(workers),
         "real": lambda: brute_force.real_cut_ins(seeds, workers),
         "study": lambda: _study(workers),
+        "openscenario": openscenario.report,
         "speed": speed.report,
         "sumo": sumo.report,
     }
     for name in sections or SECTIONS:
         text = "\n".join(reports[name]())
-        text += f"\nMeasured on {machine()}.\n" * (name in ("network", "speed", "sumo"))
+        text += f"\nMeasured on {machine()}.\n" * (name in ("network", "openscenario", "speed", "sumo"))
         click.echo(text)
         page = DOCS / ("paper.md" if name == "study" else "benchmarks.md")
         before, _, after = re.split(f"<!-- /?{name} -->", page.read_text("utf-8"))

@@ -93,6 +93,7 @@ def _speed() -> Iterator[str]:
 
 def _memory() -> Iterator[str]:
     player, peaks = Player(load(ROOT / "examples" / "child" / "child.xosc").scenario), []
+    player.play({}, braking)  # loads numba
     for size in (2_000, 8_000, 32_000):
         cases = {"headway": np.linspace(1, 3, size)}
         tracemalloc.start()
