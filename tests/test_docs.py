@@ -5,18 +5,36 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
+from unittest import mock
 
 import pytest
 from cli_reference import PAGE, reference
-from helpers import EXAMPLES, REAL_CUT_INS, ROOT, need
+from helpers import EXAMPLES, REAL_CUT_INS, ROOT, cli, need
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?(?: needs="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+ONLY_ATSCV = re.compile(r"(atscv ([^\n|<>&;$`\\]|\\\n)*\n)+")
+PRINT_ARGUMENTS = r"""atscv() { printf '%s\0' "$@"; echo; }"""
+
+
+def run(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def run_in_this_process(code):
+    """A new process would spend a second on its imports. Bash still reads the lines, so that wrong quotes show."""
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        for line in run("bash", "-e", "-c", f"{PRINT_ARGUMENTS}\n{code}").splitlines():
+            cli(*line.split("\0")[:-1])
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
+@mock.patch.dict(os.environ, PYTHONWARNINGS="error::RuntimeWarning")
 def test_the_examples_run(page):
     shutil.copytree(EXAMPLES, "examples")
     for language, title, needs, code in BLOCK.findall(page.read_text("utf-8")):
@@ -29,11 +47,10 @@ def test_the_examples_run(page):
                 pytest.skip(f"the rest of the page needs {needs}, which is not part of the project")
             shutil.copy(REAL_CUT_INS, needs)
         need(*re.findall("^(xvfb-run|cc) ", code, re.MULTILINE))
-        command = {"sh": ["bash", "-e", "-c", code], "python": [sys.executable, "-c", code]}[language]
-        done = subprocess.run(
-            command, capture_output=True, text=True, env={**os.environ, "PYTHONWARNINGS": "error::RuntimeWarning"}
-        )
-        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+        if page.name != "README.md" and ONLY_ATSCV.fullmatch(code):
+            run_in_this_process(code)
+        else:
+            run(*{"sh": ["bash", "-e"], "python": [sys.executable]}[language], "-c", code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
