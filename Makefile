@@ -22,6 +22,7 @@ lint: .venv/.dev
 
 benchmark: system .venv/.dev
 	$(INSTALL) -e ".[benchmark]"
+	$(BIN)/pytest -n auto benchmarks/many_seeds
 	$(BIN)/python -m benchmarks
 
 system:

@@ -53,11 +53,6 @@ def test_mobil_causes_no_crash_and_makes_no_idle_request(av):
     ).any()
 
 
-def test_the_wary_idm_has_the_reference_rate():
-    found = exact("idm-wary(desired_speed=33, max_brake=6)", "passing", max_tests=30_000)
-    assert found.estimate == pytest.approx(1.21e-5, rel=0.06)
-
-
 @pytest.mark.parametrize("av", ["idm-mobil", "idm-wary"])
 def test_away_from_the_road_they_are_plain_idm(av):
     rates = [exact(f"{name}(delay=0.2)", "paper", max_tests=2000).estimate for name in (av, "idm")]

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+from flawed_avs import Lapsing
 from helpers import cli, cli_json, start, write
 
 from atscv_framework import compare, evaluate, open_run, resume, wrap
@@ -15,37 +16,14 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.statistics.blind_spots import frequency_bounds
 
 
-class Lapsing:
-    """On highway, 6.9e-6 plus `lapses` times 1.57e-2."""
-
-    def __init__(self, lapses=0.01, instead=0.0):
-        self.lapses, self.instead = lapses, instead
-
-    def reset(self, rng):
-        self.off = rng.random() < self.lapses
-
-    def act(self, obs):
-        return self.instead if self.off else -9.0 if obs.relative_speed < 0 else 0.0
-
-
 def gated(av, limit=2e-5, seed=0, **options):
     return evaluate(av, "highway", max_rate=limit, seed=seed, **options)
 
 
-@pytest.mark.parametrize(
-    ("lapses", "instead", "limit", "seeds"), [(0.01, 0, 2e-5, 3), (0.001, 0, 2e-5, 3), (0.001, 4, 8e-5, 10)]
-)
-def test_an_av_over_the_limit_through_lapses_seldom_passes(lapses, instead, limit, seeds):
-    """The benchmark measures the first two. A gate that passes 10% passes two of three runs once in 36 times."""
-    params = {"lapses": lapses, "instead": instead}
-    results = [gated(Lapsing, limit, seed, av_params=params, max_tests=6000) for seed in range(seeds)]
-    assert [each.gate.verdict for each in results].count("pass") <= 1
-
-
-def test_lapses_that_were_found_enter_the_rate():
-    results = [gated(Lapsing, seed=seed) for seed in range(8)]
-    assert sum(each.low < 1.64e-4 < each.high for each in results) >= 7
-    assert any("searched for lapses" in warning for each in results for warning in each.warnings)
+def test_lapses_that_were_found_enter_the_rate_and_bar_a_pass():
+    found = gated(Lapsing)
+    assert found.gate.verdict != "pass"
+    assert found.low < 1.64e-4 < found.high
 
 
 def test_a_random_av_without_lapses_passes_after_thousands_of_counted_tests():

@@ -6,7 +6,7 @@ from helpers import EXAMPLES, REAL_CUT_INS, cli, cli_json, numbers, seeded, traf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from atscv_framework import InputError, Scenario, calibrate, evaluate, exact, load_scenario
+from atscv_framework import InputError, Scenario, evaluate, exact, load_scenario
 
 PAPER = 'preset = "paper"\n'
 CUT_IN = 'kind = "cut-in"\n[initial]\ntable = "t.csv"\n'
@@ -229,10 +229,10 @@ def test_the_share_beyond_the_rows():
 
 
 def test_adaptive_on_the_smoothed_example():
-    path = EXAMPLES / "cutins.toml"
-    found = calibrate("aeb", path, repeats=15, seed=0, truth=exact("aeb", path, max_tests=600_000).estimate)
-    assert found.coverage >= 0.87
-    assert "more severe than every observed row" in cli("run", "--scenario", path, "--av", "aeb", "--seed", 0).stdout
+    arguments = ("--scenario", EXAMPLES / "cutins.toml", "--av", "aeb")
+    assert "more severe than every observed row" in cli("run", *arguments, "--seed", 0, "--out", "run").stdout
+    found, truth = cli_json("estimate", "run"), cli_json("exact", *arguments, "--max-tests", 50_000)
+    assert abs(found["estimate"] - truth["estimate"]) < found["high"] - found["low"]
 
 
 @pytest.mark.parametrize("av", ["acc", "careful-driver"])

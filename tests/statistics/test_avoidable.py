@@ -48,14 +48,12 @@ def exact_parts(preset):
     ("preset", "method", "options"),
     [("highway", "adaptive", {}), ("paper", "atscv", {}), ("paper", "nde", {"tests": 20_000, "batch": 20_000})],
 )
-def test_both_parts_cover_their_exact_rates_and_add_up(preset, method, options):
-    sure, rest = exact_parts(preset)
-    runs = [evaluate("idm", preset, method=method, seed=seed, **options) for seed in range(10)]
-    assert sum(run.unavoidable.low <= sure <= run.unavoidable.high for run in runs) >= 7
-    assert sum(run.avoidable.low <= rest <= run.avoidable.high for run in runs) >= 7
-    for run in runs:
-        assert run.avoidable.estimate + run.unavoidable.estimate == pytest.approx(run.estimate)
-        assert run.avoidable.crashes + run.unavoidable.crashes == run.crashes
+def test_both_parts_land_near_their_exact_rates_and_add_up(preset, method, options):
+    run = evaluate("idm", preset, method=method, seed=0, **options)
+    for part, rate in zip((run.unavoidable, run.avoidable), exact_parts(preset), strict=True):
+        assert abs(part.estimate - rate) < part.high - part.low + 0.01 * rate  # the tolerance of `exact`
+    assert run.avoidable.estimate + run.unavoidable.estimate == pytest.approx(run.estimate)
+    assert run.avoidable.crashes + run.unavoidable.crashes == run.crashes
 
 
 def test_an_av_that_brakes_fully_has_no_avoidable_crash_and_the_run_says_so():

@@ -1,15 +1,18 @@
 """The scripted kinds, their reference drivers and their methods."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from atscv_plugins.methods.adaptive.scripted.crash_model import CrashModel, Features
 from helpers import REAL_CUT_INS, cli, write
 
 from atscv_framework import Command, compare, evaluate, exact, load_scenario, open_run, resume, sweep
 from atscv_framework.host.registry import Registry
+from atscv_framework.plugin import Hazard
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.studies.scripted import natural_scenes
 
@@ -138,13 +141,16 @@ def test_a_method_agrees_with_exact_in_fewer_tests(kind, method):
     assert abs(found.estimate - truth.estimate) < math.hypot(truth.error, found.high - found.low)
 
 
-def test_adaptive_finds_the_crashes_of_an_av_whose_braking_costs_it_the_escape():
-    ranges = {"av_speed": (22, 30), "bv_speed": (12, 26), "gap": (8, 120)}
-    fast = {f"initial.{k}": {"distribution": "uniform", "low": low, "high": high} for k, (low, high) in ranges.items()}
-    scenario = load_scenario("r157-cut-in", QUICK | fast)
-    truth = exact("rss", scenario, max_tests=70_000).estimate
-    found = [evaluate("rss", scenario, tests=192, seed=seed).estimate for seed in range(6)]
-    assert np.mean(found) == pytest.approx(truth, rel=0.07)  # about three standard errors
+def test_the_crash_model_sees_that_braking_can_cost_the_escape():
+    hazard = Hazard(*np.array([[0.0], [8], [10], [30], [0], [3]]))  # 8 m ahead, 10 m/s slower, and in the lane in 3 s
+    assert hazard.lead(5, 0.5, 5, heeds=1) == pytest.approx([30 - 8 - 10])
+    assert hazard.lead(5, 0.5, 5, heeds=0) == pytest.approx([5 + 10 - 8 - 10])
+    assert hazard.danger(5, heeds=1) < 1 < hazard.danger(5, heeds=0)
+
+    gaps = np.linspace(1, 60, 120)
+    cases = Features.of(replace(hazard.take(np.zeros(120, int)), gap=gaps), 5)
+    model = CrashModel(cases, crashed=(gaps > 10) & (gaps < 30), outran=gaps <= 10)
+    assert model.forecast(cases).crash[np.searchsorted(gaps, [4, 20, 50])] == pytest.approx([0, 1, 0], abs=0.1)
 
 
 def test_a_table_has_units_and_is_smoothed_within_bounds():

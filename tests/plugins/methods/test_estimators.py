@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from atscv_plugins.methods.adaptive.estimator import adaptive_estimate
 from atscv_plugins.methods.guaranteed.estimator import lower_bound
 from atscv_plugins.methods.paper import algorithm_1
 from atscv_plugins.methods.paper.atscv import atscv
@@ -91,6 +92,26 @@ def test_no_coefficient_is_fitted_on_the_test_that_it_adjusts(stored):
     before, after = (atscv(each, known, 0.9).adjusted - each.weighted for each in (records, changed))
     assert before[7] == pytest.approx(after[7])
     assert before[8] != pytest.approx(after[8])
+
+
+def test_the_adaptive_interval_counts_each_source_of_error():
+    evaluate(tests=40, seed=0, out="run")
+    run = open_run("run")
+    records, known = run.records, run.analysis().known
+    sources = ("pool_error", "expected_variance", "surprise_down", "surprise_up")
+
+    def sides(**extras):
+        extras = records.plan.extras | {name: np.full(40, extras.get(name, 0.0)) for name in sources}
+        extras |= {"emphasis": np.ones(40), "pool": np.zeros(40), "pool_doubt": np.zeros(40), "suspected": np.zeros(40)}
+        found = adaptive_estimate(replace(records, plan=replace(records.plan, extras=extras)), known, 0.9)
+        return stats.sem(found.adjusted), (found.estimate - found.low, found.high - found.estimate)
+
+    (error, plain), t = sides(), stats.t.ppf(0.95, 39)
+    assert plain == pytest.approx([t * error] * 2)
+    assert sides(pool_error=error)[1] == pytest.approx([t * error * 2**0.5] * 2)
+    assert sides(expected_variance=40 * (2 * error) ** 2)[1] == pytest.approx([2 * t * error] * 2)
+    assert sides(surprise_down=40 * error)[1][0] > 1.5 * plain[0]
+    assert sides(surprise_up=40 * error)[1][1] > 1.5 * plain[1]
 
 
 def test_the_betting_bound_survives_looking_after_every_test():

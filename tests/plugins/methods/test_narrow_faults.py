@@ -3,6 +3,7 @@
 import numpy as np
 from atscv_plugins.methods.adaptive.narrow_faults import fit_faults, places
 from atscv_plugins.models.car_following import IDM
+from flawed_avs import gives_up_above_36
 
 from atscv_framework import evaluate, exact, load_scenario, open_run
 from atscv_framework.plugin import Road
@@ -35,21 +36,13 @@ def test_one_stray_crash_predicts_no_fault():
     assert not fitted(BINS, BINS * 11 % 32, BINS == 17).crash(NATURAL).any()
 
 
-def gives_up_above_36(obs):
-    wanted = 2 + np.maximum(0, obs.speed - obs.speed * obs.relative_speed / (2 * 6**0.5))
-    plan = np.clip(2 * (1 - (obs.speed / 40) ** 4 - (wanted / np.maximum(obs.gap, 0.1)) ** 2), -7, 0)
-    return np.where(obs.speed > 36, 0.0, plan)
-
-
-gives_up_above_36.vectorized = True
-
-
-def test_an_av_that_gives_up_above_a_speed_is_covered_and_passes_no_gate_below_its_rate():
-    rate = exact(gives_up_above_36, "highway", max_tests=400_000).estimate
-    results = [evaluate(gives_up_above_36, "highway", max_rate=1e-5, max_tests=200, seed=seed) for seed in range(8)]
-    assert rate > 1.04e-5
-    assert sum(each.low <= rate <= each.high for each in results) >= 7
-    assert "pass" not in [each.gate.verdict for each in results]
+def test_an_av_that_gives_up_above_a_speed_is_found_out_and_passes_no_gate_below_its_rate():
+    rate = exact(gives_up_above_36, "highway", max_tests=50_000).estimate
+    found = evaluate(gives_up_above_36, "highway", max_rate=1e-5, max_tests=200, seed=0, out="run")
+    records = open_run("run").records
+    assert records.plan.extras["suspected"][-1] > 0.1 * rate
+    assert abs(found.estimate - rate) < found.high - found.low
+    assert found.gate.verdict != "pass"
 
 
 def test_on_the_road_such_a_fault_is_found_and_then_predicted():

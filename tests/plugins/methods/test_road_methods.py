@@ -1,17 +1,14 @@
-"""Small seeded versions of the road's benchmark, and what a guide may and may not do."""
-
-import statistics
+"""Single runs of the methods on the road, and what a guide may and may not do."""
 
 import numpy as np
 import pytest
 from atscv_plugins.methods.adaptive.road.driving_model import COLUMNS, SAMPLES, Driving
 from atscv_plugins.methods.sampling.look_ahead import criticality_to_come
 from atscv_plugins.models.car_following import IDM
+from flawed_avs import LapsingOnTheRoad, Reckless
 from helpers import ROOT, cli, cli_json, numbers
-from shared_runs import calibrate_nade_and_atscv
 
 from atscv_framework import (
-    Command,
     InputError,
     RunError,
     compare,
@@ -34,19 +31,12 @@ def avs(monkeypatch):
     return road_avs
 
 
-def test_adaptive_on_the_reference_avs(avs):
-    """One run each, with seeds of their own so that their errors are independent. In the benchmark a run errs by 3%."""
-    runs = [(evaluate(av, "passing", seed=seed), rate) for seed, (av, rate) in enumerate(avs.REFERENCE.values())]
-    assert sum(not run.low <= rate <= run.high for run, rate in runs) <= 1
-    assert abs(statistics.mean(run.estimate / rate - 1 for run, rate in runs)) < 3.5 * 0.03 / len(runs) ** 0.5
-    assert statistics.geometric_mean(run.tests for run, _ in runs) <= 200
-
-
-def test_nade_and_atscv_are_unbiased_and_atscv_is_more_precise():
-    nade, atscv = calibrate_nade_and_atscv("idm", "passing", IDM_RATE, tests=256, repeats=8)
+def test_nade_and_atscv_land_near_the_exact_rate_and_atscv_is_more_precise():
+    nade = evaluate("idm", "passing", method="nade", tests=512, batch=512, seed=0, out="run")
+    atscv = open_run("run").estimate("atscv")
     for found in (nade, atscv):
-        assert abs(found.bias) < 3.5 / 1.96 * found.bias_error + 0.005
-    assert atscv.rmse < nade.rmse
+        assert abs(found.estimate - IDM_RATE) < found.high - found.low < 0.5 * IDM_RATE
+    assert atscv.rhw < nade.rhw
 
 
 def test_an_av_worse_than_every_surrogate_gets_a_warning():
@@ -111,23 +101,20 @@ def test_a_guaranteed_interval_needs_nde():
     assert found["low"] < 1000 * IDM_RATE < found["high"]
 
 
-class Reckless:
-    """Steers into its neighbour in a share of the scenes, which its first speed picks."""
-
-    vectorized, chosen = True, None
-
-    def __init__(self, share):
-        self.share = share
-
-    def act(self, obs):
-        if self.chosen is None:
-            self.chosen = obs.speed * 1000 % 1 < self.share
-        beside = (np.abs(obs.others.dx[:, 0] - 8) < 2) & (obs.lane == 0) & (obs.lateral_speed == 0)
-        return Command(IDM().act(obs), 1 * (self.chosen & beside))
+@pytest.fixture(scope="module")
+def by_default():
+    return evaluate("idm", "passing", seed=1)
 
 
-def test_while_no_unprovoked_crash_is_seen_its_bound_stands_beside_the_rate():
-    result = evaluate("idm", "passing", seed=1)
+def test_adaptive_lands_near_the_exact_rate_in_few_tests(by_default):
+    """In the benchmark a run errs by 3%."""
+    assert by_default.converged
+    assert by_default.estimate == pytest.approx(IDM_RATE, rel=3.5 * 0.03)
+    assert by_default.tests <= 200
+
+
+def test_while_no_unprovoked_crash_is_seen_its_bound_stands_beside_the_rate(by_default):
+    result = by_default
     assert (result.provoked.estimate, result.provoked.high) == (result.estimate, result.high)
     assert (result.unprovoked.crashes, result.unprovoked.estimate) == (0, 0)
     assert 3 / result.tests < result.unprovoked.high < 0.5
@@ -168,29 +155,14 @@ def test_a_gate_rules_out_unprovoked_crashes_or_names_the_cost():
 
 
 def test_a_gate_does_not_pass_an_av_that_crashes_by_itself_now_and_then():
-    for seed in range(4):
-        result = evaluate(
-            Reckless, "passing", av_params={"share": 0.01}, max_rate=2e-3, rhw=0.3, max_tests=4000, seed=seed
-        )
-        assert result.gate.verdict != "pass"
+    result = evaluate(Reckless, "passing", av_params={"share": 0.01}, max_rate=2e-3, rhw=0.3, max_tests=4000, seed=0)
+    assert result.gate.verdict != "pass"
 
 
-class Lapsing:
-    def reset(self, rng):
-        self.off = rng.random() < 0.01
-
-    def act(self, obs):
-        return 0.0 if self.off or obs.relative_speed >= 0 else -6.0
-
-
-@pytest.mark.parametrize("changes", [{}, {"initial.relative_speed.low": -10, "initial.relative_speed.high": -8}])
-def test_a_gate_searches_for_lapses(changes):
-    options = {"scenario": load_scenario("passing", changes), "waive": "unprovoked", "rhw": 0.3, "max_tests": 4000}
-    for seed in range(2):
-        result = evaluate(Lapsing, **options, max_rate=5e-5, seed=seed)
-        assert result.checks > 3
-        assert result.gate.verdict != "pass" or result.high + result.escapes[0].adds < 5e-5
-        assert changes or result.gate.verdict != "pass"
+def test_a_gate_searches_for_lapses():
+    result = evaluate(LapsingOnTheRoad, "passing", waive="unprovoked", rhw=0.3, max_tests=4000, max_rate=5e-5, seed=0)
+    assert result.checks > 3
+    assert result.gate.verdict != "pass"
 
 
 def test_atscv_refuses_the_tests_of_adaptive():
