@@ -1,15 +1,23 @@
 """An R157 test is the case that its variables name: at its own speed, and until it is decided."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import write
 
-from atscv_framework import evaluate, load_scenario, open_run, resume, sweep
+from atscv_framework import Command, evaluate, load_scenario, open_run, resume, sweep
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.host.registry import Registry
 from atscv_framework.runs.store.manifest import write_with_checksum
 from atscv_framework.studies.sweep.run import rerun_cases
+from atscv_framework.worlds.catalogue import load_world
+from atscv_framework.worlds.road.engine import scripted_batch
+from atscv_framework.worlds.road.engine.drive import drive
+from atscv_framework.worlds.road.studies.scripted import as_plan
 
 CASES = {
     "r157-cut-in": {"bv_speed": 5, "gap": 30, "lateral_speed": 1},
@@ -83,6 +91,34 @@ def test_only_the_cases_on_a_collision_course_last_longer_and_each_keeps_its_pat
         assert part.outcomes.trace.row(row)[-1, 0] == pytest.approx(part.outcomes.distance[row])
     assert slow.any()
     assert (part.outcomes.trace.lengths[slow] == 408).any()
+
+
+@pytest.mark.parametrize("kind", ["r157-cut-out", "r157-braking"])
+def test_dropping_ended_tests_changes_no_outcome_and_no_observation(kind, monkeypatch):
+    class Creeping:
+        """It has a state for each test, and steers late in some."""
+
+        vectorized, filtered = True, 0.0
+
+        def act(self, obs):
+            seen.append(np.column_stack([*obs, obs.lane, obs.lanes, obs.lateral_speed, *obs.others]))
+            self.filtered = 0.5 * self.filtered + 0.5 * (obs.speed_limit / 60 + obs.gap / 30 - obs.speed)
+            return Command(np.minimum(self.filtered, 0.0), (obs.time == 60) & (obs.speed_limit > 22) | 0)
+
+    monkeypatch.setattr(scripted_batch.limits, "MOST_SECONDS", 100.0)
+    road = load_world(load_scenario(kind, {"step": 0.1}), Registry()).traffic
+    plan = as_plan(road.natural(64, np.random.default_rng(0)).initial)
+    stepped, move, found = [], scripted_batch.ScriptedBatch._move, []
+    monkeypatch.setattr(
+        scripted_batch.ScriptedBatch, "_move", lambda self, a, step: (stepped.append(len(a)), move(self, a, step))
+    )
+    for worth_dropping in (1000, 2):
+        monkeypatch.setattr(scripted_batch, "_WORTH_DROPPING", worth_dropping)
+        seen, driver = [], Driver(load_av(as_spec(Creeping), Registry()), road.scenario, 0)
+        (outcomes,) = drive(road, driver, plan, np.arange(64), trace=True)
+        found.append((asdict(outcomes), np.array(seen)))
+    assert len(set(stepped)) > 2
+    np.testing.assert_equal(*found)
 
 
 def test_a_run_from_before_the_keys_followed_the_case_goes_on_as_it_began():

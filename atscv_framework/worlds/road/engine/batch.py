@@ -3,7 +3,7 @@
 Most batches are small, so a step takes the time of its calls. `count_nonzero` takes a third of that of `any`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -20,6 +20,8 @@ from ..simulation.crash_detection import CrashDetector
 from ..simulation.physics import Physics, advance
 from ..simulation.sensors import Sensors
 from .importance_weights import ManoeuvreSampler
+
+Steer = Callable[[RoadObservation, Bools], tuple[Floats, Floats]]
 
 
 class Batch:
@@ -40,6 +42,7 @@ class Batch:
         self._threat = np.full((2, len(fields(Threats)), size), np.nan)
         self._ignored, self._sensors = np.zeros(size, np.int64), Sensors(road.scenario, size)
         self._avoidability = AvoidabilityCheck(road.scenario, size)
+        self._command = np.zeros(size)
         self._showing: dict[int, Ints] = {}
         """For a coming step, the tests in which a threat first shows in its observation."""
 
@@ -47,21 +50,21 @@ class Batch:
         cars = self._cars
         self._physics.place(cars, tests)
         steer = None if self._physics.drives_av else driver.begin_steering(tests)
-        command, path = np.zeros(len(tests)), [self._traced()] if trace else None
+        path = [self._traced()] if trace else None
         self._show(0)
         for step in range(self._most_steps):
+            self._prepare(step)
             decides = self._decides(step)
             accelerations, lane_changes, limits, everyday = self._traffic(decides)
             p = self._road.chances(cars) if decides else None
-            if steer is not None:
-                command, wishes = steer(self._observe(step, command), cars.running)
+            command, wishes = (0.0, None) if steer is None else self._ask(steer, step)
             if p is not None and np.count_nonzero(p):
                 self._begin(*self._sampler.choose(cars, p), step)
             if everyday:
                 self._carry_out(everyday, step)
             if lane_changes is not None:
                 self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
-            if steer is not None and np.count_nonzero(wishes):
+            if wishes is not None and np.count_nonzero(wishes):
                 self._steer(wishes)
             np.copyto(accelerations, self._held, where=cars.busy)
             if limits is not None:
@@ -76,6 +79,14 @@ class Batch:
             if not np.count_nonzero(cars.running):
                 break
         return self._outcomes(path)
+
+    def _prepare(self, step: int) -> None:
+        """Called before each step."""
+
+    def _ask(self, steer: Steer, step: int) -> tuple[Floats, Floats]:
+        """The AV's accelerations and lane changes."""
+        self._command, wishes = steer(self._observe(step, self._command), self._cars.running)
+        return self._command, wishes
 
     def _show(self, step: int) -> None:
         if (rows := self._showing.pop(step, None)) is not None:

@@ -16,11 +16,15 @@ from ..records import RoadOutcomes, RoadPlan, Threats
 from ..scenario.road import Road
 from ..scenario.scripted_kind import Script
 from ..simulation.physics import Physics
-from .batch import Batch
+from ..simulation.sensors import Sensors
+from .batch import Batch, Steer
+from .remaining_tests import RemainingTests
 
 _OUT_OF_SIGHT = -1e6  # m
 _OVERTIME = 1.0  # s that a test gains at a time
 _LOOKS = np.linspace(0, 1, 64) ** 3  # shares of the time that is left
+_WORTH_DROPPING = 128  # tests; with fewer, a step takes the time of its calls
+_TEST_AXES = {"_last": 0, "_held": 0, "_held_until": 0, "_ignored": 0, "_manoeuvres": 2}
 
 
 class ScriptedBatch(Batch):
@@ -38,6 +42,37 @@ class ScriptedBatch(Batch):
         self._showing = {step: np.flatnonzero(seen == step) for step in np.unique(seen).tolist()}
         self._sensors.speed_limit = np.broadcast_to(self._scenario.limit_at(self._cars.speed[:, 0].copy()), len(plan))
         self._most_steps = round(self._scenario.longest_duration / self._scenario.step)
+        self._remaining: RemainingTests | None = None
+        self._whole = self._sensors, self._showing
+
+    def _prepare(self, step: int) -> None:
+        """In overtime, drop the tests that have ended, whenever they are most of those in the arrays."""
+        if step <= self._scenario.steps or len(self._last) < _WORTH_DROPPING:
+            return
+        if 2 * np.count_nonzero(self._last >= step) > len(self._last):
+            return
+        self._restore()
+        cars, rows = self._cars, np.flatnonzero(self._last >= step)
+        cars.step = np.full(len(cars), step)
+        owners: list[tuple[object, dict[str, int]]] = [(self, _TEST_AXES), (cars, dict.fromkeys(vars(cars), 0))]
+        owners += [(each, each.TEST_AXES) for each in (self._detector, self._avoidability)]
+        self._remaining = RemainingTests(rows, owners, self._observe(step, self._command))
+        self._sensors = Sensors(self._scenario, len(rows))
+        self._showing = {at: np.flatnonzero(np.isin(rows, each)) for at, each in self._showing.items() if at > step}
+
+    def _restore(self) -> None:
+        if self._remaining is not None:
+            self._remaining.restore()
+            self._remaining, (self._sensors, self._showing) = None, self._whole
+
+    def _ask(self, steer: Steer, step: int) -> tuple[Floats, Floats]:
+        if self._remaining is None:
+            return super()._ask(steer, step)
+        rows, running = self._remaining.rows, np.zeros(len(self._command), bool)
+        running[rows] = self._cars.running
+        obs = self._remaining.among_all(self._observe(step, self._command[rows]), self._command)
+        self._command, wishes = steer(obs, running)
+        return self._command[rows], wishes[rows]
 
     def _decides(self, step: int) -> bool:
         return False
@@ -76,7 +111,8 @@ class ScriptedBatch(Batch):
     def _traced(self) -> Sequence[Any]:
         """Only the tests that have got this far, since a few may last many times as long as the rest."""
         rows = np.flatnonzero(self._last >= self._cars.step)
-        return rows, np.stack(super()._traced(), axis=-1)[rows]
+        values = np.stack(super()._traced(), axis=-1)[rows]
+        return rows if self._remaining is None else self._remaining.rows[rows], values
 
     def _trace(self, path: list[Sequence[Floats]], kept: Bools) -> Ragged:
         rows, values = map(np.concatenate, zip(*path, strict=True))
@@ -90,6 +126,7 @@ class ScriptedBatch(Batch):
             yield rows, np.full(len(rows), car), np.full(len(rows), np.inf)
 
     def _outcomes(self, path: Any) -> RoadOutcomes:
+        self._restore()
         hazard, step = self._hazard, np.minimum(self._shows, self._last - 1)
         self._manoeuvres[0, :2] = np.broadcast_arrays(0, step)
         none = np.zeros(len(hazard))

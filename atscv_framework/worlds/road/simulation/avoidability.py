@@ -4,7 +4,7 @@ A stand-in leaves the AV's path at that moment, finishes any lane change, and br
 cars do what they really did. Then they finish their lane changes, and accelerate as before while the manoeuvre lasts.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ _STEP, _MOVER, _TOUCHED = 0, 5, 6
 
 class AvoidabilityCheck:
     """Watches `size` tests. It remembers the last threat of each, and the one before."""
+
+    TEST_AXES: ClassVar = {"_sights": 2, "_watched_until": 0, "_steps": 1, "_motion": 1}
+    """Every array that has an entry for each test, and along which axis."""
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:
         self._scenario, self._hardest = scenario, -scenario.min_acceleration

@@ -1,6 +1,6 @@
 """The verdict on the road: contact between boxes at the end of a step."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from .lanes import FEW, are_many, in_line, others_touch
 
 class CrashDetector:
     """Watches `size` tests, and keeps what `RoadOutcomes` says about contact."""
+
+    TEST_AXES: ClassVar = dict.fromkeys(
+        ("_urgency", "_min_gap", "_impact_speed", "_partner", "_crash_type", "_changing", "_others_touched"), 0
+    )
+    """Every array that has an entry for each test, and along which axis."""
 
     def __init__(self, scenario: RoadScenario, size: int) -> None:
         self._length, self._width = scenario.car_length, scenario.car_width
