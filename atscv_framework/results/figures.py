@@ -91,6 +91,35 @@ class PartialRate:
 
 
 @dataclass(frozen=True)
+class Region:
+    """Crashes of a black box that lie together in its parameters, and apart from the others."""
+
+    where: str
+    """The ranges that hold most of it, in the scenario's units."""
+    share: float | None
+    """Of the rate, with its interval. None if only tests with next to no weight crashed there."""
+    low: float | None
+    high: float | None
+    crashes: int
+    test: int
+    """The likeliest of its crashes, and that test's parameters."""
+    case: dict[str, bool | int | float | str]
+
+
+@dataclass(frozen=True)
+class Influence:
+    """The range of a parameter in which the crashes most exceed natural cases."""
+
+    parameter: str
+    where: str
+    crash_share: float
+    """The part of the rate in that range, and the part of all natural cases."""
+    natural_share: float
+    clear: bool
+    """Whether the difference is more than chance would give."""
+
+
+@dataclass(frozen=True)
 class Figures:
     """The fields of a `Result`."""
 
@@ -154,3 +183,7 @@ class Figures:
     """What one `unit` is, in words."""
     guaranteed_method: str = ""
     """The method, other than nde, that offers a guaranteed interval in this scenario. Empty if there is none."""
+    regions: tuple[Region, ...] = ()
+    """Of a black box, its failure regions, by falling share."""
+    influences: tuple[Influence, ...] = ()
+    """Of a black box, each parameter that varies, from the one that matters most."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.columns import Bools
 from ..base.errors import blaming
 from ..base.records import Records
+from ..host.design import Design
 from ..results.figures import Escape, Gate, PartialRate
 from ..results.result import Result
 from ..results.wording import is_exact
@@ -30,6 +31,11 @@ _LEAK = (
     "state leaks between tests, or the AV has a random generator of its own or reads a clock. Keep state in a "
     "class's instance, tell the time by obs.time, and draw from the generator that reset(rng) gets."
 )
+
+
+def is_sweep(design: Design) -> bool:
+    """Whether the tests are the rows of a table, each once, and so no sample of anything."""
+    return design.importance == "cases"
 
 
 def doubts(analysis: Analysis, records: Records, estimate: Estimate, audit: Audit) -> list[str]:
@@ -95,7 +101,8 @@ def conclude(
     if parts:
         weighed = in_proportion(contribution, world.layout.avoidable(rows), parts) if own.parts else contribution
         splits |= _avoidable(world.layout.avoidable(records), records, parts, spots, audit, goal)
-    regions = () if exact else _unseen_regions(analysis, records, goal.confidence)
+    unseen = () if exact else _unseen_regions(analysis, records, goal.confidence)
+    found = world.layout.failure_regions(rows, contribution, None if exact or is_sweep(design) else goal.confidence)
     comparable = 0 < rhw < 1 and estimate.estimate < 1
     return Result(
         *values,
@@ -120,7 +127,7 @@ def conclude(
         crashes_per_hour=(values[0] * per_hour, values[1] * per_hour, values[2] * per_hour) if per_hour else None,
         notes=[*remarks.notes, *av_notes, *_randomness_notes(analysis, audit, missing)],
         checks=audit.tests,
-        escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots) + regions,
+        escapes=tuple(_within(escape(spot, audit, goal.confidence), estimate) for spot in spots) + unseen,
         crashes_per_km=None
         if metres is None
         else per_km(values, metres, records.weight, records.count, goal.confidence, cluster),
@@ -128,6 +135,8 @@ def conclude(
         meaning=world.layout.words["meaning"],
         target_rate=goal.rate,
         guaranteed_method=world.layout.guaranteed_method,
+        regions=found.regions,
+        influences=found.influences,
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
 

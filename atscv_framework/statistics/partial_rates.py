@@ -45,20 +45,30 @@ def rare_part(rows: Records, crashes: Bools, overall: Estimate, confidence: floa
     return PartialRate(estimate, low, high, int(crashes.sum()))
 
 
+def share_interval(contribution: Floats, among: Bools, confidence: float | None) -> tuple[float, float, float]:
+    """The share that some tests have in the weighted crashes, and the ends of its interval, unless it is exact.
+
+    That is the binomial interval of as many equal crashes as would have the share's variance (Korn and Graubard), and
+    at most of the effective sample size.
+    """
+    parts = contribution / contribution.sum()
+    share, size = min(float(parts[among].sum()), 1.0), 1 / float(parts @ parts)
+    if confidence is None:
+        return share, share, share
+    if (variance := float(parts**2 @ (among - share) ** 2)) > 1e-20:
+        size = min(size, share * (1 - share) / variance)
+    return share, *clopper_pearson(share * size, size, confidence)
+
+
 def share_of(
     contribution: Floats, among: Bools, overall: Estimate, confidence: float, unseen: bool = False
 ) -> PartialRate:
     """The rate times the share that some tests have in the weighted crashes, so that such parts add up to the rate.
 
-    The share gets the binomial interval of as many equal crashes as would have its variance (Korn and Graubard), and
-    at most of the effective sample size. That and the rate's own interval combine as independent errors. With
-    `unseen`, all that the rate's upper bound allows for may fall to this part.
+    The share's interval and the rate's own combine as independent errors. With `unseen`, all that the rate's upper
+    bound allows for may fall to this part.
     """
-    parts = contribution / contribution.sum()
-    share, size = min(float(parts[among].sum()), 1.0), 1 / float(parts @ parts)
-    if (variance := float(parts**2 @ (among - share) ** 2)) > 1e-20:
-        size = min(size, share * (1 - share) / variance)
-    least, most = clopper_pearson(share * size, size, confidence)
+    share, least, most = share_interval(contribution, among, confidence)
     rate = float(overall.estimate)
     down = math.hypot(rate * (share - least), share * (rate - overall.low))
     up = math.hypot(rate * (most - share), (1.0 if unseen else share or 1.0) * (overall.high - rate))

@@ -24,6 +24,8 @@ from ..scenario.initial import InitialStates
 from ..scenario.schema import BaseScenario, Initial
 from ..statistics.blind_spots import Blindspot
 from ..statistics.estimate import Estimate
+from ..statistics.influence import Variable
+from ..statistics.regions import Findings
 from .chart import Chart
 from .contracts import Sampler
 from .episode import Atlas, Episode
@@ -81,6 +83,8 @@ class Layout(ABC):
     """The fields of the outcomes that are stored under their own names."""
     has_paths: ClassVar[bool] = True
     """Whether it knows where the cars were. Without that, no episode is drawn, and no crash is called avoidable."""
+    has_parameters: ClassVar[bool] = False
+    """Whether a test is a case of the user's parameters, which their own simulator can repeat."""
     NO_PATHS = (
         "The cars' paths stay in your simulator. `atscv episodes` lists the cases, with their seeds, to watch there."
     )
@@ -158,6 +162,18 @@ class Layout(ABC):
     def splits(self, records: Records) -> dict[str, dict[str, Bools]]:
         """For each field of a result that splits the rate, the tests whose crash would belong to each part."""
         return {}
+
+    def parameters(self) -> list[Variable]:
+        """Those that vary, if the world's tests are cases of the user's parameters."""
+        return []
+
+    def cases(self, records: Records) -> dict[str, np.ndarray]:
+        """All such parameters, under their own names and in the types in which a simulator gets them."""
+        return {}
+
+    def failure_regions(self, records: Records, shares: Floats, confidence: float | None) -> Findings:
+        """Where in the parameters the crashes lie. `shares` are the rows' parts in the rate; exact if no confidence."""
+        return Findings()
 
     def clusters(self, records: Records) -> Ints | None:
         """If tests are not independent: each one's cluster, numbered from 0."""

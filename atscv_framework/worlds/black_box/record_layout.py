@@ -1,15 +1,21 @@
 """The tests of a black box as columns."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ...base.columns import Floats
 from ...base.errors import InputError
 from ...base.records import Records
+from ...statistics.influence import Variable
+from ...statistics.regions import Findings
 from ..chart import Chart
 from ..episode import Episode
 from ..world import Layout, SituationColumn
 from .calling import seeds_of
+from .crash_regions import RegionFinder
+from .parameters import Parameters
 from .records import CaseOutcomes, CasePlan
 from .scenario.coding import Coding
 from .scenario.schema import BlackBoxScenario
@@ -23,6 +29,7 @@ _OF_EVERY_RUN = (
     "breaks",
     "episode",
     "share",
+    "region",
     "unfinished",
     "worse",
     "against_crashed",
@@ -31,6 +38,7 @@ _OF_EVERY_RUN = (
 
 class CaseLayout(Layout):
     unit, time_key, has_paths = "case", "", False
+    has_parameters = True
     verdict = ("crashed", "margin", "impact_speed", "failed")
 
     def __init__(self, scenario: BlackBoxScenario) -> None:
@@ -67,6 +75,19 @@ class CaseLayout(Layout):
         (across, x), (up, y) = axes[:2]
         return Chart(np.isfinite(x + y), (x, y), (across, up), rooted=False)
 
+    @cached_property
+    def _finder(self) -> RegionFinder:
+        return RegionFinder(Parameters(self.scenario))
+
+    def parameters(self) -> list[Variable]:
+        return self._finder.variables
+
+    def cases(self, records: Records) -> dict[str, np.ndarray]:
+        return self._coding.typed(records.plan.cases, object)
+
+    def failure_regions(self, records: Records, shares: Floats, confidence: float | None) -> Findings:
+        return self._finder.find(records, shares, confidence)
+
     def unfinished(self, records: Records) -> np.ndarray:
         return np.zeros(len(records), bool)
 
@@ -74,7 +95,7 @@ class CaseLayout(Layout):
         return None
 
     def exported(self, records: Records) -> dict[str, np.ndarray]:
-        typed = self._coding.typed(records.plan.cases, object)
+        typed = self.cases(records)
         return {_apart(name, _PARAMETER, _OF_EVERY_RUN, typed): column for name, column in typed.items()}
 
     def seeds(self, records: Records, seed: int) -> dict[str, np.ndarray]:
