@@ -41,6 +41,8 @@ class Comparison:
                 part_figures(r.avoidable) if r.avoidable else "",
             )
             rates.append((r.av, estimate, f"{rate(r.low)} to {rate(r.high)}", avoidable))
+        if self.results[0].unit == "case":  # a black box does not tell which crashes were avoidable
+            rates = [row[:-1] for row in rates]
         differences: list[tuple[str, ...]] = [("Difference", "estimate", f"paired {interval}", "")]
         for each in self.differences:
             safer = each.first if each.high < 0 else each.second if each.low > 0 else None

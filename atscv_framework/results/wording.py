@@ -3,7 +3,7 @@
 import math
 
 from ..base.formats import aligned, percent, rate
-from .figures import Escape, Figures, PartialRate, SevereRate
+from .figures import Escape, Figures, PartialRate, Region, SevereRate
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -22,6 +22,7 @@ _MORE_TESTS = {
     "unfinished": "with `atscv resume`",
 }
 """How to get them in a run that has stopped before its target."""
+_MOST_REGIONS = 4
 _BLINDSPOTS = {"lapses": "the AV may be random, and rare lapses", "unprovoked": "crashes that nobody provoked"}
 """What a gate calls each."""
 
@@ -130,7 +131,32 @@ def _unseen_lapses(escape: Escape) -> str:
     return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
 
 
-def _region_lines(result: Figures) -> list[tuple[str, str]]:
+def rough_percent(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%"
+    return f"{share:.1%}" if share < 0.0095 else f"{share:.0%}"
+
+
+def region_share(region: Region) -> str:
+    if region.share is None or region.low is None or region.high is None:
+        return "no measurable share of the rate"
+    if region.low == region.high:
+        return f"{rough_percent(region.share)} of the crashes"
+    return f"{rough_percent(region.share)} of the rate ({region.low:.0%} to {rough_percent(region.high)})"
+
+
+def _failure_lines(result: Figures) -> list[tuple[str, str]]:
+    """The largest regions of a black box, and one line for the others."""
+    shown = [region for region in result.regions if region.share is not None][:_MOST_REGIONS]
+    lines = [(f"Region {at}", f"{region_share(region)}: {region.where}") for at, region in enumerate(shown, 1)]
+    if rest := result.regions[len(shown) :]:
+        crashes, share = sum(region.crashes for region in rest), sum(region.share or 0 for region in rest)
+        weight = f"{rough_percent(share)} of the rate" if share else "no measurable share of the rate"
+        lines.append(("Elsewhere", f"{crashes:,} crash{'es' * (crashes > 1)}, with {weight}"))
+    return lines
+
+
+def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
     sizes = {each.kind: each.adds for each in result.escapes}
     if not result.crashes or "region anywhere" not in sizes:
         return []
@@ -208,11 +234,11 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
     return lines
 
 
-def facts(result: Figures) -> list[tuple[str, str]]:
+def facts(result: Figures, with_regions: bool = True) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
     lines += [("Unseen lapses", _unseen_lapses(escape)) for escape in result.escapes if escape.kind == "lapses"]
-    lines += _region_lines(result)
+    lines += _failure_lines(result) * with_regions + _unseen_region_lines(result)
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     stopped = _STOPPED[result.stopped]
     if result.stopped == "gate" and result.gate and result.gate.verdict == "undecided":
@@ -235,7 +261,8 @@ def facts(result: Figures) -> list[tuple[str, str]]:
     if above := severity.above:
         found = part_figures(above) if above.crashes else f"none seen; below {rate(above.high)}"
         lines.append((f"Rate above {above.impact_speed:g} m/s", found))
-    lines.append(("Seed", f"{result.seed} (method {result.method}, backend {result.backend})"))
+    backend = f", backend {result.backend}" * (result.unit != "case" or result.backend != "native")
+    lines.append(("Seed", f"{result.seed} (method {result.method}{backend})"))
     return lines
 
 
