@@ -23,7 +23,9 @@ def _progress(update: Callable[..., None]) -> "Progress":
         found = status.estimate
         note = "" if found is None else "no crash yet"
         if note and found is not None and found.estimate > 0:
-            note = f"rate {found.estimate:.2e} ±{found.rhw:.0%}"
+            note = (
+                f"rate {found.estimate:.2e} ±{found.rhw:.0%}" if found.settled else "crashes seen, too early for a rate"
+            )
         update(status.tests, status.expected, note)
 
     return show

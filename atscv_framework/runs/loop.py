@@ -186,8 +186,8 @@ def run_together(
             if progress and len(estimates) == 1 and not goal.tests:
                 latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
                 needed = expected_tests(latest, looked, goal.rhw, goal.confidence)
-                expected = round(min(max(needed, looked + 1), most)) if latest.estimate > 0 else None
-                learnt = importance.learns and looked >= _LEARNT and not latest.anytime
+                expected = round(min(max(needed, looked + 1), most)) if latest.estimate > 0 and latest.settled else None
+                learnt = importance.learns and looked >= _LEARNT and latest.settled and not latest.anytime
                 if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
                     announced = needed
                     progress(Status(looked, expected, latest, _cost_forecast(latest, looked, needed, goal)))
