@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from ..base.errors import InputError
 from ..base.formats import aligned, cell
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from ..worlds.episode import Episode
 
 _PATH = click.Path(path_type=Path)
-_FORMATS = ("openscenario", "sumo", "csv")
+_FORMATS = ("openscenario", "sumo", "csv", "cases")
 _by = click.option(
     "--by",
     type=click.Choice(["share", "impact", "ttc", "gap"]),
@@ -55,14 +56,22 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: 
 
 
 def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
-    from ..views.episodes import list_cases
+    from ..results.wording import region_share
+    from ..views.cases import findings_of, list_cases
 
-    columns = {name: values.tolist() for name, values in list_cases(run, by, top).items()}
+    found = findings_of(run)
+    columns = {name: values.tolist() for name, values in list_cases(run, found, by, top).items()}
     listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     columns["share"] = [f"{each['share']:.1%}" * each["crashed"] for each in listed]
     columns["crashed"] = ["yes" if each else "no" for each in columns["crashed"]]
+    columns["region"] = [each or "" for each in columns["region"]]
+    regions = aligned(
+        (f"Region {at}", f"{region_share(each)}: {each.where}") for at, each in enumerate(found.regions, 1)
+    )
     table = aligned(map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)])
-    text = f"{table}\n\nNear misses are ranked by their margin. --json gives every digit, to repeat a case."
+    order = "Each region's likeliest crash comes first. " * bool(regions and not by)
+    advice = f"{order}Near misses are ranked by their margin. To repeat a case: atscv export DIR --episode N"
+    text = "\n\n".join(filter(None, [table, regions, advice]))
     emit(as_json, {"episodes": listed}, text if listed else "The run has no such episode.", _limits(run))
 
 
@@ -77,7 +86,7 @@ def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], a
     from ..views.text import figure, printable
 
     run = _open(folder, plugins)
-    if not run.layout.has_paths:
+    if run.layout.has_parameters:
         _show_cases(run, by, top, as_json)
         return
     found, shown = list_episodes(run, by, top), run.layout.shown
@@ -192,12 +201,15 @@ def export(
     av: str | None,
     plugins: tuple[str, ...],
 ) -> None:
-    """Write episodes as OpenSCENARIO, SUMO or CSV files."""
+    """Write episodes as OpenSCENARIO, SUMO or CSV files, or a black box's cases for your simulator."""
     from ..views import export as exporting
+    from ..views.cases import chosen_cases
 
     run = _open(folder, plugins)
-    chosen = _chosen(run, numbers, top, by, av) if run.layout.has_paths or numbers else []
-    written, skipped = exporting.export(run, chosen, formats, out or folder / "export")
+    chosen = _chosen(run, numbers, top, by, av) if run.layout.has_paths else []
+    asked = click.get_current_context().get_parameter_source("top") != ParameterSource.DEFAULT
+    rows = chosen_cases(run, numbers, top if asked else None, by) if run.layout.has_parameters else None
+    written, skipped = exporting.export(run, chosen, formats, out or folder / "export", rows)
     emit(False, None, "\n".join(map(str, written)), skipped)
 
 

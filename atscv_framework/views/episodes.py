@@ -69,14 +69,6 @@ def list_episodes(run: Run, by: str | None, most: int) -> list[EpisodeRow]:
     ]
 
 
-def list_cases(run: Run, by: str | None, most: int) -> dict[str, np.ndarray]:
-    """The same ranking in a world without paths, as columns: all that a user's simulator needs to repeat a test."""
-    rows, layout = _ranked(run, by, most), run.layout
-    some = run.records.take(rows)
-    found = {"episode": some.test, "crashed": some.crashed, "share": run.crash_shares[rows]}
-    return found | layout.measures(some) | layout.seeds(some, run.manifest.design.seed) | layout.exported(some)
-
-
 def find_episode(run: Run, test: int) -> Episode | None:
     """A test's paths, or None if its trace was not kept."""
     if not run.layout.has_paths:

@@ -19,6 +19,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def plot_text(text: object, most: int = 40) -> str:
+    """A user's text for matplotlib, which takes what stands between dollar signs for a formula."""
+    return printable(str(text))[:most].replace("$", r"\$")
+
+
 def outcome(episode: Episode) -> str:
     if episode.crashed:
         return f"crash at {episode.impact_speed:.1f} m/s"

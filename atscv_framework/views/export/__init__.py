@@ -5,25 +5,33 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...base.columns import Ints
 from ...base.errors import InputError
 from ...runs.store.run import Run
 from ...worlds.episode import Episode
-from . import openscenario, sumo_config, tables
+from . import cases, openscenario, sumo_config, tables
 
 _WRITERS = {"openscenario": openscenario.write, "sumo": sumo_config.write, "csv": tables.write}
 
 
-def export(run: Run, episodes: Sequence[Episode], formats: Sequence[str], folder: Path) -> tuple[list[Path], list[str]]:
+def export(
+    run: Run, episodes: Sequence[Episode], formats: Sequence[str], folder: Path, rows: Ints | None = None
+) -> tuple[list[Path], list[str]]:
     """Write the formats, or without any all whose tools are installed. Gives the files, and what was left out.
 
-    No existing file is replaced.
+    `rows` are the chosen cases of a black box. No existing file is replaced.
     """
     skipped = []
     with tempfile.TemporaryDirectory(prefix="atscv-export-") as name:
         scratch = Path(name)
-        for kind in formats or (_WRITERS if run.layout.has_paths else ["csv"]):
+        for kind in formats or [*(_WRITERS if run.layout.has_paths else ["csv"]), *["cases"] * (rows is not None)]:
             (scratch / kind).mkdir(exist_ok=True)
             try:
+                if kind == "cases":
+                    if rows is None:
+                        raise InputError("The format cases is for a black box. Use csv for the tests of this run.")
+                    cases.write(run, rows, scratch / kind)
+                    continue
                 if kind != "csv" and not run.layout.has_paths:
                     raise InputError(run.layout.NO_PATHS)
                 if kind != "csv" and run.layout.places(run.records) is not None:

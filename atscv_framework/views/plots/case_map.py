@@ -15,7 +15,7 @@ from ...base.formats import cell
 from ...results.sweep import SweepResult
 from ...scenario.tables import unit_of
 from ..palette import BLUE, RED
-from ..text import printable
+from ..text import plot_text
 from .run import NotebookFigure
 
 _MOST_PANELS, _ACROSS = 30, 5
@@ -40,19 +40,15 @@ def _as_numbers(cases: dict[str, np.ndarray]) -> dict[str, Floats]:
     return {name: values.astype(float) for name, values in found.items()}
 
 
-def _plain(text: object) -> str:
-    return printable(str(text))[:40].replace("$", r"\$")
-
-
 def _labelled(swept: SweepResult, name: str, value: float | None = None) -> str:
     """A variable with its unit, and with a value if one is given. A black box's parameters have no known unit."""
     if swept.measures is None:
         return f"{name} ({unit_of(name)})" if value is None else f"{name} {value:.3g} {unit_of(name)}"
     if value is None:
-        return _plain(name)
+        return plot_text(name)
     column = swept.cases[name]
     shown = np.unique(column)[int(value)] if column.dtype == object else cell(column.dtype.type(value))
-    return f"{_plain(name)} {_plain(shown)}"
+    return f"{plot_text(name)} {plot_text(shown)}"
 
 
 def case_map(swept: SweepResult, over: Sequence[str] = ()) -> Figure:
@@ -68,7 +64,7 @@ def case_map(swept: SweepResult, over: Sequence[str] = ()) -> Figure:
         "\n".join(_labelled(swept, n, v) for n, v in zip(others, each[1:], strict=True)) for each in combinations[:99]
     ]
     if len(combinations) > _MOST_PANELS:
-        titles, panel = [f"all values of {' and '.join(map(_plain, others))}"], 0 * panel
+        titles, panel = [f"all values of {' and '.join(map(plot_text, others))}"], 0 * panel
     high = math.ceil(len(titles) / _ACROSS)
     wide = math.ceil(len(titles) / high)
     side = 2.5 if wide > 2 else 4.5
@@ -77,7 +73,7 @@ def case_map(swept: SweepResult, over: Sequence[str] = ()) -> Figure:
     x, y = cases[across], cases[up]
     for name, axis in ((across, panels[0].xaxis), (up, panels[0].yaxis)):
         if name in swept.cases and swept.cases[name].dtype in (object, bool):
-            axis.set_ticks(np.unique(cases[name]), [_plain(each) for each in np.unique(swept.cases[name])])
+            axis.set_ticks(np.unique(cases[name]), [plot_text(each) for each in np.unique(swept.cases[name])])
     for at, axes in enumerate(panels):
         rows = np.flatnonzero(panel == at)
         rows = rows[np.argsort(sort[rows], kind="stable")]
@@ -86,7 +82,7 @@ def case_map(swept: SweepResult, over: Sequence[str] = ()) -> Figure:
         axes.set_title(titles[at], fontsize="small") if at < len(titles) else axes.set_visible(False)
     figure.supxlabel(_labelled(swept, across), fontsize="medium")
     figure.supylabel(_labelled(swept, up), fontsize="medium")
-    driver = _plain(swept.against)
+    driver = plot_text(swept.against)
     labels = ["no crash", "", "", "crash"] if theirs is None else ["neither", f"only {driver}", "both", "only the AV"]
     if theirs is not None and len(swept.failed) > len(swept.worse):
         labels[3] += f", or against\n{' or '.join(swept.demands)}"

@@ -8,8 +8,10 @@ from ...base.columns import Floats
 from ...base.errors import InputError, blaming
 from ...runs.store.run import Run
 from ...worlds.chart import Chart, root, square
+from ..cases import findings_of
 from ..palette import BLUE, GREY, RED
 from ..text import printable
+from .parameter_map import region_map, telling_pairs
 from .run import MOST_POINTS, new_figure, say
 
 _GAPS = np.array([-50, -20, -10, -5, -2, 0, 1, 2, 5, 10, 20, 35, 50, 75, 100, 150, 200, 300])
@@ -17,7 +19,12 @@ _LOST = "#d5d8dd"
 
 
 def crash_map(run: Run) -> Figure:
-    """The eventful tests, mostly over gap and closing speed. A crash's area shows its share of the rate."""
+    """The eventful tests, mostly over gap and closing speed. A crash's area shows its share of the rate.
+
+    For a black box, its failure regions over the two most telling parameters.
+    """
+    if run.layout.has_parameters and (pairs := telling_pairs(run, [found := findings_of(run)])):
+        return region_map(run, found, pairs[0])
     records, shares = run.records, run.crash_shares
     try:
         analysis = run.analysis()

@@ -65,11 +65,27 @@ def say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=GREY)
 
 
+def teaching_tests(run: Run) -> int:
+    """The first tests of a black box that only taught its method, and have no part in the estimate."""
+    analysis = run.analysis()
+    if not (run.layout.has_parameters and analysis.importance.learns and run.records.crashed.any()):
+        return 0
+    found = analysis.estimate(run.records, run.manifest.goal.confidence)
+    assert found.shares is not None
+    return int(np.argmax(found.shares > 1e-6 * found.shares.max())) if found.settled else run.records.tests
+
+
 def convergence(run: Run) -> Figure:
     """The estimate with its interval, and the RHW, against the number of tests."""
     goal = run.manifest.goal
     curve = Curve.of(run.analysis(), run.records, goal.confidence)
     figure, (left, right) = new_figure(2)
+    if taught := teaching_tests(run):
+        early = (curve.tests <= taught) & (curve.tests < curve.tests[-1])
+        for values in (curve.estimate, curve.low, curve.high, curve.rhw):
+            values[early] = np.nan
+        for axes in (left, right):
+            axes.axvspan(0, taught, color=GREY, alpha=0.2, linewidth=0, label="these tests only teach")
     left.fill_between(curve.tests, curve.low, curve.high, color=BLUE, alpha=0.18, linewidth=0, label="interval")
     left.plot(curve.tests, curve.estimate, color=BLUE, label="estimate")
     left.set(xlabel="tests", ylabel="crash rate", ylim=(0, max(2.2 * curve.estimate[-1], 1.3 * curve.high[-1]) or 1))

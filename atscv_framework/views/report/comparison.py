@@ -13,12 +13,14 @@ from ...results import wording
 from ...results.comparison import Comparison
 from ...runs.store.run import Run
 from ...worlds.episode import Episode
+from ..cases import findings_of
 from ..episodes import diverse_crashes, find_episode
 from ..palette import BLUE, GREY, ORANGE, RED
 from ..plots.crash_map import lay_out
 from ..plots.run import MOST_POINTS, new_figure
 from ..text import braking_review, figure, outcome, printable
 from .page import image, page
+from .regions import differing_cases, region_table
 from .run import command_line, scenario_options
 
 _LISTED, _DRAWN = 6, 2  # for each AV of a pair
@@ -97,6 +99,8 @@ def _pair(pair: tuple[Run, Run], common: int) -> dict[str, Any]:
     first, second = (_crashes(run, common) for run in pair)
     both = np.intersect1d(first, second)
     alone = [np.isin(run.records.test, np.setdiff1d(own, both)) for run, own in zip(pair, (first, second), strict=True)]
+    if pair[0].layout.has_parameters:
+        return differing_cases(pair, alone, np.isin(pair[0].records.test, both))
     sides = [_side(pair, at, rows) for at, rows in enumerate(alone)]
     return {
         "sides": sides,
@@ -125,7 +129,8 @@ def render_comparison(comparison: Comparison, runs: list[Run], common: int) -> s
         "comparison.html",
         comparison=comparison,
         caveat=wording.caveat(comparison.results[0]),
-        pairs=[_pair(pair, common) for pair in combinations(runs, 2) if pair[0].layout.has_paths],
+        pairs=[_pair(pair, common) for pair in combinations(runs, 2)],
+        regions=[(run, region_table(run, findings_of(run))) for run in runs if run.layout.has_parameters],
         shown=runs[0].layout.shown,
         words=runs[0].layout.words,
         command=_command(runs, common),

@@ -2,23 +2,26 @@
 
 import json
 import shlex
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from ...base.columns import Floats
 from ...base.errors import InputError
 from ...results import wording
+from ...runs.conclusion import is_sweep
 from ...runs.store.run import Run
 from ...worlds.catalogue import origin
 from ..episodes import for_a_report, loading_problem
 from ..plots.crash_map import crash_map
 from ..plots.risk_map import risk_map
-from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic
+from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic, teaching_tests
 from ..text import braking_review, outcome
 from .animation import animation
 from .page import image, page
-
-_OF_THE_TESTS, _OF_THE_METHOD = (crash_map, impact_speeds), (adjusted_results, convergence)
+from .regions import regions_section
 
 
 def scenario_options(run: Run) -> list[tuple[str, Any]]:
@@ -65,6 +68,15 @@ def _surroundings(run: Run) -> tuple[dict[str, Floats], str | None, str | None]:
     return natural, image(risk_map(atlas, places[0][crashed], places[1][crashed], run.crash_shares[crashed])), None
 
 
+def _plots(run: Run) -> list[Callable[[Run], Figure]]:
+    """A black box has maps of its own, and the raw results of its first tests would dwarf all others."""
+    has_method = not loading_problem(run)
+    if not run.layout.has_parameters:
+        return [crash_map, impact_speeds, *[adjusted_results, convergence] * has_method]
+    settles = has_method and not is_sweep(run.manifest.design) and teaching_tests(run) < run.records.tests
+    return [*[impact_speeds] * bool(run.result.severity.bin_shares), *[convergence] * settles]
+
+
 def render_run(run: Run) -> str:
     result, manifest = run.result, run.manifest
     chosen = for_a_report(run) if run.layout.has_paths else []
@@ -79,7 +91,7 @@ def render_run(run: Run) -> str:
         }
         for each in chosen
     ]
-    figures = {plot.__name__: plot(run) for plot in _OF_THE_TESTS + (() if loading_problem(run) else _OF_THE_METHOD)}
+    figures = {plot.__name__: plot(run) for plot in _plots(run)}
     unprovoked = run.records.test[run.layout.unprovoked(run.records)]
     scenario = run.scenario.model_dump(
         exclude_none=True, exclude={"initial": {"rows"}, "tables": True, "changes": True}
@@ -92,9 +104,11 @@ def render_run(run: Run) -> str:
         verdict=wording.verdict(result),
         gate=wording.gate_sentence(result) if result.gate else None,
         caveat=wording.caveat(result),
-        facts=wording.facts(result),
+        facts=wording.facts(result, with_regions=False),
         figures={name: image(figure) for name, figure in figures.items()},
-        wide=len(figures["crash_map"].axes) > 1,
+        wide="crash_map" in figures and len(figures["crash_map"].axes) > 1,
+        regions=regions_section(run) if run.layout.has_parameters else None,
+        swept=is_sweep(manifest.design),
         natural=image(natural_traffic(natural)) if natural else None,
         network=network,
         missing=missing,

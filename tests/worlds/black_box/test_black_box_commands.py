@@ -22,7 +22,7 @@ def test_a_stored_run_is_listed_reported_and_exported():
     assert cli_json("estimate", "run")["estimate"] == result["estimate"]
     crash, miss = cli_json("episodes", "run", "--top", 1)["episodes"]
     x = open_run("run").records.plan.cases["x"]
-    assert (crash["x"], miss["x"]) == (x.max(), x[x < 1].max())
+    assert (crash["x"], miss["x"]) == (x[x > 1].min(), x[x < 1].max())
     assert crash["sky"] in cli("episodes", "run").stdout
     assert "stay in your simulator" in cli("replay", "run", code=2).stderr
     cli("export", "run")
@@ -40,6 +40,10 @@ def test_two_simulators_are_compared_on_the_same_cases():
     assert (first.plan.cases["x"] == second.plan.cases["x"]).all()
     assert found["differences"][0]["high"] < 0
     cli("report", "both")
+    page = Path("both/report.html").read_text()
+    assert "timid crashes: the likeliest cases" in page
+    assert "Region 1: x above 0.5" in page
+    assert "avoidable" not in page
 
 
 def test_a_sweep_runs_every_combination_that_the_constraints_allow():
