@@ -22,10 +22,13 @@ def assert_near(found, rate):
 
 @pytest.mark.parametrize(("scenario", "most_tests"), [("paper", 40), ("highway", 93)])
 def test_adaptive_lands_near_the_exact_rates_of_the_panel_in_few_tests(scenario, most_tests):
-    runs = [(evaluate(av, scenario, seed=0), rates[scenario == "highway"]) for av, rates in REFERENCE.items()]
+    """Each run has a seed of its own, so that their errors average out."""
+    rates = {av: both[scenario == "highway"] for av, both in REFERENCE.items()}
+    runs = [(evaluate(av, scenario, seed=seed), rate) for seed, (av, rate) in enumerate(rates.items())]
     for found, rate in runs:
         assert found.converged
         assert_near(found, rate)
+    assert abs(statistics.mean(found.estimate / rate - 1 for found, rate in runs)) < 0.05
     assert statistics.geometric_mean(found.tests for found, _ in runs) <= most_tests
 
 
