@@ -17,7 +17,8 @@ def accepts(now, then):
     return same_order and kept and all(p[2] != "required" or p[1].startswith("VAR") for p in now if p not in then)
 
 
-def test_the_released_surface_is_all_there():
+def test_the_released_surface_is_all_there(monkeypatch):
+    """It names `monkeypatch` to get the product's own `remember`, and not the one that tests share."""
     now, released = surface(), json.loads((DATA / "surface.json").read_text("utf-8"))
     assert sorted(released.keys() - now.keys()) == []
     assert [name for name, then in released.items() if then and not accepts(now[name] or [], then)] == []
