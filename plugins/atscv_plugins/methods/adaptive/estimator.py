@@ -21,6 +21,7 @@ from ..weighted_mean import nade
 from .learner import faults_may_be_new
 
 _FEWEST_TESTS = 12  # before a run may stop: fewer would trust the prior, more would waste tests on easy AVs
+_LATELY = 48  # tests
 _DISPROOF = 20  # by Markov's inequality, the plain weighted mean is so many times the rate in at most 1 run of 20
 
 
@@ -57,6 +58,10 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
     late = (
         max(float(extras["suspected"][-1] - shares @ extras["suspected"]), 0.0) if faults_may_be_new(records) else 0.0
     )
+
+    if "learning" in extras:  # and so have those before a region was found that is now predicted
+        lately = float(extras["prediction_mean"][-_LATELY:].mean())
+        late += max(lately - max(float(shares @ extras["prediction_mean"]), float(shares @ terms)), 0.0)
 
     def of_the_pools(name: str) -> float:
         """Tests from one pool share its error; those of different pools are independent."""

@@ -63,7 +63,8 @@ Fit = Callable[[Bools], tuple[Forecast, Proposal]]
 """Fits the crash model to those of the tests that are marked."""
 
 
-def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools) -> SteeredLesson:
+def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools, share: float = _GUARD) -> SteeredLesson:
+    """`share` is that of the guard tests."""
     forecast, proposal = fit(np.ones(len(crashed), bool))
     level, calm, size = levels(proposal.depth), forecast.regular[tested.cell] < 0.5, mass / proposal.rate
     where, tests = places(pool.bins, level[pool.cell]), places(tested.bins, level[tested.cell])
@@ -73,8 +74,8 @@ def learn(pool: Cases, mass: Floats, fit: Fit, tested: Cases, crashed: Bools) ->
         forecast, proposal = fit(~blamed)  # or it would expect such crashes outside the fault too
     rate, regular, usual = proposal.rate, forecast.regular, forecast.crash[pool.cell]
     fault, guard = faults.crash(where), (1 - regular) ** 4 / (1 + proposal.depth)
-    guard *= _GUARD / max(float(mass @ (guard[pool.cell] * faults.telling(where) * _unlike(fault))), 1e-200)
-    scale = (1 - _GUARD) / (1 + float(mass @ _worth(fault, usual)) / (3 * rate))
+    guard *= share / max(float(mass @ (guard[pool.cell] * faults.telling(where) * _unlike(fault))), 1e-200)
+    scale = (1 - share) / (1 + float(mass @ _worth(fault, usual)) / (3 * rate))
     steering = Steering(forecast.crash, scale * proposal.interest, level, faults, guard, scale / (3 * rate))
     interest, crash = steering.at(pool)
     return SteeredLesson(

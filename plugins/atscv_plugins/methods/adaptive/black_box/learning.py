@@ -4,6 +4,7 @@ Each fit goes on from the one before. A resumed run repeats them all, so that it
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class Fit:
     model: CrashModel | None
     """None while the tests all look alike."""
     mixture: Mixture
+
+
+def judge(parameters: Parameters, model: CrashModel, points: Floats) -> tuple[Floats, Floats]:
+    cases = parameters.cases(points)
+    return model.score(parameters.features(cases)), parameters.density(cases)
 
 
 class Learning:
@@ -49,11 +55,7 @@ class Learning:
             return Fit(past.tests, None, before.mixture)
         if "point" not in past.plan.extras or past.tests < FIRST_TESTS:
             return Fit(past.tests, model, before.mixture)
-
-        def judge(points: Floats) -> tuple[Floats, Floats]:
-            cases = parameters.cases(points)
-            return model.score(parameters.features(cases)), parameters.density(cases)
-
+        scored = partial(judge, parameters, model)
         recent, by_probes = (
             np.flatnonzero(past.crashed)[-_RECENT:],
             np.flatnonzero(past.crashed & (past.plan.weight == 0)),
@@ -62,7 +64,9 @@ class Learning:
             np.union1d(recent[np.argsort(model.tested[recent])[:_LEADS]], by_probes[-_LEADS:])
         ]
         rng = generator(self._seed, Stream.LEARNING, past.tests)
-        return Fit(past.tests, model, before.mixture.following(judge, simplified(leads, judge), least_rate(past), rng))
+        return Fit(
+            past.tests, model, before.mixture.following(scored, simplified(leads, scored), least_rate(past), rng)
+        )
 
 
 def _outcomes(past: Records, tests: int) -> bytes:

@@ -1,6 +1,7 @@
 """The cases among which the next batch is chosen: natural ones with their probabilities, and probes."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from atscv_framework.plugin import REPLICATES, Floats, Ints, Parameters, Records
 
 from ...sampling.pool import Sample
 from ..proposal import normalised
-from .learning import Fit
-from .mixture import Mixture
+from .learning import Fit, judge
+from .mixture import Mixture, simplified
 from .probes import Probes, Search, first_probes
 from .ranking import Ranking
 from .schedule import FIRST_TESTS, least_rate, surprises
@@ -17,6 +18,7 @@ from .schedule import FIRST_TESTS, least_rate, surprises
 _POINTS, _FIRST_POINTS = 3072, 1024  # at scale 1: more have less error, and take longer
 _FEWEST_POINTS, _FEWEST_LISTED = 30, 1  # members that are treated as crashes
 _PROBES = 48  # of each sort, for each AV: a larger batch has no more
+_FOLLOWED = 4  # of the latest surprises
 NATURAL, FOLLOWING, SEARCHING = range(3)
 
 
@@ -77,9 +79,11 @@ def make_sample(
     following, searching = [], []
     for av, (fit, past) in enumerate(zip(fits, pasts, strict=True)):
         assert past is not None
+        assert fit.model is not None
         search = _search(parameters, natural, natural.scores(av, fit), fit, past, rng)
         searching += [search.in_the_tails(_PROBES // 2), search.far_out(_PROBES // 2)][:: 1 - 2 * (past.tests % 2)]
-        following += [search.like(found, _PROBES)] if len(found := surprises(past)) else []
+        if len(crashes := past.plan.extras["point"][surprises(past)[-_FOLLOWED:]]):
+            following.append(search.like(crashes, simplified(crashes, partial(judge, parameters, fit.model)), _PROBES))
     return _with_probes(parameters, natural, following, searching)
 
 
@@ -104,12 +108,12 @@ def _search(
 
     def depth(points: Floats) -> Floats:
         assert fit.model is not None
-        cases = parameters.cases(points)
-        return np.asarray(ranking.depth(fit.model.score(parameters.features(cases))) * parameters.allows(cases))
+        found, density = judge(parameters, fit.model, points)
+        return np.asarray(ranking.depth(found) * (density > 0))
 
-    def safe_points(size: int, deepest: float) -> Floats:
+    def safe_points(size: int, least: float, deepest: float) -> Floats:
         assert natural.points is not None
-        chance = natural.mass / depths * ((depths > 1) & (depths < deepest)) + 1e-200
+        chance = natural.mass / depths * ((depths > least) & (depths < deepest)) + 1e-200
         return np.asarray(natural.points[rng.choice(len(chance), size, p=normalised(chance))])
 
     return Search(parameters, past, fit.mixture, depth, safe_points, rng)

@@ -18,6 +18,8 @@ _CANDIDATES = 256
 _FURTHEST = 6.0  # standard deviations
 _FIRST_SPREADS = (1.0, 3.2)  # of the coordinates while nothing is known: the least and the most
 _TAIL = 2.0  # standard deviations at which a tail begins
+_CLOSE_CALLS = (2.0, 10.0)  # depths
+_BEYOND = 0.9  # standard deviations past the rate's own, where a tail holds a thirtieth of it
 _INFLUENCE = 0.2  # a coordinate whose crashes lie so far out, squared, is half as often moved as an idle one
 _SAFE, _DEEP, _DEEPEST = (
     1.3,
@@ -52,11 +54,6 @@ def _any_value(parameters: Parameters, points: Floats, rng: np.random.Generator)
     return points
 
 
-def _tails(features: Floats) -> Floats:
-    """How far each case reaches into each tail, from 0 to 1; (cases, 2 * features)."""
-    return np.asarray(np.clip(np.hstack([features, -features]) - _TAIL, 0.0, 1.0))
-
-
 def _closeness(depth: Floats) -> Floats:
     return np.asarray((depth > _SAFE) / (1 + depth / _DEEP))
 
@@ -70,19 +67,26 @@ class Search:
     mixture: Mixture
     depth: Callable[[Floats], Floats]
     """Of points, by the model; 0 where a constraint is broken."""
-    natural: Callable[[int, float], Floats]
-    """So many natural points that should end well, evenly over the factors of depth up to this one."""
+    natural: Callable[[int, float, float], Floats]
+    """So many natural points that should end well, evenly over the factors of depth between these two."""
     rng: np.random.Generator
+
+    def _tails(self, cases: dict[str, Floats]) -> Floats:
+        """How far each case reaches into each tail, from 0 to 1; (cases, 2 * features)."""
+        features, end = self.parameters.features(cases), max(self.mixture.reach + _BEYOND, _TAIL + 1)
+        return np.asarray(np.clip((np.hstack([features, -features]) - _TAIL) / (end - _TAIL), 0.0, 1.0) ** 2)
 
     def in_the_tails(self, size: int) -> Probes:
         """Close calls with some coordinates at an extreme, first those that try the most of the untried tails.
 
         Mostly the idle coordinates move, so that it stays a close call.
         """
-        rng, reach, base = self.rng, self.mixture.reach, self.natural(_CANDIDATES, 8.0)
-        extreme = rng.choice([-1.0, 1.0], base.shape) * rng.uniform(min(_TAIL + 0.6, reach), reach + 0.6, base.shape)
+        rng, reach, base = self.rng, self.mixture.reach, self.natural(_CANDIDATES, *_CLOSE_CALLS)
+        extreme = rng.choice([-1.0, 1.0], base.shape) * (
+            min(reach + _BEYOND, _FURTHEST) - rng.exponential(0.4, base.shape)
+        )
         influence = self.mixture.shares @ self.mixture.centres**2 / _INFLUENCE
-        moved = rng.random(base.shape) < 0.7 / (1 + influence) + 0.2 / len(influence)
+        moved = rng.random(base.shape) < 0.8 / (1 + influence) + 0.2 / len(influence)
         points = np.where(moved, _any_value(self.parameters, extreme, rng), base)
         probes, closeness = Probes(points, 1 / (1 + np.sqrt(moved @ influence))), _closeness(self.depth(points))
         probes, closeness, extras = (
@@ -91,11 +95,8 @@ class Search:
             self.past.plan.extras,
         )
         tried = extras["telling"] * _closeness(extras["depth"]) * ~self.past.crashed
-        tried = tried @ _tails(self.parameters.features(self.past.plan.cases))
-        tries = (
-            _tails(self.parameters.features(self.parameters.cases(probes.points)))
-            * (probes.telling * closeness)[:, None]
-        )
+        tried = tried @ self._tails(self.past.plan.cases)
+        tries = self._tails(self.parameters.cases(probes.points)) * (probes.telling * closeness)[:, None]
         chosen = np.zeros(min(size, len(tries)), np.int64)
         for turn in range(len(chosen)):
             chosen[turn] = best = (tries @ np.exp(-np.minimum(tried, 300.0))).argmax()
@@ -105,9 +106,10 @@ class Search:
     def far_out(self, size: int) -> Probes:
         """Points that would lie in any broad region that matters, first in the directions that were tried least."""
         dimension, reach = self.parameters.dimension, self.mixture.reach
+        furthest = min(reach + 1.2, _FURTHEST)
         ways = self.rng.standard_normal((_CANDIDATES, dimension))
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-        points = np.clip(ways * (reach + 1) * max(1.0, np.sqrt(dimension) / 2), -reach - 1.2, reach + 1.2)
+        points = np.clip(ways * (reach + 1) * max(1.0, np.sqrt(dimension) / 2), -furthest, furthest)
         safe = self.depth(points) > _SAFE
         ways, points = ways[safe], points[safe]
         reached, chosen = (
@@ -120,13 +122,17 @@ class Search:
             reached[best] = np.inf
         return Probes(points[chosen], np.zeros(len(chosen)))
 
-    def like(self, surprises: Ints, size: int) -> Probes:
-        """Natural cases that take over some of the extremes of a surprising crash. They show which of those matter."""
-        rng, base = self.rng, self.natural(_CANDIDATES, 3 * _DEEPEST)
-        crashes = self.past.plan.extras["point"][rng.choice(surprises, len(base))]
-        strength = np.abs(crashes) + rng.standard_normal(base.shape)
-        taken = (np.abs(crashes) > _TAIL - 0.2) & (rng.random(base.shape) < 0.6)
-        softened = np.where([each is None for each in self.parameters.levels], rng.uniform(0.7, 1.05, base.shape), 1.0)
-        points = np.where(taken | (strength == strength.max(axis=1, keepdims=True)), crashes * softened, base)
+    def like(self, crashes: Floats, cores: Floats, size: int) -> Probes:
+        """Likelier cases that resemble surprising crashes. They show what causes those, and how far that reaches.
+
+        Natural cases take over some of a crash's extremes, or its core: the coordinates that the model blames.
+        """
+        rng, base = self.rng, self.natural(_CANDIDATES, 1.0, _DEEPEST)
+        which, by_core = rng.integers(len(crashes), size=len(base)), rng.random((len(base), 1)) < 0.5
+        crashes, strength = crashes[which], np.abs(crashes[which]) + rng.standard_normal(base.shape)
+        some = (np.abs(crashes) > _TAIL - 0.2) & (rng.random(base.shape) < 0.6)
+        taken = np.where(by_core, cores[which] != 0, some | (strength == strength.max(axis=1, keepdims=True)))
+        softer = rng.uniform(0.6, 1.0, (len(base), 1)) * rng.uniform(0.9, 1.05, base.shape)
+        points = np.where(taken, crashes * np.where([each is None for each in self.parameters.levels], softer, 1), base)
         depth = self.depth(points)
-        return Probes(points, np.full(len(points), 0.3)).take(np.flatnonzero((depth > 1.1) & (depth < _DEEPEST))[:size])
+        return Probes(points, np.zeros(len(points))).take(np.flatnonzero((depth > _SAFE) & (depth < _DEEPEST))[:size])

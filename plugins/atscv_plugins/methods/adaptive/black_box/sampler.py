@@ -8,18 +8,14 @@ import numpy as np
 from atscv_framework.plugin import CaseImportanceFunction, CasePlan, Floats, Ints, Parameters, Records
 
 from ..learner import Lesson
-from ..proposal import Forecast, normalised, propose
 from ..whole_tests import TestPool, WholeTestLearner, all_have_crashed
 from .learning import Fit, Learning
+from .lesson import Pool, blind_lesson, lesson_of
 from .pool import FOLLOWING, NATURAL, SEARCHING, CaseSample, is_blind, make_sample
-from .schedule import probe_shares, standing, surprises
+from .schedule import probe_shares, surprises
 
-_DOUBT = 3.0  # times the model's own: it is rougher than a model of drivers, so more tests go to its boundary
-_AFAR = 0.6  # of the usual tests far from the boundary, since the probes search there
 _GROWS_FROM = 96  # tests
 _TOO_COARSE = 6.0  # times the usual error of a pool: each batch has its own, so that their errors average out
-
-Pool = TestPool[CaseSample]
 
 
 class BlackBoxAdaptive(WholeTestLearner[Pool, CasePlan], CaseImportanceFunction):
@@ -48,8 +44,10 @@ class BlackBoxAdaptive(WholeTestLearner[Pool, CasePlan], CaseImportanceFunction)
 
     def lessons(self, pool: Pool, pasts: list[Records | None]) -> list[Lesson]:
         fits = self._fits(pasts)
-        blind, crashed = is_blind(fits) and pool.sample.points is not None, all_have_crashed(pasts)
-        return [_lesson(pool, av, fit, pasts[av], blind, crashed) for av, fit in enumerate(fits)]
+        if is_blind(fits) and pool.sample.points is not None:
+            return [blind_lesson(pool, past) for past in pasts]
+        crashed = all_have_crashed(pasts)
+        return [lesson_of(self.traffic, pool, av, fit, pasts[av], crashed) for av, fit in enumerate(fits)]
 
     def proposal(self, size: int, pool: Pool, lessons: Sequence[Lesson], pasts: list[Records | None]) -> Floats:
         """A batch has a whole number of each sort of probe, unless it is too small for one."""
@@ -65,7 +63,7 @@ class BlackBoxAdaptive(WholeTestLearner[Pool, CasePlan], CaseImportanceFunction)
         return CasePlan({name: column[drawn] for name, column in sample.cases.items()}, weight, None, extras)
 
     def suspicious(self, pasts: list[Records]) -> bool:
-        return any(len(surprises(past, self.batch)) for past in pasts)
+        return any(len(surprises(past, self.batch)) for past in pasts) or super().suspicious(pasts)
 
     def unseen_regions(self, records: Records, confidence: float) -> dict[str, float]:
         """A region escapes with the probability exp(-size / W) in a test whose weight there would have been W."""
@@ -76,35 +74,3 @@ class BlackBoxAdaptive(WholeTestLearner[Pool, CasePlan], CaseImportanceFunction)
         if len(near := extras["surprise_up"][(extras["learning"] == 0) & (extras["surprise_up"] > 0)]):
             found["nearby"] = unlikely / float(np.sum(1 / near))
         return {place: min(size, found["anywhere"], 1.0) for place, size in found.items()}
-
-
-def _lesson(pool: Pool, av: int, fit: Fit, past: Records | None, blind: bool, crashed: bool) -> Lesson:
-    """While the run is `blind`, the tests that are no probes are natural."""
-    sample, (settled, ended, aside) = pool.sample, pool.settled_by(past)
-    mass, ones = sample.mass * ~aside, np.ones(len(aside))
-    score, depth, crash = 0 * ones, ones, 0 * ones
-    if not blind:
-        score = sample.scores(av, fit).copy()
-        score[settled] = np.where(ended, score.max() + 1, score.min() - 1)
-        ranking = sample.ranking(score, past)
-        depth = ranking.depth(score)
-        if fit.model and past:
-            natural = past.plan.weight[: fit.tests] > 0
-            crash = ranking.chance(score, fit.model.tested[natural], past.crashed[: fit.tests][natural])
-        crash[settled] = ended
-    doubt = crash * (1 - crash)
-    forecast = Forecast(crash, _DOUBT * doubt, score, False, crash)
-    proposal = propose(sample.mass, sample.unavoidable, forecast, crashed, aside, _AFAR)
-    learning, emphasis = standing(past, sample.mass, crash)
-    extras = {"depth": depth, "telling": sample.telling, "learning": learning * ones, "emphasis": emphasis * ones}
-    extras["first_test"] = ones * (past.tests if past else 0)
-    return Lesson(
-        mass=mass,
-        danger=score + sample.sort * 1e3,
-        interest=ones if blind else proposal.interest,
-        crash=crash,
-        doubt=doubt,
-        foreseen=normalised(mass * proposal.foreseen),
-        near=normalised(mass if blind else mass * proposal.near),
-        extras=extras if sample.points is None else extras | {"point": sample.points},
-    )

@@ -18,7 +18,7 @@ _GOOD_ENOUGH = 0.1  # a test's relative variance below which it counts no more, 
 # Shares of probes: before any model steers, while the run is young, later, and while a surprise is followed up.
 _BLIND, _EARLY, _LATE, _FOLLOWING, _YOUNG = 0.75, 0.375, 0.125, 0.625, 96
 _FOR_EACH_SURPRISE = 0.1875
-_SURPRISING_PROBE, _SURPRISING_TEST, _FRESH = 3.0, 10.0, 32  # depths of a surprise, and tests for which it is followed
+_SURPRISING_PROBE, _SURPRISING_TEST, _FRESH = 2.5, 10.0, 32  # depths of a surprise, and tests for which it is followed
 
 _RAREST = 1e-10
 # Where the model's own guess at the crashes has brought none, the next tests take its ranking to these probabilities.
@@ -49,7 +49,8 @@ def surprises(past: Records | None, within: int = _FRESH) -> Ints:
     """The latest crashes that lay far from all that the model had expected."""
     if past is None or not faults_may_be_new(past):
         return np.zeros(0, np.int64)
-    deep = past.plan.extras["depth"] > np.where(past.plan.weight > 0, _SURPRISING_TEST, _SURPRISING_PROBE)
+    probe, extras = past.plan.weight == 0, past.plan.extras
+    deep = (extras["depth"] > np.where(probe, _SURPRISING_PROBE, _SURPRISING_TEST)) | (probe & (extras["telling"] > 0))
     return np.flatnonzero(past.crashed & deep & (past.test >= past.tests - within))
 
 
