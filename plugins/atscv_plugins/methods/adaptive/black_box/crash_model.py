@@ -13,7 +13,9 @@ from atscv_framework.plugin import Bools, Floats, Ints
 from ..scripted.classifier import sigmoid
 from .gaussian_process import Evidence, GaussianProcess
 
-_REMEMBERED, _LATEST = 256, 160  # tests in each process, and the new ones among them: more take the cube of the time
+# Tests in each process: this share of all, within these bounds. More are more exact, at the cube of the time.
+_REMEMBERED, _FEWEST, _MOST = 0.65, 256, 416
+_LATEST = 0.6  # the share of those that are kept for being new
 _FLAT_FROM = 3  # safe tests with the very same margin
 _VAGUE = 0.1  # the share of a margin that is not worth learning, as a standard deviation
 _IMPACT = 0.4  # a typical impact counts as so many typical margins
@@ -135,5 +137,6 @@ def _telling(among: Bools, yes: Bools, left_out: Floats | None) -> Ints:
     if left_out is not None:
         foretold[: len(left_out)] = np.where(yes[: len(left_out)], left_out, -left_out)
     rows = np.flatnonzero(among)
-    old, new = np.split(rows, [max(len(rows) - _LATEST, 0)])
-    return np.sort(np.append(new, old[np.argsort(foretold[old], kind="stable")[: _REMEMBERED - len(new)]]))
+    kept = int(np.clip(_REMEMBERED * len(rows), _FEWEST, _MOST))
+    old, new = np.split(rows, [max(len(rows) - round(_LATEST * kept), 0)])
+    return np.sort(np.append(new, old[np.argsort(foretold[old], kind="stable")[: kept - len(new)]]))

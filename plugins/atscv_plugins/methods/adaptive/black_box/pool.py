@@ -13,7 +13,7 @@ from .learning import Fit, judge
 from .mixture import Mixture, simplified
 from .probes import Probes, Search, first_probes
 from .ranking import Ranking
-from .schedule import FIRST_TESTS, least_rate, surprises
+from .schedule import FIRST_TESTS, is_climbing, least_rate, surprises
 
 _POINTS, _FIRST_POINTS = 3072, 1024  # at scale 1: more have less error, and take longer
 _FEWEST_POINTS, _FEWEST_LISTED = 30, 1  # members that are treated as crashes
@@ -84,6 +84,7 @@ def make_sample(
         searching += [search.in_the_tails(_PROBES // 2), search.far_out(_PROBES // 2)][:: 1 - 2 * (past.tests % 2)]
         if len(crashes := past.plan.extras["point"][surprises(past)[-_FOLLOWED:]]):
             following.append(search.like(crashes, simplified(crashes, partial(judge, parameters, fit.model)), _PROBES))
+        following += [search.likelier(_PROBES)] if is_climbing(past) else []
     return _with_probes(parameters, natural, following, searching)
 
 

@@ -19,13 +19,11 @@ _FURTHEST = 6.0  # standard deviations
 _FIRST_SPREADS = (1.0, 3.2)  # of the coordinates while nothing is known: the least and the most
 _TAIL = 2.0  # standard deviations at which a tail begins
 _CLOSE_CALLS = (2.0, 10.0)  # depths
+_LIKELIEST = 3  # crashes
 _BEYOND = 0.9  # standard deviations past the rate's own, where a tail holds a thirtieth of it
 _INFLUENCE = 0.2  # a coordinate whose crashes lie so far out, squared, is half as often moved as an idle one
-_SAFE, _DEEP, _DEEPEST = (
-    1.3,
-    30.0,
-    100.0,
-)  # depths: from which a probe can surprise, at which it tells half, and the last
+# Depths: from which a probe can surprise, at which it tells half, and the last.
+_SAFE, _DEEP, _DEEPEST = 1.3, 30.0, 100.0
 
 
 class Probes(NamedTuple):
@@ -60,7 +58,7 @@ def _closeness(depth: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Search:
-    """Each of its three ways gives the best probes first."""
+    """Each of its ways gives the best probes first."""
 
     parameters: Parameters
     past: Records
@@ -136,3 +134,15 @@ class Search:
         points = np.where(taken, crashes * np.where([each is None for each in self.parameters.levels], softer, 1), base)
         depth = self.depth(points)
         return Probes(points, np.zeros(len(points))).take(np.flatnonzero((depth > _SAFE) & (depth < _DEEPEST))[:size])
+
+    def likelier(self, size: int) -> Probes:
+        """The likeliest crashes, with some coordinates drawn anew from nature and the rest a little softened.
+
+        It needs no model, and keeps to a thin region.
+        """
+        rng, crashes = self.rng, self.past.plan.extras["point"][self.past.crashed]
+        crashes = crashes[rng.choice(np.argsort((crashes**2).sum(axis=1))[:_LIKELIEST], 4 * size)]
+        softer = 1 - rng.exponential(0.15, crashes.shape) * (rng.random(crashes.shape) < 0.5)
+        points = np.where(rng.random(crashes.shape) < 0.25, rng.standard_normal(crashes.shape), crashes * softer)
+        points = points[self.parameters.allows(self.parameters.cases(points))][:size]
+        return Probes(points, np.zeros(len(points)))
