@@ -163,7 +163,7 @@ def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
     lines = [f"anywhere, if no test hints at it: up to {100 * sizes['region anywhere']:.2g}% of all cases"]
     if "region nearby" in sizes and result.estimate > 0:
         share = sizes["region nearby"] / result.estimate
-        lines.insert(0, f"beside the known crashes: up to {share:.0%} of the rate, which the interval allows for")
+        lines.insert(0, f"among the closest calls: up to {share:.0%} of the rate, which the interval allows for")
     return [("Unseen region" * (not at), line) for at, line in enumerate(lines)]
 
 
