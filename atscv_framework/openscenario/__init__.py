@@ -13,18 +13,20 @@ played or a log is read.
 """
 
 from .esmini_log import EsminiOutcome, read_esmini_log
+from .files.constraints import Constraints
 from .files.grid import Grid
 from .files.loading import Loaded, is_catalog, load
 from .files.scenario import Cases, Parameter, ScenarioFile
 from .files.stochastic import Distribution, Histogram, LogNormal, Normal, Poisson, ProbabilitySet, Stochastic, Uniform
 from .files.support import Refusal
+from .files.values import as_type
 from .files.writing import write_case
 from .outcomes import Outcomes, Settings, Trace
 from .player import NotPlayable, Player
 from .road.network import LaneOutline
 
 __all__ = [
-    "Cases", "Distribution", "EsminiOutcome", "Grid", "Histogram", "LaneOutline", "Loaded", "LogNormal", "Normal",
-    "NotPlayable", "Outcomes", "Parameter", "Player", "Poisson", "ProbabilitySet", "Refusal", "ScenarioFile",
-    "Settings", "Stochastic", "Trace", "Uniform", "is_catalog", "load", "read_esmini_log", "write_case",
+    "Cases", "Constraints", "Distribution", "EsminiOutcome", "Grid", "Histogram", "LaneOutline", "Loaded", "LogNormal",
+    "Normal", "NotPlayable", "Outcomes", "Parameter", "Player", "Poisson", "ProbabilitySet", "Refusal", "ScenarioFile",
+    "Settings", "Stochastic", "Trace", "Uniform", "as_type", "is_catalog", "load", "read_esmini_log", "write_case",
 ]  # fmt: skip

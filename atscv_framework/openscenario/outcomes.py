@@ -61,6 +61,12 @@ class Outcomes(Columns):
     """m, the least from the ego's box to any other. 0 in a crash, and infinite if the ego is alone."""
     min_ttc: Floats
     """s, the least time until the boxes would touch at constant velocities. Infinite if they never would."""
+    threat_time: Floats
+    """s in all for which they would have."""
+    last_ttc: Floats
+    """s, that time as the case ended."""
+    last_closing_speed: Floats
+    """m/s, the fastest at which another's centre was nearing the ego's as the case ended. 0 if none was."""
     end_time: Floats
     timed_out: Bools
     """Whether the time limit ended it, and neither a crash nor the stop trigger."""
@@ -68,6 +74,8 @@ class Outcomes(Columns):
     """Whether the ego ended beyond the end of its lane. Such a case may have missed what it was written to test."""
     takeover_time: Floats
     """s; NaN if the AV never drove."""
+    never_handed_over: Bools
+    """Whether the file has an ActivateControllerAction for the AV that did not come."""
     ignored_lane_changes: Ints
     """The steps in which the AV asked for a lane change that it did not get."""
 

@@ -1,7 +1,5 @@
 """The loop over the steps of cases that share their structure."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..base.columns import Bools, Floats
@@ -24,7 +22,7 @@ class Playback:
         self._storyboard = Storyboard(root, self.stage)
         self._storyboard.begin()
         self._last_step = np.zeros(self.stage.size, np.int64)
-        self._frames: list[Floats] = []
+        self._film: Floats = np.empty(0)
 
     def run(self, steer: Steer | None, record: bool) -> Outcomes:
         """A case that has ended is left out of all further work, but keeps its place in the AV's arrays."""
@@ -32,6 +30,7 @@ class Playback:
         av = Takeover(stage, storyboard, steer, self._settings) if steer else None
         limits = np.ceil((storyboard.stop_time + self._settings.time_limit) / stage.step - 1e-9)
         timed_out, deadlines = np.zeros(stage.size, bool), set(limits.tolist())
+        frames = []
         self._end(detector.look())
         while True:
             self._end(storyboard.look())
@@ -39,7 +38,7 @@ class Playback:
                 timed_out |= stage.live & (limits == stage.steps)
                 self._end(stage.live & timed_out)
             if record:
-                self._frames.append(np.array([stage.entities[name] for name in _RECORDED], float))
+                frames.append(np.array([stage.entities[name] for name in _RECORDED], float))
             if not np.count_nonzero(stage.live):
                 break
             if av:
@@ -50,25 +49,28 @@ class Playback:
             stage.move()
             storyboard.settle()
             self._end(detector.look())
+        self._film = np.array(frames)
         return Outcomes(
             **detector.verdicts(),
             end_time=np.round(self._last_step * stage.step, 9),
             timed_out=timed_out,
             left_road=stage.is_past_the_road(stage.ego),
             takeover_time=av.time if av else np.full(stage.size, np.nan),
+            never_handed_over=np.isnan(av.time) & storyboard.hands_over if av else np.zeros(stage.size, bool),
             ignored_lane_changes=av.ignored_lane_changes if av else np.zeros(stage.size, np.int64),
         )
 
-    def traces(self) -> Iterator[Trace]:
-        """After a run with `record`."""
-        stage, frames = self.stage, np.array(self._frames)
-        for row, last in enumerate(self._last_step.tolist()):
-            *motion, present = frames[: last + 1, :, :, row].swapaxes(0, 1)
-            length, width = (stage.entities[name][:, row].copy() for name in ("length", "width"))
-            time = np.round(np.arange(last + 1) * stage.step, 9)
-            yield Trace(
-                stage.names, stage.categories, stage.ego, length, width, time, *np.where(present, motion, np.nan)
-            )
+    def trace(self, row: int) -> Trace:
+        """Of one case, after a run with `record`."""
+        stage, last = self.stage, int(self._last_step[row])
+        *motion, present = self._film[: last + 1, :, :, row].swapaxes(0, 1)
+        length, width = (stage.entities[name][:, row].copy() for name in ("length", "width"))
+        time = np.round(np.arange(last + 1) * stage.step, 9)
+        return Trace(stage.names, stage.categories, stage.ego, length, width, time, *np.where(present, motion, np.nan))
+
+    def forget(self) -> None:
+        """Free what was recorded."""
+        self._film = np.empty(0)
 
     def _end(self, cases: Bools | None) -> None:
         if cases is not None:

@@ -44,6 +44,7 @@ class Player:
         self.scenario, self.settings = scenario, settings or Settings()
         self._networks: dict[Path, Network] = {}
         self._road_refusals: dict[Path, list[Refusal]] = {}
+        self._uncollected = 0
 
     def refusals(self, cases: Cases | None = None) -> list[Refusal]:
         """All that these cases have and the player does not play, in the scenario, its catalogs and its roads."""
@@ -54,21 +55,46 @@ class Player:
         for _ in self._groups(cases or {}):
             pass
 
-    def play(self, cases: Cases, begin: "Callable[[Ints], Steer] | None" = None, batch: int = _BATCH) -> Outcomes:
+    def play(
+        self,
+        cases: Cases,
+        begin: "Callable[[Ints], Steer] | None" = None,
+        batch: int = _BATCH,
+        record: Callable[[Ints, Outcomes, Callable[[int], Trace]], None] | None = None,
+        size: int | None = None,
+    ) -> Outcomes:
         """Play each case until the ego's first crash, the stop trigger or the time limit.
 
         Cases that share their structure are played together, at most `batch` at a time. For each such group,
         `begin` gets their places in `cases`, and returns what `Driver.begin_steering` does. Without it, the file
-        drives the ego.
+        drives the ego. `record` then gets those places, their outcomes, and a way to the trace of each. `size` is the
+        number of cases, if no parameter has a value for each.
         """
-        return self._played(cases, begin, batch, None)
+        if not (size := count(cases) if size is None else size):
+            return Outcomes(*(np.zeros(0, bool) for _ in fields(Outcomes)))
+        places, parts = [], []
+        for rows, playback in self._groups(cases, batch, size):
+            places.append(rows)
+            parts.append(playback.run(begin(rows) if begin else None, record=record is not None))
+            if record:
+                record(rows, parts[-1], playback.trace)
+                playback.forget()
+            self._uncollected += len(rows)
+            if self._uncollected >= _BATCH:
+                self._uncollected = 0
+                gc.collect()  # a storyboard's elements refer to each other, so its arrays would stay for long
+        return Outcomes.concat(parts).take(np.argsort(np.concatenate(places)))
 
     def trace(
         self, cases: Cases, begin: "Callable[[Ints], Steer] | None" = None, batch: int = _BATCH
     ) -> tuple[Outcomes, list[Trace]]:
         """As `play`, with every entity at every step."""
         traces: dict[int, Trace] = {}
-        return self._played(cases, begin, batch, traces), [traces[row] for row in sorted(traces)]
+
+        def record(rows: Ints, _: Outcomes, trace: Callable[[int], Trace]) -> None:
+            traces.update({row: trace(at) for at, row in enumerate(rows.tolist())})
+
+        return self.play(cases, begin, batch, record), [traces[row] for row in sorted(traces)]
 
     def ego_size(self, case: Cases | None = None) -> tuple[float, float]:
         """The length and the width of the ego's box in one case, m."""
@@ -79,39 +105,23 @@ class Player:
         """Those of one case's road, which need not be playable."""
         return self._network(self.scenario.bound(case or {})).outlines()
 
-    def _played(
-        self, cases: Cases, begin: "Callable[[Ints], Steer] | None", batch: int, traces: dict[int, Trace] | None
-    ) -> Outcomes:
-        if not count(cases):
-            return Outcomes(*(np.zeros(0, bool) for _ in fields(Outcomes)))
-        places, parts, uncollected = [], [], 0
-        for rows, playback in self._groups(cases, batch):
-            places.append(rows)
-            parts.append(playback.run(begin(rows) if begin else None, record=traces is not None))
-            if traces is not None:
-                traces.update(zip(rows.tolist(), playback.traces(), strict=True))
-            if (uncollected := uncollected + len(rows)) >= _BATCH:
-                uncollected = 0
-                gc.collect()  # a storyboard's elements refer to each other, so its arrays would stay for long
-        return Outcomes.concat(parts).take(np.argsort(np.concatenate(places)))
-
-    def _groups(self, cases: Cases, batch: int = _BATCH) -> "Iterator[tuple[Ints, Playback]]":
+    def _groups(self, cases: Cases, batch: int = _BATCH, size: int | None = None) -> "Iterator[tuple[Ints, Playback]]":
         from .playback import Playback  # which loads numba
 
         def prepared(rows: Ints) -> Playback:
-            root = self.scenario.bound(take(cases, rows))
+            root = self.scenario.bound(take(cases, rows), len(rows))
             return Playback(root, self._network(root), self.settings)
 
-        groups = self._alike(cases)
+        groups = self._alike(cases, size)
         if refusals := _listed(groups):
             raise NotPlayable(refusals)
         for alike, _ in groups:
             for start in range(0, len(alike), batch):
                 yield from in_groups(alike[start : start + batch], prepared)
 
-    def _alike(self, cases: Cases) -> list[tuple[Ints, list[Refusal]]]:
+    def _alike(self, cases: Cases, size: int | None = None) -> list[tuple[Ints, list[Refusal]]]:
         """The cases by their road and catalog entries, with what is refused in each group."""
-        every = np.arange(count(cases))
+        every = np.arange(size or count(cases))
         return (
             list(in_groups(every, lambda rows: self._refused(self.scenario.bound(take(cases, rows)))))
             if len(every)

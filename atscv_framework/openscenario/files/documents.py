@@ -16,6 +16,10 @@ def parse(path: Path, root_tag: str) -> Any:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return parse_bytes(data, path, root_tag)
+
+
+def parse_bytes(data: bytes, path: Path, root_tag: str) -> Any:
     if not data.strip():
         raise InputError(f"{path} is empty. It should be an {root_tag} file.")
     parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)

@@ -75,13 +75,21 @@ class Grid:
 
     def chunks(self, rows: int = 50_000, largest: int = LARGEST) -> Iterator[dict[str, Value]]:
         """The cases that meet the scenario's constraints, as columns of at most `rows` values."""
+        self._refuse_above(largest)
+        return (self._chunk(np.arange(at, min(at + rows, self.size))) for at in range(0, self.size, rows))
+
+    def axes(self, largest: int = LARGEST) -> list[dict[str, Value]]:
+        """The columns of each distribution. A case has one row of each."""
+        self._refuse_above(largest)
+        return [axis.at(np.arange(axis.size)) for axis in self._axes]
+
+    def _refuse_above(self, largest: int) -> None:
         if self.size > largest:
             sizes = " × ".join(f"{axis.size:,}" for axis in self._axes if axis.size > 1)
             raise InputError(
                 f"{self._file}, line {self._line}: this grid has {self.size:,} cases ({sizes}), and the most is "
                 f"{largest:,}. Take wider steps or fewer parameters, or a stochastic distribution."
             )
-        return (self._chunk(np.arange(at, min(at + rows, self.size))) for at in range(0, self.size, rows))
 
     def cases(self, largest: int = LARGEST) -> dict[str, Value]:
         """All of `chunks` at once."""

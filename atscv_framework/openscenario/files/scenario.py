@@ -1,6 +1,6 @@
 """A scenario file and its parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,9 +11,10 @@ import numpy as np
 from ...base.columns import Bools, Ints
 from ...base.errors import InputError
 from .catalogs import Catalogs
+from .constraints import constraints_text, each_constraint
 from .documents import parse
 from .nodes import Node, Scope, in_groups
-from .values import Value, as_text, compare
+from .values import Value, as_text
 
 Cases: TypeAlias = Mapping[str, Any]
 """Some parameters, each with one value for all cases or with one for each. Without any there is one case."""
@@ -92,15 +93,20 @@ class ScenarioFile:
     def entities(self) -> list[str]:
         return [entity.text("name") for entity in self.bound({}).below("Entities", "ScenarioObject")]
 
-    def bound(self, cases: Cases) -> Node:
+    @property
+    def constraints(self) -> str:
+        """As a text for `Constraints`. Empty if it has none."""
+        return constraints_text(self.bound({}).scope)
+
+    def bound(self, cases: Cases, size: int | None = None) -> Node:
         """The file's root, as these cases see it."""
-        root = replace(self._root, scope=Scope(count(cases))).entered(cases)
+        root = replace(self._root, scope=Scope(size or count(cases))).entered(cases)
         return replace(root, look_up=partial(self._catalogs.entry, root))
 
     def allowed(self, cases: Cases) -> Bools:
         """Which cases meet the constraints of all parameters."""
         allowed = np.ones(count(cases), bool)
-        for _, met in self._constraints(cases):
+        for _, met in each_constraint(self.bound(cases).scope):
             allowed &= met
         return allowed
 
@@ -110,7 +116,7 @@ class ScenarioFile:
             f"{self.path}, line {node.line}: {node.element.get('name')} is "
             f"{as_text(np.ravel(node.scope.get(node.element.get('name').removeprefix('$')))[0])}, "
             f"but must be {_in_words(node)}."
-            for node, met in self._constraints(case)
+            for node, met in each_constraint(self.bound(case).scope)
             if not np.all(met)
         ]
 
@@ -124,19 +130,6 @@ class ScenarioFile:
 
         groups = in_groups(np.arange(count(cases or {})), read)
         return [self.path, *sorted({path for _, paths in groups for path in paths})]
-
-    def _constraints(self, cases: Cases) -> Iterator[tuple[Node, Value]]:
-        """A value must meet all constraints of at least one group."""
-        scope = self.bound(cases).scope
-        for name, declaration in scope.declared.items():
-            if groups := declaration.children("ConstraintGroup"):
-                met = np.zeros(scope.size, bool)
-                for group in groups:
-                    whole = np.ones(scope.size, bool)
-                    for each in group.children("ValueConstraint"):
-                        whole &= each.value("value", convert=partial(compare, scope.get(name), each.text("rule")))
-                    met |= whole
-                yield declaration, met
 
 
 def _in_words(declaration: Node) -> str:

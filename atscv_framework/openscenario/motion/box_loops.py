@@ -110,15 +110,21 @@ def watch(entities: Any, ego: int, live: Any, closest: Any, seen: Any) -> bool:
     crashed = False
     for row in range(len(live)):
         me, found = entities[ego, row], seen[row]
+        if not live[row]:
+            continue
+        found["ttc"], found["closing"] = math.inf, 0.0
         for number in range(len(entities)):
             other = entities[number, row]
-            if number == ego or not (live[row] and other["present"] and me["present"]):
+            if number == ego or not (other["present"] and me["present"]):
                 continue
             least, back = _sweep(me, other)
             vx, vy = other["vx"] - me["vx"], other["vy"] - me["vy"]
             seconds = 0.0 if back >= 0 else _time_to_collision(box_of(me, 0.0), box_of(other, 0.0), vx, vy)
             closest[0, number, row] = min(closest[0, number, row], least)
             closest[1, number, row] = min(closest[1, number, row], seconds)
+            dx, dy = other["box_x"] - me["box_x"], other["box_y"] - me["box_y"]
+            found["ttc"] = min(found["ttc"], seconds)
+            found["closing"] = max(found["closing"], -(dx * vx + dy * vy) / max(math.hypot(dx, dy), 1e-9))
             if back > found["back"]:
                 crashed, found["back"], found["partner"] = True, back, number
                 a, b = box_of(me, back), box_of(other, back)
@@ -131,6 +137,7 @@ def watch(entities: Any, ego: int, live: Any, closest: Any, seen: Any) -> bool:
                     me["vx"] + back * (me["last_vx"] - me["vx"]), me["vy"] + back * (me["last_vy"] - me["vy"])
                 )
                 found["partner_speed"] = math.hypot(other["vx"], other["vy"])
+        found["threat_steps"] += found["ttc"] < math.inf
     return crashed
 
 

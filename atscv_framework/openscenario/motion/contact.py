@@ -8,7 +8,7 @@ from ...base.columns import Bools
 from .box_loops import watch
 from .stage import Stage
 
-_MEASURES = ("back", "side", "angle", "impact_speed", "ego_speed", "partner_speed")
+_MEASURES = ("back", "side", "angle", "impact_speed", "ego_speed", "partner_speed", "ttc", "closing", "threat_steps")
 _STANDING = 0.1  # m/s
 
 
@@ -16,7 +16,7 @@ class CrashDetector:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         self._seen: Any = np.zeros(stage.size, [*((name, float) for name in _MEASURES), ("partner", np.int64)])
-        self._seen[:] = (-1, 0, 0, np.nan, np.nan, 0, -1)
+        self._seen[:] = (-1, 0, 0, np.nan, np.nan, 0, np.inf, 0, 0, -1)
         self._closest = np.full((2, *stage.entities.shape), np.inf)
         self._time = np.full(stage.size, np.nan)
 
@@ -50,4 +50,7 @@ class CrashDetector:
             "margin": np.where(involved < np.inf, involved, distances.min(axis=0)),
             "min_distance": distances.min(axis=0),
             "min_ttc": times.min(axis=0),
+            "threat_time": seen["threat_steps"] * stage.step,
+            "last_ttc": seen["ttc"].copy(),
+            "last_closing_speed": seen["closing"].copy(),
         }
