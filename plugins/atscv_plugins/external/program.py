@@ -43,11 +43,14 @@ def command_words(command: str, example: str) -> list[str]:
     return [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
 
 
-def _road_fields(obs: RoadObservation) -> dict[str, Any]:
+def _road_fields(obs: RoadObservation, boxes_turn: bool) -> dict[str, Any]:
     """The cars are rows without names, so that a program that searches the line for a key finds it only once."""
     present, *columns = obs.others
     others = np.transpose(columns)[present].tolist()
-    return {"lane": obs.lane, "lanes": obs.lanes, "lateral_speed": obs.lateral_speed, "others": others}
+    found = {"lane": obs.lane, "lanes": obs.lanes, "lateral_speed": obs.lateral_speed, "others": others}
+    if boxes_turn:
+        found |= {"headings": obs.others.heading[present].tolist(), "categories": obs.others.category[present].tolist()}
+    return found
 
 
 class Remote:
@@ -57,6 +60,7 @@ class Remote:
     """
 
     reusable = True
+    _boxes_turn = False
 
     def __init__(self, command: list[str], timeout: float, params: dict[str, Any], files: list[str]) -> None:
         if not 0 < timeout < 1e6:
@@ -78,7 +82,7 @@ class Remote:
 
     def act(self, obs: Observation) -> float | Command:
         assert self._channel is not None
-        road = _road_fields(obs) if isinstance(obs, RoadObservation) else {}
+        road = _road_fields(obs, self._boxes_turn) if isinstance(obs, RoadObservation) else {}
         reply = self._channel.ask({"type": "act", **obs._asdict(), **road})
         value, wish = reply.get("acceleration"), reply.get("lane_change", 0) if road else 0
         if not isinstance(value, int | float) or isinstance(value, bool) or not abs(value) <= sys.float_info.max:
@@ -102,6 +106,10 @@ class Program(Remote):
         words = command_words(command, "exec:./my_av")
         super().__init__(words, timeout, params, [word for word in words if os.path.isfile(word)])
         self.location = shlex.join(words)
+
+    def atscv_notes(self, scenario: Any) -> list[str]:
+        self._boxes_turn = hasattr(scenario, "xosc")  # in the other kinds, a line keeps its promised length
+        return []
 
     def fingerprint(self) -> str:
         return f"{self._digest} {[word for word in self._command if word not in self._files]}"

@@ -34,7 +34,11 @@ _OTHERS = {
     "lateral_speed": Signal("m/s"),
     "length": Signal("m"),
     "width": Signal("m"),
+    "heading": Signal("rad"),
+    "category": Signal("1", whole=True),
 }
+_CATEGORIES = ("", "car", "van", "truck", "bus", "motorbike", "bicycle", "pedestrian")
+"""An FMU gets a category as its place here, and any other as the next number."""
 ROAD_SIGNALS = {
     "lane": Signal("1", whole=True),
     "lanes": Signal("1", whole=True),
@@ -49,7 +53,8 @@ LISTED = [name for name in ALL_SIGNALS if "[" not in name]
 def signal_named(name: str) -> str | None:
     """The signal that a name stands for. `others.` may be written `others_`, or left out where that is clear."""
     full = name if name in ALL_SIGNALS else f"others.{re.sub('^others_', '', name)}"
-    return full if full in ALL_SIGNALS else None
+    is_clear = name.startswith("others") or not name.startswith(("heading", "category"))  # or it may be the AV's own
+    return full if full in ALL_SIGNALS and is_clear else None
 
 
 def road_value(obs: RoadObservation, signal: str) -> Any:
@@ -58,4 +63,6 @@ def road_value(obs: RoadObservation, signal: str) -> Any:
         return getattr(obs, signal)
     name, _, place = signal.removeprefix("others.").partition("[")
     values = getattr(obs.others, name).tolist()
+    if name == "category":
+        values = [_CATEGORIES.index(each) if each in _CATEGORIES else len(_CATEGORIES) for each in values]
     return values[int(place[:-1]) - 1] if place else values

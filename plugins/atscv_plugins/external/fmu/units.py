@@ -1,5 +1,6 @@
-"""Units of length and time, read from their names."""
+"""Units of length, time and angle, read from their names."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -42,12 +43,15 @@ _SPELLINGS = {
     "1": Unit(),
 }
 _NAMED = {name: unit for names, unit in _SPELLINGS.items() for name in names.split()}
+_ANGLES = {"rad": Unit(foreign=True), "deg": Unit(math.pi / 180, foreign=True)}
 _POWER = re.compile(r"(.+?)\^?(-?\d)")
 
 
 def parse(name: str) -> Unit | None:
     """A unit such as km/h, m.s-2 or ft/s^2. None for any other name."""
     text = name.strip().translate(str.maketrans("¹²³⁻·", "123-*")).replace("**", "^")
+    if text in _ANGLES:
+        return _ANGLES[text]
     factor, m, s = 1.0, 0, 0
     for at, part in enumerate(map(str.strip, text.split("/"))):
         bracketed = part.startswith("(") and part.endswith(")")
