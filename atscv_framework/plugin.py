@@ -1,5 +1,8 @@
 """Everything that the host offers to plugins, the built-in ones included."""
 
+from pathlib import Path
+from typing import Any
+
 from .av.driver import Driver
 from .av.fingerprint import plugin_fingerprint
 from .av.observation import Command, Observation, Others, RoadObservation
@@ -26,7 +29,8 @@ from .statistics.intervals import (
     replicate_error,
     student_quantile,
 )
-from .worlds.black_box.contracts import CaseBackend, CaseImportanceFunction
+from .worlds.black_box.backend import CaseBackend
+from .worlds.black_box.contracts import CaseImportanceFunction
 from .worlds.black_box.parameters import Parameters
 from .worlds.black_box.records import CaseOutcomes, CasePlan
 from .worlds.cut_in.contracts import Backend, ImportanceFunction
@@ -56,6 +60,15 @@ from .worlds.road.simulation.sensors import leader
 from .worlds.sumo.install import run_program
 from .worlds.sumo.simulation import Simulation
 
+
+def read_esmini_log(path: Path, ego: str = "Ego") -> dict[str, Any]:
+    """The outcome of a case, as a simulator returns it, from the file that esmini's --csv_logger writes."""
+    from . import openscenario
+
+    found = openscenario.read_esmini_log(Path(path), ego)
+    return {name: getattr(found, name) for name in ("crashed", "margin", "impact_speed", "crash_time", "end_time")}
+
+
 __all__ = [
     "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars",
     "CaseBackend", "CaseImportanceFunction", "CaseOutcomes", "CasePlan", "Command",
@@ -68,6 +81,6 @@ __all__ = [
     "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",
     "first_event", "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader",
     "mean_interval", "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes",
-    "read_file", "replicate_error", "replicated_points", "roll_out", "run_program", "student_quantile", "survey",
-    "unavoidable", "unknown",
+    "read_esmini_log", "read_file", "replicate_error", "replicated_points", "roll_out", "run_program",
+    "student_quantile", "survey", "unavoidable", "unknown",
 ]  # fmt: skip

@@ -96,7 +96,7 @@ class Driver:
 
         def command(obs: Observation) -> float:
             try:
-                value = self._ask(act, obs)
+                value = self.watched(act, obs)
             except _FAILURES as error:
                 raise self._raised(error, self._place(test, obs)) from error
             if isinstance(value, Command):
@@ -116,7 +116,7 @@ class Driver:
 
         def command(obs: Observation, live: Bools) -> Floats:
             try:
-                returned = self._ask(act, obs)
+                returned = self.watched(act, obs)
             except _FAILURES as error:
                 raise self._raised(error, self._culprit(tests, obs, error)) from error
             if isinstance(returned, Command):
@@ -171,7 +171,7 @@ class Driver:
             f"It must be +1 for left, -1 for right or 0{each}."
         )
 
-    def _ask(self, function: Callable[[Any], _Answer], request: object) -> _Answer:
+    def watched(self, function: Callable[[Any], _Answer], request: object) -> _Answer:
         """Call the AV under the watchdog's eye. `Hung` is raised inside this call or not at all."""
         try:
             self.pending = request
@@ -186,7 +186,7 @@ class Driver:
 
     def _start(self, test: int) -> Act:
         try:
-            return self._ask(self.av.start, partial(self.rng, test))
+            return self.watched(self.av.start, partial(self.rng, test))
         except _FAILURES as error:
             raise self._raised(error, f"at the start of test {test} (seed {self.seed})") from error
 
@@ -209,8 +209,8 @@ class Driver:
         """Find the test whose observation alone makes a vectorised AV raise the same error."""
         for row, test in enumerate([] if isinstance(error, Hung) else tests.tolist()):
             try:
-                act = self._ask(self.av.start, partial(self.rng, test))
-                self._ask(act, mapped(obs, itemgetter(slice(row, row + 1))))
+                act = self.watched(self.av.start, partial(self.rng, test))
+                self.watched(act, mapped(obs, itemgetter(slice(row, row + 1))))
             except Hung:
                 break
             except (Exception, SystemExit) as again:

@@ -25,7 +25,7 @@ from .wrappers import DETERMINISTIC, Imperfections
 Act = Callable[[Observation], Any]
 _FORMS = "An AV is a registered name, file.py:name, module:name, a function of obs, or a class with act(obs)."
 _SEED = re.compile("seed|random_state", re.IGNORECASE)
-_OF_THE_TEST = ("seed", "test")  # the arguments that the simulator of a black box may take
+_OF_THE_TEST = ("seed", "test", "xosc")  # the arguments that the simulator of a black box may take
 _RANDOM = re.compile("seed|rand|rng|generator|^gen$", re.IGNORECASE)
 
 

@@ -1,13 +1,23 @@
 """The `atscv` command. Its modules import the framework only inside a command, so `--help` is instant."""
 
+from typing import Any
+
 import click
 
 from .. import __version__
 from . import asking, authoring, estimating, stored, studying, sweeping
+from .options import SIMULATOR
 from .shell import Main
 
 
-@click.group(cls=Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _Commands(Main):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """--simulator is another name of --av, and click does not tell which was used."""
+        ctx.meta[SIMULATOR] = any(word.partition("=")[0] == "--simulator" for word in args)
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="atscv")
 def main() -> None:
     """How often does an automated vehicle (AV) crash, and how sure is that?

@@ -36,7 +36,7 @@ def _show(standing: "Standing", folder: Path, text: str, as_json: bool) -> None:
     required=True,
     help="The CSV file for the cases: test, seed and the parameters. It has no rows when the run is done.",
 )
-@click.option("--scenario", metavar="FILE", help="A black box. It is needed the first time.")
+@click.option("--scenario", metavar="FILE", help="A black box or a .xosc. It is needed the first time.")
 @shared("set method importance estimator")
 @click.option("--interval", metavar="KIND", help="calibrated (the default) or guaranteed.")
 @shared("rhw confidence tests max-tests max-rate impact-speed seed batch failed")

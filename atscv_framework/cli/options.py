@@ -22,12 +22,17 @@ def count(text: str) -> int:
         return int(float(text))
 
 
+SIMULATOR = "atscv.simulator"
+"""The key in click's `meta` that says whether --simulator was given."""
+
 _AV_FORMS = "A registered name, file.py:name, module:name, exec:COMMAND, fmu:FILE, highway-env:FILE or sumo:MODEL."
-_SIMULATOR_FORMS = "For a black box, its simulator: file.py:name, module:name or command:COMMAND."
+_SIMULATOR_FORMS = (
+    "As --simulator, your own for a black box or a .xosc: file.py:name, module:name, command:COMMAND or esmini."
+)
 _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "scenario": (
         "NAME|FILE",
-        "A preset, such as passing, traffic or sumo-road; a TOML file; or a .sumocfg.",
+        "A preset, such as passing, traffic or sumo-road; a TOML file; a .xosc; or a .sumocfg.",
         {"default": "paper"},
     ),
     "set": ("KEY=VALUE", "Change a scenario key, as in initial.gap=30. Repeatable.", {"multiple": True}),
@@ -107,12 +112,14 @@ def av_spec(av: str, options: dict[str, Any]) -> "AVSpec":
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that were set, so that the Python API's defaults hold for the rest. --set joins the scenario."""
     found = {name: value for name, value in options.items() if value is not None}
-    if changes := found.pop("changes", ()):
+    changes, as_simulator = found.pop("changes", ()), click.get_current_context().meta.get(SIMULATOR)
+    if changes or (as_simulator and "scenario" in found):
         from ..base.parameters import parse_pairs
         from ..scenario.files import parse_setting
         from ..worlds.catalogue import load_scenario
 
-        found["scenario"] = load_scenario(
-            found["scenario"], parse_pairs(changes, parse_setting), plugins=found["plugins"]
-        )
+        settings, source = parse_pairs(changes, parse_setting), found["scenario"]
+        found["scenario"] = load_scenario(source, settings, plugins=found["plugins"])
+        if as_simulator and hasattr(found["scenario"], "xosc"):
+            found["scenario"] = load_scenario(source, {"player": "own"} | settings, plugins=found["plugins"])
     return found

@@ -23,7 +23,11 @@ def _pairs(option: str, texts: tuple[str, ...]) -> dict[str, str]:
 
 @click.command()
 @click.option(
-    "--scenario", metavar="NAME|FILE", default="r157-cut-in", show_default=True, help="A scripted kind or a black box."
+    "--scenario",
+    metavar="NAME|FILE",
+    default="r157-cut-in",
+    show_default=True,
+    help="A scripted kind, a black box or a .xosc.",
 )
 @shared("set av av-param wrap")
 @click.option("--cases", metavar="FILE", type=click.Path(path_type=Path), help="A table with one case a row.")

@@ -66,6 +66,8 @@ class Analysis:
     def refuse_unfit(self, goal: Goal) -> None:
         """Before a test is spent on a goal that has no meaning in this scenario."""
         name = self.world.scenario.name
+        if self.design.importance != "cases":
+            self.world.refuse_a_rate(self.design.importance)
         if goal.rate != "all" and not self.world.layout.has_paths:
             raise InputError(f"{name} is a black box, so nothing tells which crashes were avoidable. Leave out --rate.")
         if goal.failed == "crash" and not self.world.scenario.has_simulator:

@@ -64,6 +64,7 @@ def ask(
     plugins: Iterable[object] = (),
 ) -> list[dict[str, Any]]:
     """The cases to run next, each with `test`, `seed` and its parameters. None are left when the run is done.
+    A case of an OpenSCENARIO file also has `xosc`, the path of its concrete scenario.
 
     The first call starts a run in `folder`, with the options of `evaluate`. Later calls need none, and give the
     open cases again until `tell` has their results. They may set a new goal, as `resume` does.
@@ -97,7 +98,7 @@ def hand_out(folder: Path, replacing: Path | None = None, plugins: Iterable[obje
     with ExitStack() as stack:
         if not (folder / NAME).exists():
             campaign, store = _start(folder, Goal(**wishes), plugins, options, stack)
-            return _advance(campaign, store, hands_out=True)
+            return _with_scenarios(_advance(campaign, store, hands_out=True), store, replacing)
         run, experiment, batch = _open(folder, plugins, stack)
         _refuse_other_options(run, experiment, options)
         if (
@@ -109,7 +110,18 @@ def hand_out(folder: Path, replacing: Path | None = None, plugins: Iterable[obje
         rhw, tests, max_tests = (wishes.pop(name, None) for name in ("rhw", "tests", "max_tests"))
         goal = replace(new_goal(run.manifest.goal, rhw, tests, max_tests, run.tests), **wishes)
         store = continued(run, experiment, goal)
-        return _advance(HandingOut(experiment, store, run.past, batch), store, hands_out=True)
+        standing = _advance(HandingOut(experiment, store, run.past, batch), store, hands_out=True)
+        return _with_scenarios(standing, store, replacing)
+
+
+def _with_scenarios(standing: Standing, store: writer.RunWriter, table: Path | None) -> Standing:
+    """The cases of an OpenSCENARIO file are written beside their table, or else into the run's folder."""
+    if not (layout := store.manifest.layout).is_openscenario:
+        return standing
+    stem = (table.with_suffix("") if table else store.folder / "cases" / "case").absolute()
+    paths = [Path(f"{stem}-{test}.xosc") for test in standing.cases["test"]]
+    layout.write_scenarios(standing.cases, paths)
+    return replace(standing, cases=standing.cases | {"xosc": np.array([*map(str, paths)], object)})
 
 
 @no_quiet_exit()

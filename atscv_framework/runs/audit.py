@@ -47,7 +47,8 @@ class Auditor:
         self._keep(self.state)
 
     def _probe(self, after_a_crash: bool = False) -> tuple[float | None, ...] | None:
-        if (plan := self._experiment.world.probes()) is None:
+        world = self._experiment.world
+        if world.is_simulator(self._experiment.av) or (plan := world.probes()) is None:
             return None
         plan = plan.take(slice(0 if after_a_crash else 1, 2))
         job = Job(0, len(plan), plan, trace=True, numbers=(0,) * len(plan))  # one job, so that one worker runs both

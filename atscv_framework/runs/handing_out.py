@@ -18,6 +18,8 @@ from .store.writer import RunWriter
 class YourSimulator:
     """Stands for the simulator in such a run. It takes a seed, so it may be random."""
 
+    is_simulator = True
+
     def __call__(self, case: Any, seed: int) -> None:
         raise AssertionError("Its tests are handed out, and never run here.")
 

@@ -82,7 +82,8 @@ class Campaign:
         self.runner, self._sink = runner, sink
         self._parts = [past] if past else []
         self.failed_as_crash = False
-        may_be_slow = experiment.world.scenario.has_simulator and not experiment.av.vectorized
+        self._is_simulator = experiment.world.is_simulator(experiment.av)
+        may_be_slow = self._is_simulator and not experiment.av.vectorized
         self._pace = Pace() if may_be_slow and sink else None
         self.auditor = Auditor(experiment, runner, audit, lambda state: sink.update(audit=state) if sink else None)
 
@@ -99,7 +100,7 @@ class Campaign:
 
     def portions(self, stop: int) -> list[int]:
         """Where the rest of the batch is cut, up to `stop`. Batches grow, but what a user's simulator gets does not."""
-        size = self.experiment.design.batch if self.experiment.world.scenario.has_simulator else None
+        size = self.experiment.design.batch if self._is_simulator else None
         cuts = range(self.batch()[0], stop, size) if size else ()
         return [*(cut for cut in cuts if cut > self.tests), stop]
 

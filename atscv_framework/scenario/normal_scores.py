@@ -65,9 +65,7 @@ class NormalScores:
             params, self._is_cut = {"loc": self._low, "scale": self._high - self._low}, False
         self._frozen: Any = _closed_form(name, params)
         if self._frozen is None:
-            from scipy import stats
-
-            self._frozen = getattr(stats, name)(**params)
+            self._frozen = given.frozen()
         self.is_discrete = hasattr(getattr(self._frozen, "dist", None), "pmf")
         self.is_whole = self.is_discrete and params.get("loc", 0.0) % 1 == 0
         self._below, self._above, self._mass = 0.0, 0.0, 1.0

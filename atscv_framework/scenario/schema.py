@@ -29,6 +29,12 @@ class Distribution(Section):
     def quantile(self) -> Quantile:
         return quantile_function(self.distribution, self.model_extra or {}, self.low, self.high)
 
+    def frozen(self) -> Any:
+        """scipy's object, which is not cut off."""
+        from scipy import stats
+
+        return getattr(stats, self.distribution)(**(self.model_extra or {}))
+
     @model_validator(mode="after")
     def _exists(self) -> Self:
         self.quantile()
@@ -167,6 +173,8 @@ class BaseScenario(Section):
     """The keys that no file may set."""
     has_simulator: ClassVar[bool] = False
     """Whether what is tested is the user's own simulator, and no AV in ours."""
+    has_lanes: ClassVar[bool] = False
+    """Whether an AV sees lanes and other cars, and can steer."""
     name: str
     kind: str
     step: Number = Field(0.1, ge=0.001, le=10)

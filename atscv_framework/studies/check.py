@@ -14,7 +14,7 @@ from ..av.loading import AV, AVSpec, load_av
 from ..av.trials import Finding, Trial
 from ..av.watchdog import Watchdog
 from ..base.columns import Floats
-from ..base.errors import AVError
+from ..base.errors import AVError, InputError
 from ..base.records import Planned
 from ..host.design import choose_design
 from ..host.registry import Registry
@@ -168,7 +168,12 @@ def check(spec: AVSpec, scenario: ScenarioLike, registry: Registry, timeout: flo
     world = load_world(scenario, registry)
     with closing(load_av(spec, registry)) as av, ExitStack() as stack:
         if world.scenario.has_simulator:
-            experiment = Experiment.of(registry, world, av, choose_design(registry, method="nde", seed=0))
+            try:
+                experiment = Experiment.of(registry, world, av, choose_design(registry, method="nde", seed=0))
+            except InputError as error:
+                if not hasattr(error, "refusals"):
+                    raise
+                return CheckResult(av.name, [Finding("error", "not played", str(e)) for e in error.refusals], None)
             return CheckResult(av.name, *check_simulator(experiment, timeout))
         av.notes(world.scenario)  # it may refuse the scenario
         prober = _Prober(av, world, registry, timeout, stack)

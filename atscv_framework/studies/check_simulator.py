@@ -1,4 +1,4 @@
-"""Try a black box's simulator on a few natural cases before a long run."""
+"""Try a black box's simulator, or an AV in an OpenSCENARIO file, on a few natural cases before a long run."""
 
 import time
 from collections.abc import Iterator
@@ -29,9 +29,12 @@ def check_simulator(experiment: Experiment, timeout: float) -> tuple[list[Findin
             return [Finding("error", "runs", str(error))], None
     ran = Finding("ok", "runs", f"It ran {_CASES} natural cases, of which {records.crashed.sum()} crashed.")
     timing = Finding("ok", "time", f"{seconds:,.3g} s a case, so 100 tests take about {100 * seconds:,.1f} s.")
-    remarks = [*experiment.world.remarks(0.0, records).warnings, *experiment.notes]
-    further = [Finding("warning", "remark", text) for text in remarks]
-    return [ran, *_margins(records), *_repeats(records, again), *further, timing], seconds
+    world, is_simulator = experiment.world, experiment.world.is_simulator(experiment.av)
+    remarks = world.remarks(0.0, records, records.weighted)
+    further = [Finding("warning", "remark", text) for text in (*remarks.doubts, *remarks.warnings)]
+    further += [Finding("ok" if world.layout.is_openscenario else "warning", "remark", n) for n in experiment.notes]
+    margins = _margins(records) if is_simulator else ()
+    return [ran, *margins, *_repeats(records, again, is_simulator), *further, timing], seconds
 
 
 def _margins(records: Records) -> Iterator[Finding]:
@@ -46,11 +49,19 @@ def _margins(records: Records) -> Iterator[Finding]:
         yield Finding("ok", "margin", f"It gave margins from {margin[given].min():.3g} to {margin[given].max():.3g}.")
 
 
-def _repeats(records: Records, again: Records) -> Iterator[Finding]:
+def _repeats(records: Records, again: Records, is_simulator: bool) -> Iterator[Finding]:
     """`again` is the first case with its own seed, and with another."""
-    first, repeated = (np.column_stack([each.crashed, each.outcomes.margin]) for each in (records, again))
+    first, repeated = (
+        np.column_stack([each.crashed, each.outcomes.margin, each.outcomes.impact_speed]) for each in (records, again)
+    )
     with_its_seed, with_another = np.isclose(repeated, first[0], equal_nan=True).all(axis=1)
-    if not with_its_seed:
+    if not with_its_seed and not is_simulator:
+        text = (
+            "The same case ended differently the second time: state leaks between tests, or the AV has a random "
+            "generator of its own. Keep state in a class's instance, clear it in reset(rng), and draw from that rng."
+        )
+        yield Finding("error", "state", text)
+    elif not with_its_seed:
         text = (
             "The same case and seed ended differently the second time. If that is chance, the rate holds, but no run "
             "can be repeated: draw from the argument seed. If state leaks between cases, the rate is wrong."

@@ -11,6 +11,9 @@ from ..base.errors import InputError, unknown
 from ..host.registry import Registry
 from ..scenario.files import build_scenario, changed, read_toml
 from ..scenario.schema import BaseScenario
+from .black_box.openscenario.reading import read_xosc
+from .black_box.openscenario.template import template as xosc_template
+from .black_box.openscenario.world import XoscWorld
 from .black_box.scenario.reading import read_scenario
 from .black_box.scenario.schema import KIND as BLACK_BOX
 from .black_box.scenario.template import TEMPLATE
@@ -25,21 +28,21 @@ ScenarioLike: TypeAlias = BaseScenario | str | os.PathLike[str] | Mapping[str, A
 _PLANNED_KINDS = ("overtaking", "cut-in")
 
 
-def world_of(kind: object) -> type[World]:
+def world_of(kind: object, has_xosc: bool = False) -> type[World]:
     if kind == BLACK_BOX:
-        return BlackBoxWorld
+        return XoscWorld if has_xosc else BlackBoxWorld
     return CutInWorld if kind is None or kind in _PLANNED_KINDS else RoadWorld
 
 
 def load_world(source: ScenarioLike, registry: Registry) -> World:
     scenario = find_scenario(source, {}, lambda: registry)
-    return world_of(scenario.kind)(scenario, registry)
+    return world_of(scenario.kind, hasattr(scenario, "xosc"))(scenario, registry)
 
 
 def load_scenario(
     source: ScenarioLike, changes: Mapping[str, Any] | None = None, *, plugins: Iterable[object] = ()
 ) -> Any:
-    """The scenario that a preset's name, a TOML file's path or a scenario object stands for.
+    """The scenario that a preset's name, the path of a TOML file or a .xosc, or a scenario object stands for.
 
     A black box may also be given as a mapping of its file's keys.
     `changes` sets keys by their dotted names, as `--set` does. `plugins` are needed only for a kind of their own.
@@ -52,6 +55,8 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
         if changes:
             raise InputError("changes apply to a preset's name or a file. For an object, use model_copy(update=...).")
         return source
+    if isinstance(source, Mapping) and _has_xosc(source):
+        return read_xosc("The scenario", Path(), {"name": Path(str(source["xosc"])).stem, **source}, changes, None)
     if isinstance(source, Mapping) and source.get("kind") == BLACK_BOX:
         return read_scenario("The scenario", Path(), {"name": BLACK_BOX, **source}, changes, None)
     if source == BLACK_BOX and not Path(BLACK_BOX).is_file():
@@ -66,10 +71,9 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
     else:
         raise InputError(f"{unknown('scenario', str(source), _presets(registry))} Or give the path of a TOML file.")
     head = {**given, **changes}
-    if head.get("kind") == BLACK_BOX:
-        return read_scenario(
-            where + " with --set" * bool(changes), path.parent, {"name": path.stem, **given}, changes, file
-        )
+    if head.get("kind") == BLACK_BOX or _has_xosc(head):
+        read = read_xosc if _has_xosc(head) else read_scenario
+        return read(where + " with --set" * bool(changes), path.parent, {"name": path.stem, **given}, changes, file)
     if "parameters" in given and "kind" not in head and "preset" not in head:
         raise InputError(f'{where}: [parameters] belongs to a black box. Put kind = "{BLACK_BOX}" in the first line.')
     keys, preset = _basis(where, head.get("preset"), head.get("kind"), registry)
@@ -87,6 +91,10 @@ def find_scenario(source: ScenarioLike, changes: Mapping[str, Any], registry: Ca
     return stored.model_validate(scenario.model_dump(mode="json"))
 
 
+def _has_xosc(keys: Mapping[str, Any]) -> bool:
+    return "xosc" in keys and keys.get("kind", keys.get("preset", BLACK_BOX)) == BLACK_BOX
+
+
 def _read(path: Path, registry: Callable[[], Registry]) -> dict[str, Any]:
     """A TOML file, or the keys that stand for a file of a kind's own."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
@@ -94,7 +102,9 @@ def _read(path: Path, registry: Callable[[], Registry]) -> dict[str, Any]:
         for suffix, key in getattr(registry().get("scenario kind", name), "opens", {}).items():
             if suffix in suffixes:
                 return {"kind": name, key: str(path.resolve())}
-    return read_toml(path)
+    if path.is_dir() and any(path.rglob("*.xosc")):
+        raise InputError(f"{path} is a folder. Name one file, or run all its .xosc files with `atscv suite`.")
+    return {"xosc": str(path.resolve())} if suffixes[-1:] == [".xosc"] else read_toml(path)
 
 
 def _presets(registry: Callable[[], Registry]) -> list[str]:
@@ -139,6 +149,8 @@ def template(name: str, plugins: Iterable[object]) -> str:
 
     if name == BLACK_BOX:
         return TEMPLATE
+    if name.lower().endswith(".xosc"):
+        return xosc_template(Path(name))
     if name in PRESETS or name == "cut-in":
         return cut_in.template(name)
     registry = Registry(plugins)

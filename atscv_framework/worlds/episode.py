@@ -108,6 +108,27 @@ class Episode:
         return np.floor(self.lateral[car] / lane_width + 0.5).astype(np.int64)
 
 
+class TopView(NamedTuple):
+    """Some seconds of a test on a real road, where boxes turn."""
+
+    test: int
+    story: str
+    """How it ended."""
+    names: tuple[str, ...]
+    categories: list[str]
+    ego: int
+    partner: int | None
+    """The entity that the ego crashed with."""
+    time: Floats
+    x: Floats
+    """Of each box's centre. This and the next three have shape (moments, entities), and NaN for one that is absent."""
+    y: Floats
+    heading: Floats
+    speed: Floats
+    length: Floats
+    width: Floats
+
+
 class Atlas(NamedTuple):
     """A real road network."""
 

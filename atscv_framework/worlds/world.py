@@ -28,7 +28,7 @@ from ..statistics.influence import Variable
 from ..statistics.regions import Findings
 from .chart import Chart
 from .contracts import Sampler
-from .episode import Atlas, Episode
+from .episode import Atlas, Episode, TopView
 from .exchange import Exchange
 
 _OWN_CRASHES = 3.0  # times the rate. With fewer, usual crashes would be taken for lapses.
@@ -85,6 +85,8 @@ class Layout(ABC):
     """Whether it knows where the cars were. Without that, no episode is drawn, and no crash is called avoidable."""
     has_parameters: ClassVar[bool] = False
     """Whether a test is a case of the user's parameters, which their own simulator can repeat."""
+    is_openscenario: ClassVar[bool] = False
+    """Whether its tests are cases of a .xosc. Only then does it have `top_view`, `lanes` and `write_scenarios`."""
     NO_PATHS = (
         "The cars' paths stay in your simulator. `atscv episodes` lists the cases, with their seeds, to watch there."
     )
@@ -207,6 +209,22 @@ class Layout(ABC):
     def episode(self, record: Records) -> Episode:
         """The paths of one eventful test with a trace."""
 
+    def preferred_axes(self, cases: dict[str, np.ndarray]) -> list[str]:
+        """The two variables over which its users expect to see a sweep, if there are such."""
+        return []
+
+    def top_view(self, record: Records) -> TopView:
+        """Of one test with a trace."""
+        raise NotImplementedError
+
+    def lanes(self, record: Records) -> list[tuple[str, Floats, Floats]]:
+        """The type, the inner edge and the outer edge of each lane under one test. It needs the scenario's files."""
+        raise NotImplementedError
+
+    def write_scenarios(self, cases: dict[str, np.ndarray], paths: list[Path]) -> None:
+        """A concrete .xosc for each case, as a simulator gets them. It needs the scenario's files."""
+        raise NotImplementedError
+
 
 class Summation(ABC):
     """The crash probability of a deterministic AV in each initial state, summed over all that can follow."""
@@ -266,6 +284,13 @@ class World(ABC):
     def admit(self, av: AV) -> tuple[str, ...]:
         """Refuse an AV that cannot be tested here. Gives the notes on how it is run."""
         return av.notes(self.scenario)
+
+    def is_simulator(self, av: AV) -> bool:
+        """Whether what is tested is the user's own simulator, which may be slow and need not repeat itself."""
+        return self.scenario.has_simulator
+
+    def refuse_a_rate(self, importance: str) -> None:  # noqa: B027
+        """Raise if the scenario only lists cases, so that a run with this importance function would mean nothing."""
 
     def traits(self, av: AV) -> Traits:
         """What a run has to allow for in this AV."""

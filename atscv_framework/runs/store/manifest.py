@@ -56,11 +56,15 @@ class Manifest(BaseModel):
     @field_validator("scenario", mode="before")
     @classmethod
     def _with_its_worlds_keys(cls, given: Any) -> Any:
-        return world_of(given.get("kind")).keys.model_validate(given) if isinstance(given, dict) else given
+        return (
+            world_of(given.get("kind"), "xosc" in given).keys.model_validate(given)
+            if isinstance(given, dict)
+            else given
+        )
 
     @property
     def layout(self) -> Layout:
-        return world_of(self.scenario.kind).layout_type(self.scenario)
+        return world_of(self.scenario.kind, hasattr(self.scenario, "xosc")).layout_type(self.scenario)
 
 
 def checksum(fields: dict[str, Any]) -> str:

@@ -73,7 +73,7 @@ def sweep(
     if folder is not None:
         from ...views.plots.case_map import chosen_axes
 
-        over = chosen_axes(values, over)
+        over = chosen_axes(values, over or world.layout.preferred_axes(values))
     request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings, doubts)
     seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
     asked = _Sweep(listing, request, seed, folder, resources, plugins, progress, failed)

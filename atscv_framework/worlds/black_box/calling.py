@@ -29,28 +29,36 @@ def seeds_of(seed: int, tests: Ints) -> Ints:
     return (derived_uniform(generator(seed, Stream.AV, 0).random(1), tests) * 2**31).astype(np.int64)
 
 
-def further_arguments(av: AV) -> list[str]:
-    """Those of `seed` and `test` that the simulator takes, and that the user has not fixed."""
+def further_arguments(av: AV, *more: str) -> list[str]:
+    """Those of `seed`, `test` and `more` that the simulator takes, and that the user has not fixed."""
     try:
         names = list(inspect.signature(getattr(av.model, "act", av.model)).parameters)[1:]
     except (TypeError, ValueError):
         return []
     fixed = av.spec.params if isinstance(av.model, partial) else {}
-    return [name for name in ("seed", "test") if name in names and name not in fixed]
+    return [name for name in ("seed", "test", *more) if name in names and name not in fixed]
 
 
 def call_simulator(
-    driver: Driver, cases: Mapping[str, np.ndarray], tests: Ints, failed_as_crash: bool
+    driver: Driver, cases: Mapping[str, np.ndarray], tests: Ints, failed_as_crash: bool, **more: np.ndarray
 ) -> Iterator[CaseOutcomes]:
-    calls = _Calls(driver, cases, tests, failed_as_crash)
+    """`more` are further arguments that it may take, with a value for each case."""
+    calls = _Calls(driver, cases, tests, failed_as_crash, more)
     return calls.together() if driver.av.vectorized else in_chunks(map(calls.one, range(len(tests))), as_outcomes)
 
 
 class _Calls:
-    def __init__(self, driver: Driver, cases: Mapping[str, np.ndarray], tests: Ints, failed_as_crash: bool) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        cases: Mapping[str, np.ndarray],
+        tests: Ints,
+        failed_as_crash: bool,
+        more: dict[str, np.ndarray],
+    ) -> None:
         self._driver, self._cases, self._tests, self._failed_as_crash = driver, cases, tests, failed_as_crash
-        self._offered = {"seed": seeds_of(driver.seed, tests), "test": tests}
-        self._taken, self._name = further_arguments(driver.av), f"The simulator {driver.av.name}"
+        self._offered = {"seed": seeds_of(driver.seed, tests), "test": tests, **more}
+        self._taken, self._name = further_arguments(driver.av, *more), f"The simulator {driver.av.name}"
 
     def one(self, row: int) -> Answer:
         given = None
@@ -87,9 +95,9 @@ class _Calls:
 
     def _call(self, row: int, pick: Callable[[np.ndarray], Any]) -> Any:
         driver = self._driver
-        simulate: Callable[..., Any] = driver._ask(driver.av.start, partial(driver.rng, int(self._tests[row])))
+        simulate: Callable[..., Any] = driver.watched(driver.av.start, partial(driver.rng, int(self._tests[row])))
         further = {name: pick(self._offered[name]) for name in self._taken}
-        return driver._ask(partial(simulate, **further), {name: pick(each) for name, each in self._cases.items()})
+        return driver.watched(partial(simulate, **further), {name: pick(each) for name, each in self._cases.items()})
 
     def _failed(self, account: str, cause: BaseException | None) -> Answer:
         self._driver.hung = None

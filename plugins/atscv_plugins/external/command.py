@@ -36,10 +36,11 @@ class CommandSimulator:
     def atscv_notes(self, scenario: Any) -> list[str]:
         if not scenario.has_simulator:
             raise InputError("command: is for the simulator of a black box. For a program that drives, use exec:.")
-        valid = [*_FILES, "test", "seed", *scenario.parameters]
+        files = [*_FILES, *["xosc"] * hasattr(scenario, "xosc")]
+        valid = [*files, "test", "seed", *scenario.parameters]
         for name in sorted(self._named - set(valid)):
             raise InputError(f"{unknown('placeholder in the command:', name, valid)} For plain braces, double them.")
-        for name in sorted(self._named.intersection(_FILES, scenario.parameters)):
+        for name in sorted(self._named.intersection(files, scenario.parameters)):
             raise InputError(f"{{{name}}} in the command stands for a file, but is a parameter too. Rename that.")
         return []
 
@@ -58,7 +59,7 @@ class CommandSimulator:
             )
         self._stamps = stamps
 
-    def __call__(self, case: dict[str, Any], seed: int, test: int) -> Any:
+    def __call__(self, case: dict[str, Any], seed: int, test: int, xosc: str | None = None) -> Any:
         self._refuse_changes()
         with (
             tempfile.TemporaryDirectory(prefix="atscv-case-", ignore_cleanup_errors=True) as folder,
@@ -66,13 +67,13 @@ class CommandSimulator:
             tempfile.TemporaryFile("a+b") as errors,
         ):
             values, files = (
-                {"test": test, "seed": seed, **case},
+                {"test": test, "seed": seed, **({"xosc": xosc} if xosc else {}), **case},
                 {name: Path(folder, f"{name}.json") for name in _FILES},
             )
             files["case"].write_text(json.dumps(values))
             words = [_filled(word, values | files) for word in self._words] + [str(files["case"])] * (not self._named)
             try:
-                _run(words, output, errors)
+                run_to_its_end(words, output, errors)
                 return _result(files["result"] if "result" in self._named else None, output)
             except AVError as error:
                 raise AVError(f"{error}\nIts standard error: {processes.tail(errors) or '(empty)'}") from None
@@ -92,9 +93,9 @@ def _filled(word: str, values: dict[str, Any]) -> str:
     return _PLACEHOLDER.sub(text, word)
 
 
-def _run(words: list[str], output: IO[bytes], errors: IO[bytes]) -> None:
+def run_to_its_end(words: list[str], output: IO[bytes], errors: IO[bytes], folder: str | None = None) -> None:
     try:
-        process = processes.spawn(words, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
+        process = processes.spawn(words, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, cwd=folder)
     except OSError as error:
         raise InputError(f"{words[0]} does not start: {error.strerror}. A script needs a #! line.") from None
     try:

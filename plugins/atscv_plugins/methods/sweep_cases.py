@@ -54,6 +54,8 @@ class RoadCases(_InOrder, RoadImportanceFunction):
 class BlackBoxCases(_InOrder, CaseImportanceFunction):
     """One test for each row of the table, for `sweep`."""
 
+    traced = True  # the report of an OpenSCENARIO sweep draws its crashes
+
     def _listed(self, rows: slice) -> Any:
         return self.traffic.listed(rows)
 

@@ -1,10 +1,11 @@
 """Whether a scenario can show a policy its world, and what then still differs from highway-env."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from atscv_framework.plugin import InputError, Observation, RoadObservation, RoadScenario, Scenario
+from atscv_framework.plugin import InputError, Observation, RoadObservation
 
 from .keys import Keys
 
@@ -15,8 +16,8 @@ _NO_ROAD = (
 )
 
 
-def notes(keys: Keys, scenario: Scenario | RoadScenario) -> list[str]:
-    if not isinstance(scenario, RoadScenario):
+def notes(keys: Keys, scenario: Any) -> list[str]:
+    if not scenario.has_lanes:
         raise InputError(_NO_ROAD)
     _check_step(keys, scenario.step)
     if not math.isclose(keys.width, scenario.lane_width):

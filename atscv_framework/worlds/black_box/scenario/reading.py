@@ -11,7 +11,7 @@ from ....base.errors import InputError, unknown
 from ....scenario import cells
 from ....scenario.files import changed, describe_problems
 from ....scenario.schema import Column, Number, Section
-from .schema import BlackBoxScenario, BoundedColumn, Choice, Rows
+from .schema import BlackBoxScenario, BoundedColumn, Choice, Histogram, Rows
 from .table import read_columns
 
 S = TypeVar("S", bound=Section)
@@ -133,7 +133,7 @@ def _explain(error: ErrorDetails, section: tuple[str, ...]) -> str:
     ]
     key = ".".join(map(str, named))
     if error["type"] == "extra_forbidden":
-        valid = (Choice if "<choices>" in place else BoundedColumn).model_fields
+        valid = (Choice if "<choices>" in place else Histogram if "<bins>" in place else BoundedColumn).model_fields
         return f"{'.'.join(map(str, place[:2]))}: {unknown('key', str(place[-1]), valid)}"
     if error["type"] == "value_error":
         return f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")

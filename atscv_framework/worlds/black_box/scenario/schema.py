@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import (
+    ConfigDict,
     Discriminator,
     Field,
     SerializerFunctionWrapHandler,
@@ -16,6 +18,7 @@ from pydantic import (
 )
 
 from ....scenario import cells
+from ....scenario.distributions import Quantile
 from ....scenario.normal_scores import NormalScores
 from ....scenario.schema import BaseScenario, Column, Distribution, Number, Section
 from .constraints import Constraint, parse_constraint
@@ -66,6 +69,30 @@ class Choice(Section):
         return self
 
 
+class Histogram(Distribution):
+    """Uniform within each bin. The weights are relative, and bins may overlap or leave gaps."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    distribution: Literal["histogram"] = "histogram"
+    bins: tuple[tuple[Number, Number], ...] = Field(min_length=1)
+    weights: tuple[Number, ...]
+
+    def frozen(self) -> Any:
+        from scipy import stats
+
+        _check_weights(self.weights, len(self.bins))
+        if any(low >= high for low, high in self.bins):
+            raise ValueError("each bin must be a lower limit and a higher one, as in bins = [[0, 5], [5, 20]].")
+        used = np.array(self.weights) > 0
+        (low, high), edges = np.array(self.bins)[used].T, np.unique(np.array(self.bins)[used])
+        inside = (low <= edges[:-1, None]) & (edges[1:, None] <= high)
+        return stats.rv_histogram((inside @ (np.array(self.weights)[used] / (high - low)), edges), density=True)
+
+    def quantile(self) -> Quantile:
+        return self.frozen().ppf  # type: ignore[no-any-return]
+
+
 class BoundedColumn(Column):
     """A column of a table. No row may lie outside `low` and `high`, and smoothing stays within them."""
 
@@ -101,7 +128,7 @@ class Rows(Section):
 
 def _form(given: Any) -> str | None:
     keys = given.keys() if isinstance(given, dict) else getattr(type(given), "model_fields", ())
-    if form := next((key for key in ("distribution", "choices", "column") if key in keys), None):
+    if form := next((key for key in ("bins", "distribution", "choices", "column") if key in keys), None):
         return f"<{form}>"
     return "<constant>" if isinstance(given, int | float | str) else None
 
@@ -109,6 +136,7 @@ def _form(given: Any) -> str | None:
 Parameter = Annotated[
     Annotated[Value, Tag("<constant>")]
     | Annotated[Distribution, Tag("<distribution>")]
+    | Annotated[Histogram, Tag("<bins>")]
     | Annotated[Choice, Tag("<choices>")]
     | Annotated[BoundedColumn, Tag("<column>")],
     Discriminator(_form),
@@ -130,7 +158,7 @@ class BlackBoxScenario(BaseScenario):
 
     @model_serializer(mode="wrap")
     def _without_the_roads_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key not in _OF_THE_ROAD}
+        return {key: value for key, value in dump(self).items() if key not in _OF_THE_ROAD & self.filled_in}
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

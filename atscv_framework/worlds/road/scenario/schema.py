@@ -1,7 +1,7 @@
 """The keys of every scenario on the road."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
@@ -32,6 +32,8 @@ class AnyInitial(Initial):
 
 class RoadScenario(BaseScenario):
     """A kind's subclass adds its own keys and variables, and gives `meaning`, `cars` and `manoeuvres` their values."""
+
+    has_lanes: ClassVar[bool] = True
 
     step: Number = Field(0.1, ge=0.001, le=0.1)
     duration: Number = Field(10.0, gt=0, le=limits.MOST_SECONDS, description="s that a test lasts")

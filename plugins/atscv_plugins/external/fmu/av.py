@@ -60,7 +60,7 @@ class FMU(Remote):
         """How the FMU is run in this scenario, for the result."""
         self._paced = self._timing.paced(scenario.step)
         notes = [*self._timing.notes(scenario.step), *self._wiring.notes]
-        if isinstance(scenario, RoadScenario):
+        if scenario.has_lanes:
             return notes + self._wiring.road_notes()
         self._do_without_the_road()
         return notes
