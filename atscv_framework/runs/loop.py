@@ -9,7 +9,7 @@ from ..base.errors import blaming
 from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
 from ..statistics.blind_spots import Audit
-from ..statistics.cost import expected_tests
+from ..statistics.cost import expected_tests, teaching_tests
 from ..statistics.estimate import Estimate
 from .audit import Auditor
 from .batches import Pace, batch_around, make_jobs
@@ -188,7 +188,8 @@ def run_together(
                 latest = lead.experiment.analysis.judged(lead.records, estimates[0], goal)
                 needed = expected_tests(latest, looked, goal.rhw, goal.confidence)
                 expected = round(min(max(needed, looked + 1), most)) if latest.estimate > 0 and latest.settled else None
-                learnt = importance.learns and looked >= _LEARNT and latest.settled and not latest.anytime
+                counted = looked - teaching_tests(latest)
+                learnt = importance.learns and counted >= _LEARNT and latest.settled and not latest.anytime
                 if learnt and max(_LONG, 2 * looked, 3 * announced) < needed < math.inf:
                     announced = needed
                     progress(Status(looked, expected, latest, _cost_forecast(latest, looked, needed, goal)))

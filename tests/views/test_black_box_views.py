@@ -79,4 +79,5 @@ def test_no_estimate_is_shown_while_the_tests_only_teach():
     assert taught >= 64
     assert (np.isnan(estimate) == (tests <= taught)).all()
     assert not any(status.expected or status.outlook for status in seen if status.tests <= taught)
-    assert seen[-1].expected
+    assert not any(status.outlook for status in seen)
+    assert max(status.expected or 0 for status in seen) in range(run.tests // 2, 3 * run.tests)

@@ -13,6 +13,7 @@ from ...base.records import Records
 from ...runs.analysis import Analysis
 from ...runs.store.run import Run
 from ...scenario.schema import Carriageway
+from ...statistics.cost import teaching_tests
 from ...worlds.episode import Episode, PreventiveBraking
 from ..episodes import load_episode
 from ..palette import BLUE, GREEN, GREY, ORANGE, PINK, RED
@@ -65,14 +66,13 @@ def say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=GREY)
 
 
-def teaching_tests(run: Run) -> int:
+def uncounted_tests(run: Run) -> int:
     """The first tests of a black box that only taught its method, and have no part in the estimate."""
     analysis = run.analysis()
     if not (run.layout.has_parameters and analysis.importance.learns and run.records.crashed.any()):
         return 0
     found = analysis.estimate(run.records, run.manifest.goal.confidence)
-    assert found.shares is not None
-    return int(np.argmax(found.shares > 1e-6 * found.shares.max())) if found.settled else run.records.tests
+    return teaching_tests(found) if found.settled else run.records.tests
 
 
 def convergence(run: Run) -> Figure:
@@ -80,7 +80,7 @@ def convergence(run: Run) -> Figure:
     goal = run.manifest.goal
     curve = Curve.of(run.analysis(), run.records, goal.confidence)
     figure, (left, right) = new_figure(2)
-    if taught := teaching_tests(run):
+    if taught := uncounted_tests(run):
         early = (curve.tests <= taught) & (curve.tests < curve.tests[-1])
         for values in (curve.estimate, curve.low, curve.high, curve.rhw):
             values[early] = np.nan

@@ -17,7 +17,7 @@ from ...worlds.catalogue import origin
 from ..episodes import for_a_report, loading_problem
 from ..plots.crash_map import crash_map
 from ..plots.risk_map import risk_map
-from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic, teaching_tests
+from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic, uncounted_tests
 from ..text import braking_review, outcome
 from .animation import animation
 from .page import image, page
@@ -73,7 +73,7 @@ def _plots(run: Run) -> list[Callable[[Run], Figure]]:
     has_method = not loading_problem(run)
     if not run.layout.has_parameters:
         return [crash_map, impact_speeds, *[adjusted_results, convergence] * has_method]
-    settles = has_method and not is_sweep(run.manifest.design) and teaching_tests(run) < run.records.tests
+    settles = has_method and not is_sweep(run.manifest.design) and uncounted_tests(run) < run.records.tests
     return [*[impact_speeds] * bool(run.result.severity.bin_shares), *[convergence] * settles]
 
 
