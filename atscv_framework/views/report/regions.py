@@ -10,7 +10,7 @@ from ...results.wording import region_share, rough_percent
 from ...runs.store.run import Run
 from ...statistics.regions import Findings
 from ..cases import findings_of, likeliest_first
-from ..palette import BLUE, GREY, ORANGE
+from ..palette import BLUE, ORANGE
 from ..plots.parameter_map import Dots, parameter_map, region_map, telling_pairs
 from .page import image
 
@@ -57,7 +57,7 @@ def regions_section(run: Run) -> dict[str, Any]:
 def differing_cases(pair: tuple[Run, Run], alone: list[Bools], both: Bools) -> dict[str, Any]:
     """Where only one of two simulators crashes. They have run the same cases, so their rows match."""
     findings, sides, common = [findings_of(run) for run in pair], [], min(len(run.records) for run in pair)
-    dots = [Dots("both crash", np.flatnonzero(both[:common]), GREY, in_view=False)]
+    dots = [Dots("both crash", np.flatnonzero(both[:common]), "black", "x", 12.0, in_view=False)]
     for run, found, rows, colour, marker in zip(pair, findings, alone, (BLUE, ORANGE), "^s", strict=True):
         name, ranked = run.manifest.av.name, likeliest_first(run, found)
         cases = [_case(run, found, row) for row in ranked[rows[ranked]][:_MOST_CASES].tolist()]

@@ -25,6 +25,7 @@ class RegionFinder:
         values = {name: column[rows] for name, column in records.plan.cases.items()}
         natural, probability = self._natural
         scores = parameters.features(values) - probability @ parameters.features(natural)
+        scores[:, np.isin(parameters.feature_names, [*parameters.coding.texts])] /= 2**0.5  # a change moves two columns
         cases = parameters.coding.typed(values, object)
         crashes = Crashes(records.test[rows], values, cases, scores, parameters.feature_names, shares[rows])
         return find_regions(self.variables, crashes, confidence)
