@@ -35,12 +35,18 @@ def check(av: str, timeout: float | None, as_json: bool, **options: Any) -> None
 
 @click.command()
 @click.argument("name", type=click.Path(path_type=Path))
-def init(name: Path) -> None:
+@click.option("--black-box", is_flag=True, help="Instead, write a scenario, a wrapper for your simulator and a test.")
+def init(name: Path, black_box: bool) -> None:
     """Write an installable plugin package with an AV and a test."""
-    from ..host.scaffold import write_package
+    from ..host.scaffold import write_black_box, write_package
 
-    av = write_package(name)
     place = shlex.quote(str(name) if name.is_absolute() else f"./{name}")
+    if black_box:
+        write_black_box(name)
+        run = "atscv run --scenario scenario.toml --simulator simulator.py:simulate --out run"
+        click.echo(f"Wrote {name}. Next:\n\n  cd {place}\n  {run}")
+        return
+    av = write_package(name)
     click.echo(f"Wrote {name}. Next:\n\n  pip install -e {place}\n  atscv run --av {av}")
 
 

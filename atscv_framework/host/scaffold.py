@@ -1,4 +1,4 @@
-"""Write a new plugin package."""
+"""Write a new plugin package, or the skeleton of a black box."""
 
 import keyword
 import re
@@ -16,6 +16,7 @@ _LAYOUT = {
     "module.py": "src/${module}/__init__.py",
     "test.py": "tests/test_${module}.py",
 }
+_BLACK_BOX = {name: name for name in ("README.md", "scenario.toml", "simulator.py")} | {"test.py": "test_simulator.py"}
 _TAKEN = {"atscv", "atscv_framework", "atscv_plugins", "numpy", "scipy", "pytest", "tests", *sys.stdlib_module_names}
 
 
@@ -26,11 +27,20 @@ def write_package(folder: Path) -> str:
         raise InputError(f"{name!r} cannot name a package. Use letters, digits, - and _, as in my-av.")
     if module in _TAKEN or (name in Registry().names("AV") and Registry().is_built_in("AV", name)):
         raise InputError(f"The name {name} is taken by a module or a built-in AV. Choose another, such as my-{name}.")
+    _write("plugin", _LAYOUT, folder, name=name, module=module)
+    return name
+
+
+def write_black_box(folder: Path) -> None:
+    """Write a scenario, a simulator and a test into a new folder."""
+    _write("black_box", _BLACK_BOX, folder, name=folder.resolve().name)
+
+
+def _write(template: str, layout: dict[str, str], folder: Path, **words: str) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Choose another name, or move it away.")
-    for source, target in _LAYOUT.items():
-        text = files(__package__).joinpath("templates", "plugin", f"{source}.txt").read_text("utf-8")
-        path = folder / Template(target).substitute(module=module)
+    for source, target in layout.items():
+        text = files(__package__).joinpath("templates", template, f"{source}.txt").read_text("utf-8")
+        path = folder / Template(target).substitute(words)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(Template(text).substitute(name=name, module=module), "utf-8")
-    return name
+        path.write_text(Template(text).substitute(words), "utf-8")

@@ -1,5 +1,7 @@
 """The other commands, on a black box."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -84,6 +86,13 @@ def test_calibrate_needs_the_truth_and_exact_refuses():
     assert "--truth" in cli("exact", *OPTIONS[:2], *SIMULATOR, code=2).stderr
     found = cli_json("calibrate", *OPTIONS, *SIMULATOR, "--truth", stats.norm.sf(1), "--repeats", 3, "--tests", 400)
     assert abs(found["bias"]) < 0.25
+
+
+def test_the_skeleton_passes_its_own_test_and_replaces_nothing():
+    assert "simulator.py:simulate" in cli("init", "my sim", "--black-box").stdout
+    done = subprocess.run([sys.executable, "-m", "pytest", "my sim"], capture_output=True, text=True)
+    assert "1 passed" in done.stdout
+    assert "already exists" in cli("init", "my sim", "--black-box", code=2).stderr
 
 
 def test_the_printed_scenario_loads():
