@@ -51,8 +51,32 @@ def _chosen(run: "Run", numbers: tuple[int, ...], top: int, by: str | None, av: 
         raise InputError(run.layout.NO_PATHS)
     if run.manifest.design.importance == IMPORTANCE:
         ranked = ([] if by else hardest_cases(run)) or [each.episode for each in list_episodes(run, by, top)]
-        return rerun_cases(run, numbers or ranked[:top], av)
+        return [run.layout.episode(each) for each in rerun_cases(run, numbers or ranked[:top], av)]
     return [load_episode(run, number) for number in numbers] or most_critical(run, top, by)
+
+
+def _replay_from_above(
+    run: "Run", episode: int | None, by: str | None, av: str | None, speed: float, gif: Path | None, frames: Path | None
+) -> Path | None:
+    """Gives the GIF. Without a place for one or for frames, it goes into the run's folder."""
+    from ..studies.sweep.run import rerun_cases
+    from ..views.cases import chosen_cases
+    from ..views.from_above import picture, traced
+    from ..views.replay.recording import record_from_above
+    from ..views.text import printable
+
+    if (kept := traced(run)) is None:
+        raise InputError(run.layout.NO_PATHS)
+    tests = run.records.test[chosen_cases(run, () if episode is None else (episode,), 1, by)].tolist()
+    if not tests:
+        raise InputError(f"{run.folder} has no such episode to show. Run more tests, or choose another ranking.")
+    with working():
+        shown = picture(run, kept.take(kept.test == tests[0]) or rerun_cases(run, tests, av)[0])
+    gif = gif or (None if frames else run.folder / f"episode-{tests[0]}.gif")
+    record_from_above(shown, speed, gif, frames)
+    saved = "".join(f" Wrote {path}." for path in (gif, frames) if path)
+    click.echo(printable(f"Episode {tests[0]}: {shown.view.story}. {shown.caption}{saved}"))
+    return gif
 
 
 def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
@@ -65,12 +89,16 @@ def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
     columns["share"] = [f"{each['share']:.1%}" * each["crashed"] for each in listed]
     columns["crashed"] = ["yes" if each else "no" for each in columns["crashed"]]
     columns["region"] = [each or "" for each in columns["region"]]
+    if run.layout.is_openscenario:  # a file has dozens of parameters, of which few vary
+        for name in run.layout.exported(run.records.take(slice(0))).keys() - {each.name for each in run.layout.shown}:
+            del columns[name]
     regions = aligned(
         (f"Region {at}", f"{region_share(each)}: {each.where}") for at, each in enumerate(found.regions, 1)
     )
     table = aligned(map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)])
     order = "Each region's likeliest crash comes first. " * bool(regions and not by)
     advice = f"{order}Near misses are ranked by their margin. To repeat a case: atscv export DIR --episode N"
+    advice += ". To watch it: atscv replay DIR --episode N" * ("crash_type" in columns)
     text = "\n\n".join(filter(None, [table, regions, advice]))
     emit(as_json, {"episodes": listed}, text if listed else "The run has no such episode.", _limits(run))
 
@@ -127,7 +155,7 @@ def replay(
     av: str | None,
     plugins: tuple[str, ...],
 ) -> None:
-    """Show an episode in sumo-gui, or record it."""
+    """Show an episode in sumo-gui, or record it. One of a .xosc is drawn from above, by default as a GIF in DIR."""
     from ..base.parameters import number
     from ..views.replay import player
     from ..views.text import braking_review
@@ -135,6 +163,10 @@ def replay(
     run, speed = _open(folder, plugins), number("speed", speed, 0.01, 1000)
     if frames is not None and frames.exists() and (frames.is_file() or any(frames.iterdir())):
         raise InputError(f"{frames} is not empty. Choose a new folder for the frames.")
+    if run.layout.is_openscenario:
+        if (recorded := _replay_from_above(run, episode, by, av, speed, gif, frames)) and gui:
+            click.launch(str(recorded))
+        return
     chosen = _chosen(run, () if episode is None else (episode,), 1, by, av)
     if not chosen:
         raise InputError(f"{folder} has no such episode to show. Run more tests, or choose another ranking.")

@@ -65,14 +65,13 @@ def sweep(
 
 
 def show_sweep(found: "SweepResult", as_json: bool, folder: Path | None) -> None:
-    more = "With --out DIR, it writes every case, draws a map, and can replay a case."
-    if found.measures:
-        more = "With --out DIR, it writes every case and draws a map."
+    replays = not found.measures or "crash_type" in found.measures
+    more = "With --out DIR, it writes every case and draws a map." + " It can then replay a case." * replays
     if folder is not None:
-        replay = f"atscv replay {shlex.quote(str(folder))} --episode N"
-        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}." + f" Watch a case: {replay}" * (
-            not found.measures
-        )
+        quoted = shlex.quote(str(folder))
+        more = f"Wrote {folder / 'cases.csv'} and {folder / 'map.png'}."
+        more += f" For a page: atscv report {quoted}." * bool(found.over)
+        more += f" Watch a case: atscv replay {quoted} --episode N" * replays
     emit(as_json, found.to_dict() if as_json else None, f"{found.summary()}\n\n{more}", found.warnings)
     if found.gate is not None:
         click.echo(found.gate_sentence(), err=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.columns import Bools, Floats, Ints
 from ..base.formats import aligned, cell, with_warnings
+from .impact_table import impact_tables
 from .result import jsonable
 
 _LISTED = 10
@@ -38,6 +39,8 @@ class SweepResult:
     """The verdict, if one was asked for. If it is undecided, the first warning says why."""
     measures: dict[str, np.ndarray] | None = None
     """Of a black box, whose cases are in their own units and types: its margin and its further numbers."""
+    over: tuple[str, ...] = ()
+    """Of an OpenSCENARIO file, the two parameters over which the summary lists the outcomes."""
 
     @property
     def rules(self) -> dict[str, Bools]:
@@ -107,10 +110,14 @@ class SweepResult:
             text += f" The AV crashes in {(binds & self.crashed).sum():,} of those." if binds.any() else ""
         if not len(failed := self.failed):
             return text
-        table, breaks = [*self.cases.values(), self.impact_speed], self._breaks()
+        for each in impact_tables(self.cases, self.over, self.crashed, self.impact_speed, self.unfinished, 1):
+            text += f"\n\nAvoided, or the hardest impact in km/h:\n{each}"
+        shown = {name: values for name, values in self.cases.items() if not self.over or (values != values[0]).any()}
+        table, breaks = [*shown.values(), self.impact_speed], self._breaks()
         rows = [(case, *(cell(column[case]) for column in table), breaks[case]) for case in failed[:_LISTED]]
-        listed = aligned([("case", *self.cases, "impact_speed", "breaks"), *rows])
-        return f"{text}\n\nThe hardest failures{', in m and s' * (not self.measures)}:\n{listed}"
+        listed = aligned([("case", *shown, "impact_speed", "breaks"), *rows])
+        units = ", with the impact speed in m/s" if self.over else "" if self.measures else ", in m and s"
+        return f"{text}\n\nThe hardest failures{units}:\n{listed}"
 
     def gate_sentence(self) -> str:
         if self.gate == "fail":

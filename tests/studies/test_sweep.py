@@ -71,7 +71,8 @@ class Shaky:
 def test_any_case_can_be_run_again_even_of_a_random_av(scenario):
     found = sweep(Shaky, scenario, grid=GRID, out="s")
     cases = [int(found.worse[0]), 77]
-    for case, episode in zip(cases, rerun_cases(open_run("s"), cases, Shaky), strict=True):
+    run = open_run("s")
+    for case, episode in zip(cases, map(run.layout.episode, rerun_cases(run, cases, Shaky)), strict=True):
         assert (episode.test, episode.crashed, episode.least_gap) == (case, found.crashed[case], found.min_gap[case])
     assert len(plots.case_map(found, ["gap", "lateral_speed"]).axes) == 2
 

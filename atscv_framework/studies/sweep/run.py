@@ -27,7 +27,6 @@ from ...runs.loop import Campaign, Progress, Status
 from ...runs.store.manifest import NAME, read_manifest
 from ...scenario.schema import BaseScenario
 from ...worlds.catalogue import ScenarioLike, load_world
-from ...worlds.episode import Episode
 from .repeats import unrepeatable
 from .request import REQUEST, Request
 
@@ -160,6 +159,8 @@ class _Sweep:
         if world.scenario.has_simulator:
             unknown = np.full(size, np.nan)
             swept = replace(swept, min_gap=unknown, min_ttc=unknown, measures=world.layout.measures(records))
+        if world.layout.is_openscenario:
+            swept = replace(swept, over=tuple(request.over or world.layout.preferred_axes(values)))
         doubts = request.doubts + remarks.doubts
         if len(swept.undecided):
             late = f"In {len(swept.undecided):,} of the cases, time ran out with the AV on a collision course."
@@ -259,8 +260,8 @@ def hardest_cases(run: "Run") -> list[int]:
     return [int(case) for case in order[records.crashed[order]]]
 
 
-def rerun_cases(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episode]:
-    """A sweep keeps no paths, so this runs its AV again in these cases. Each must end as it did."""
+def rerun_cases(run: "Run", cases: Sequence[int], av: Any = None) -> list[Records]:
+    """For paths that were not kept, this runs the AV again in these cases. Each must end as it did."""
     found, records = [], run.records
     with ExitStack() as stack:
         experiment = stored_experiment(run, av, run.registry.given, stack)
@@ -273,5 +274,5 @@ def rerun_cases(run: "Run", cases: Sequence[int], av: Any = None) -> list[Episod
             again, then = ([each.crashed[0], each.outcomes.min_gap[0]] for each in (repeated, before))
             if not np.allclose(again, then, atol=1e-6):
                 raise RunError(f"Case {case} went differently this time. `atscv check` finds leaking state.")
-            found.append(run.layout.episode(repeated))
+            found.append(repeated)
     return found

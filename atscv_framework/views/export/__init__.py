@@ -24,19 +24,10 @@ def export(
     skipped = []
     with tempfile.TemporaryDirectory(prefix="atscv-export-") as name:
         scratch = Path(name)
-        for kind in formats or [*(_WRITERS if run.layout.has_paths else ["csv"]), *["cases"] * (rows is not None)]:
+        for kind in formats or _usual(run):
             (scratch / kind).mkdir(exist_ok=True)
             try:
-                if kind == "cases":
-                    if rows is None:
-                        raise InputError("The format cases is for a black box. Use csv for the tests of this run.")
-                    cases.write(run, rows, scratch / kind)
-                    continue
-                if kind != "csv" and not run.layout.has_paths:
-                    raise InputError(run.layout.NO_PATHS)
-                if kind != "csv" and run.layout.places(run.records) is not None:
-                    raise InputError("It describes a straight road, not a network. `atscv replay` shows the episodes.")
-                _WRITERS[kind](run, episodes, scratch / kind)
+                _write(run, kind, episodes, rows, scratch / kind)
             except InputError as error:
                 if formats:
                     raise
@@ -48,3 +39,27 @@ def export(
         for part in scratch.iterdir():
             shutil.copytree(part, folder / part.name, dirs_exist_ok=True)
     return written, skipped
+
+
+def _usual(run: Run) -> list[str]:
+    return [*_WRITERS] if run.layout.has_paths else ["csv", "cases", *["openscenario"] * run.layout.is_openscenario]
+
+
+def _write(run: Run, kind: str, episodes: Sequence[Episode], rows: Ints | None, folder: Path) -> None:
+    if rows is None:
+        if kind == "cases":
+            raise InputError("The format cases is for a black box. Use csv for the tests of this run.")
+        if kind != "csv" and run.layout.places(run.records) is not None:
+            raise InputError("It describes a straight road, not a network. `atscv replay` shows the episodes.")
+        _WRITERS[kind](run, episodes, folder)
+    elif kind == "cases":
+        cases.write(run, rows, folder)
+    elif kind == "csv":
+        tables.write(run, episodes, folder)
+        cases.write_paths(run, rows, folder)
+    elif not run.layout.is_openscenario:
+        raise InputError(run.layout.NO_PATHS)
+    elif kind == "openscenario":
+        cases.write_scenarios(run, rows, folder)
+    else:
+        raise InputError("A case of a .xosc cannot be written for SUMO. Use --format openscenario, or `atscv replay`.")

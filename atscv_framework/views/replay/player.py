@@ -1,6 +1,5 @@
 """Show a stored episode in sumo-gui. The cars are placed on their recorded paths, so no AV is needed."""
 
-import io
 import math
 import os
 import sys
@@ -12,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ...base.errors import InputError, RunError
-from ...base.files import write_atomically
 from ...scenario.schema import BaseScenario
 from ...worlds.episode import Episode
 from ...worlds.sumo.simulation import Simulation
 from ..palette import car_colours, for_sumo
 from .network import PICTURE, MapView
+from .recording import PAUSE_AT_END, save
 from .straight_road import VIEW, RoadView, picture_size
 
 _FRAME_SECONDS = 0.1
@@ -25,7 +24,7 @@ _ON_A_MAP: dict[str, dict[str, object]] = {
     "car": {"vClass": "ignoring", "guiShape": "passenger"},
     "lorry": {"vClass": "ignoring", "guiShape": "truck"},
 }
-_PAUSE_AT_MARKS, _PAUSE_AT_END = 0.8, 2.5
+_PAUSE_AT_MARKS = 0.8
 
 
 def refuse_without_display() -> None:
@@ -70,7 +69,7 @@ def replay(
     if network:
         options |= {"net-file": str(network), "collision.action": "none", "xml-validation": "never"}
     moments = _moments(episode, scenario.step)
-    seconds = np.append(np.diff(episode.time[moments]) / speed, _PAUSE_AT_END)
+    seconds = np.append(np.diff(episode.time[moments]) / speed, PAUSE_AT_END)
     seconds[[0, moments.index(episode.event or 0)]] += _PAUSE_AT_MARKS
     # SUMO only draws here, so any step of whole milliseconds will do.
     drawn_scenario = scenario.model_copy(update={"step": math.ceil(scenario.step * 1000 - 1e-9) / 1000})
@@ -109,17 +108,6 @@ def replay(
 
 
 def _save(pictures: list[Path], seconds: list[float], gif: Path | None, frames: Path | None) -> None:
-    from PIL import Image
-
     if len(pictures) != len(seconds):
         raise RunError(f"sumo-gui took {len(pictures)} of {len(seconds)} pictures. Check that OpenGL works here.")
-    if frames is not None:
-        frames.mkdir(parents=True, exist_ok=True)
-        for picture in pictures:
-            write_atomically(frames / f"frame-{picture.name}", picture.read_bytes())
-    if gif is not None:
-        images = [Image.open(io.BytesIO(picture.read_bytes())).convert("RGB").quantize(64) for picture in pictures]
-        data, durations = io.BytesIO(), [max(20, round(1000 * each)) for each in seconds]
-        images[0].save(data, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
-        gif.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(gif, data.getvalue())
+    save([picture.read_bytes() for picture in pictures], seconds, gif, frames)

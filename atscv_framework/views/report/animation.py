@@ -1,4 +1,4 @@
-"""Key frames of an episode for the report, in metres, seen from a camera that moves with the AV."""
+"""Key frames for the report, in metres: from a camera that moves with the AV, or from above a real road."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from ...base.columns import Floats
 from ...scenario.schema import Carriageway
 from ...worlds.episode import Episode
 from .. import camera
+from ..from_above import CRASH, EDGE, GROUND, Picture
 from ..palette import car_colours
 
 _SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
@@ -15,6 +16,10 @@ _SLOWDOWN, _HOLD_SECONDS = 2.0, 1.5
 
 def _points(x: Floats, y: Floats, separator: str = ";") -> str:
     return separator.join(f"{a:z.2f} {b:z.2f}" for a, b in zip(x, y, strict=True))
+
+
+def _polygon(corners: Floats) -> str:
+    return _points(corners[:, 0], corners[:, 1], " ")
 
 
 def _values(values: Floats, decimals: int = 2) -> str:
@@ -80,3 +85,42 @@ def animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
             "hidden": _values(covered[-1] + 1 - covered),
         }
     return found
+
+
+def film(picture: Picture) -> dict[str, Any]:
+    view, em = picture.view, picture.width / 70
+    elapsed = (view.time - view.time[0]) * _SLOWDOWN
+    seconds, moments = elapsed[-1] + _HOLD_SECONDS, np.append(np.arange(len(elapsed)), len(elapsed) - 1)
+
+    def entity(at: int) -> dict[str, Any]:
+        """While it is absent, it waits unseen where it was or will be."""
+        there = np.flatnonzero(np.isfinite(picture.x[:, at]))
+        x, y, heading = (np.interp(moments, there, each[there, at]) for each in (picture.x, picture.y, picture.heading))
+        reach = np.ptp(picture.box(at, there[-1])[:, 1]) / 2
+        return {
+            "name": view.names[at],
+            "category": view.categories[at],
+            "colour": picture.colours[at],
+            "length": view.length[at],
+            "width": view.width[at],
+            "moves": picture.moves(at),
+            "named": picture.is_named(at),
+            "label": -reach - em / 2 if picture.is_named_above(at) else reach + 1.2 * em,
+            "places": _points(x, y),
+            "turns": _values(np.degrees(heading), 1),
+            "present": _values(np.isin(moments, there).astype(float), 0),
+            "track": _points(x, y, " "),
+            "last_box": _polygon(picture.box(at, there[-1])),
+        }
+
+    return {
+        "picture": picture,
+        "ground": GROUND,
+        "edge": EDGE,
+        "red": CRASH,
+        "seconds": f"{seconds:.2f}",
+        "times": _values(np.append(elapsed / seconds, 1.0), 5),
+        "lanes": [(colour, _polygon(outline)) for colour, outline in picture.lanes],
+        "entities": [entity(at) for at in picture.shown],
+        "star": picture.contact and _points(*camera.star(*picture.contact, em), " "),
+    }

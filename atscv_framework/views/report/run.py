@@ -11,17 +11,22 @@ from matplotlib.figure import Figure
 from ...base.columns import Floats
 from ...base.errors import InputError
 from ...results import wording
+from ...results.impact_table import impact_tables
 from ...runs.conclusion import is_sweep
 from ...runs.store.run import Run
 from ...worlds.catalogue import origin
+from ..cases import findings_of, likeliest_first
 from ..episodes import for_a_report, loading_problem
+from ..from_above import worth_showing
 from ..plots.crash_map import crash_map
 from ..plots.risk_map import risk_map
 from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic, uncounted_tests
 from ..text import braking_review, outcome
-from .animation import animation
+from .animation import animation, film
 from .page import image, page
 from .regions import regions_section
+
+_MOST_TABLES, _MOST_FILMS = 12, 4
 
 
 def scenario_options(run: Run) -> list[tuple[str, Any]]:
@@ -77,6 +82,20 @@ def _plots(run: Run) -> list[Callable[[Run], Figure]]:
     return [*[impact_speeds] * bool(run.result.severity.bin_shares), *[convergence] * settles]
 
 
+def sweep_section(run: Run) -> dict[str, Any]:
+    """A sweep of an OpenSCENARIO file, without a word of a rate."""
+    records, layout, cases = run.records, run.layout, run.layout.cases(run.records)
+    remarks = run.analysis().world.remarks(0.0, records, records.weighted)
+    missing = (run.manifest.goal.tests or 0) - len(records)
+    warnings = [f"{missing:,} more cases have not run. `atscv resume` continues the sweep."] * (missing > 0)
+    outcomes = records.crashed, records.outcomes.impact_speed, layout.unfinished(records)
+    return {
+        "sentence": f"{run.manifest.av.name} crashes in {records.crashed.sum():,} of {len(records):,} cases.",
+        "warnings": [*warnings, *remarks.doubts, *remarks.warnings, *run.manifest.incidents],
+        "tables": impact_tables(cases, layout.preferred_axes(cases), *outcomes, _MOST_TABLES),
+    }
+
+
 def render_run(run: Run) -> str:
     result, manifest = run.result, run.manifest
     chosen = for_a_report(run) if run.layout.has_paths else []
@@ -97,6 +116,8 @@ def render_run(run: Run) -> str:
         exclude_none=True, exclude={"initial": {"rows"}, "tables": True, "changes": True}
     )
     natural, network, missing = _surroundings(run)
+    played = run.layout.is_openscenario
+    pictures = worth_showing(run, likeliest_first(run, findings_of(run)), _MOST_FILMS) if played else []
     return page(
         "report.html",
         result=result,
@@ -109,6 +130,8 @@ def render_run(run: Run) -> str:
         wide="crash_map" in figures and len(figures["crash_map"].axes) > 1,
         regions=regions_section(run) if run.layout.has_parameters else None,
         swept=is_sweep(manifest.design),
+        sweep=sweep_section(run) if played and is_sweep(manifest.design) else None,
+        films=[film(each) for each in pictures],
         natural=image(natural_traffic(natural)) if natural else None,
         network=network,
         missing=missing,

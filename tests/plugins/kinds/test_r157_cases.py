@@ -72,7 +72,8 @@ def test_a_case_on_a_collision_course_goes_on_until_the_crash(kind, case, second
     scenario = load_scenario(kind, {"step": 0.1})
     found = sweep(blind, scenario, grid=case, out="s")
     assert found.crashed.tolist() == [True]
-    (episode,) = rerun_cases(open_run("s"), [0], blind)
+    run = open_run("s")
+    (episode,) = map(run.layout.episode, rerun_cases(run, [0], blind))
     assert episode.time[-1] == pytest.approx(seconds, abs=0.11)
     assert episode.horizon >= episode.time[-1]
 

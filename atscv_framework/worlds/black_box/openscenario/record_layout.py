@@ -23,7 +23,7 @@ _ENDINGS = ("end_time", "timed_out", "left_road")
 class XoscLayout(CaseLayout):
     time_key, is_openscenario = "time_limit", True
     scenario: XoscScenario
-    NO_PATHS = "`atscv report` shows its crashes from above, and `atscv export` writes its cases as .xosc files."
+    NO_PATHS = "The paths stay in your simulator. `atscv export` writes cases as .xosc files, to watch there."
 
     @property
     def words(self) -> dict[str, str]:
