@@ -101,7 +101,8 @@ class BlackBoxWorld(World):
                 + f", and make up {share:.0%} of the rate." * bool(some)
                 + "." * (not some)
             )
-        if ((outcomes.margin == 1 - outcomes.crashed) | outcomes.failed).all() and not outcomes.failed.all():
+        may_be_bare = np.isnan(outcomes.impact_speed).all() and not outcomes.failed.all()
+        if may_be_bare and ((outcomes.margin == 1 - outcomes.crashed) | outcomes.failed).all():
             found.warnings.append(
                 "Every margin is 0 or 1. A bare number is a margin, so 0 counted as a crash and 1 as none. If it is "
                 "your verdict, the rate is wrong: return True or False instead."
