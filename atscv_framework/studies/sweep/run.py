@@ -47,7 +47,7 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
     against: Any = None,
-    over: Sequence[str] = (),
+    over: Sequence[str] | None = (),
     gate: bool = False,
     av_params: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -62,18 +62,19 @@ def sweep(
     """Test an AV, and any driver to hold it `against`, once in each case.
 
     The cases are the rows of the table `cases`, or of the scenario's own, times every combination of the values in
-    `grid`. `columns` names a variable's column. `out` gets the table of outcomes, and a map `over` two variables. If
-    it holds the same sweep unfinished, that is continued. With `gate`, the result's `gate` is the verdict.
+    `grid`. `columns` names a variable's column. `out` gets the table of outcomes, and a map `over` two variables, or
+    none for None. If it holds the same sweep unfinished, that is continued. With `gate`, the result's `gate` is the
+    verdict.
     """
     plugins = list(plugins)
     world, folder = load_world(scenario, Registry(plugins)), None if out is None else Path(out)
     table = None if cases is None else Path(cases)
     listing, (values, texts, warnings, doubts) = world.listing(table, grid or {}, columns or {})
-    if folder is not None:
+    if folder is not None and over is not None:
         from ...views.plots.case_map import chosen_axes
 
         over = chosen_axes(values, over or world.layout.preferred_axes(values))
-    request = Request(None if against is None else as_spec(against), list(over), gate, texts, warnings, doubts)
+    request = Request(None if against is None else as_spec(against), list(over or ()), gate, texts, warnings, doubts)
     seed, resources = _stored_seed(folder, listing, seed), Resources(workers, None, timeout)
     asked = _Sweep(listing, request, seed, folder, resources, plugins, progress, failed)
     return asked.run(as_spec(av, av_params), backend)
@@ -235,13 +236,16 @@ def _refuse_other_settings(av: AVSpec, backend: str | None, folder: Path) -> Non
 
 def _write(swept: SweepResult, over: Sequence[str], folder: Path) -> None:
     from ...views.export.tables import write_table
-    from ...views.plots.case_map import case_map
 
     picture = io.BytesIO()
-    case_map(swept, over).savefig(picture, format="png", dpi=110)
+    if over:
+        from ...views.plots.case_map import case_map
+
+        case_map(swept, over).savefig(picture, format="png", dpi=110)
     try:
         write_table(folder / "cases.csv", swept.columns())
-        write_atomically(folder / "map.png", picture.getvalue())
+        if over:
+            write_atomically(folder / "map.png", picture.getvalue())
     except OSError as error:
         raise RunError(f"Cannot write to {folder}: {error.strerror}. Close its files, and sweep again.") from None
 

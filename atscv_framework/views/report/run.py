@@ -26,7 +26,7 @@ from .animation import animation, film
 from .page import image, page
 from .regions import regions_section
 
-_MOST_TABLES, _MOST_FILMS = 12, 4
+MOST_TABLES, _MOST_FILMS = 12, 4
 
 
 def scenario_options(run: Run) -> list[tuple[str, Any]]:
@@ -92,7 +92,7 @@ def sweep_section(run: Run) -> dict[str, Any]:
     return {
         "sentence": f"{run.manifest.av.name} crashes in {records.crashed.sum():,} of {len(records):,} cases.",
         "warnings": [*warnings, *remarks.doubts, *remarks.warnings, *run.manifest.incidents],
-        "tables": impact_tables(cases, layout.preferred_axes(cases), *outcomes, _MOST_TABLES),
+        "tables": impact_tables(cases, layout.preferred_axes(cases), *outcomes, MOST_TABLES),
     }
 
 
