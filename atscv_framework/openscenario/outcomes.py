@@ -82,7 +82,7 @@ class Outcomes(Columns):
 
 @dataclass(frozen=True)
 class Trace:
-    """One case at every step. The arrays of motion have shape (steps, entities), and NaN for an absent entity."""
+    """One case over time. The arrays of motion have shape (moments, entities), and NaN for an absent entity."""
 
     names: list[str]
     categories: list[str]

@@ -4,7 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -62,20 +62,22 @@ class Player:
         batch: int = _BATCH,
         record: Callable[[Ints, Outcomes, Callable[[int], Trace]], None] | None = None,
         size: int | None = None,
+        frames: Literal["every step", "excerpts"] = "excerpts",
     ) -> Outcomes:
         """Play each case until the ego's first crash, the stop trigger or the time limit.
 
         Cases that share their structure are played together, at most `batch` at a time. For each such group,
         `begin` gets their places in `cases`, and returns what `Driver.begin_steering` does. Without it, the file
-        drives the ego. `record` then gets those places, their outcomes, and a way to the trace of each. `size` is the
-        number of cases, if no parameter has a value for each.
+        drives the ego. `record` then gets those places, their outcomes, and a way to the trace of each: by default
+        the seconds before its crash or around its closest moment. `size` is the number of cases, if no parameter has
+        a value for each.
         """
         if not (size := count(cases) if size is None else size):
             return Outcomes(*(np.zeros(0, bool) for _ in fields(Outcomes)))
         places, parts = [], []
         for rows, playback in self._groups(cases, batch, size):
             places.append(rows)
-            parts.append(playback.run(begin(rows) if begin else None, record=record is not None))
+            parts.append(playback.run(begin(rows) if begin else None, frames if record else None))
             if record:
                 record(rows, parts[-1], playback.trace)
                 playback.forget()
@@ -94,7 +96,7 @@ class Player:
         def record(rows: Ints, _: Outcomes, trace: Callable[[int], Trace]) -> None:
             traces.update({row: trace(at) for at, row in enumerate(rows.tolist())})
 
-        return self.play(cases, begin, batch, record), [traces[row] for row in sorted(traces)]
+        return self.play(cases, begin, batch, record, frames="every step"), [traces[row] for row in sorted(traces)]
 
     def ego_size(self, case: Cases | None = None) -> tuple[float, float]:
         """The length and the width of the ego's box in one case, m."""

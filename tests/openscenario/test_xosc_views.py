@@ -105,3 +105,20 @@ def test_ones_own_player_leaves_no_path_but_a_table():
     assert len(page("s/report.html").xpath("//td[@class='crash']")) == 2
     assert "stay in your simulator" in cli("replay", "s", code=2).stderr
     assert "case-0.xosc" in cli("export", "s").stdout
+
+
+@pytest.mark.parametrize("step", [0.05, 0.03, 0.25])
+def test_an_excerpt_is_the_whole_trace_around_the_crash_or_the_closest_moment(step):
+    """A car comes the other way, in the ego's lane or beside it. They meet after 10 s or a little later."""
+    init = {"Ego": at(lane(10)) + speed(10), "Car": at(lane("$s", 1, offset="$aside")) + speed(10)}
+    parameters = xosc.declare("s", 214) + xosc.declare("aside", 0)
+    file = osc.load(xosc.write(Path(), init, parameters=parameters, stop=after(20))).scenario
+    player, excerpts = osc.Player(file, osc.Settings(step=step)), []
+    cases = {"s": np.array([214.0, 215.0, 216.4]), "aside": np.array([0, -3.5, -3.5])}
+    found, whole = player.trace(cases)
+    player.play(cases, record=lambda rows, _, trace: excerpts.extend(map(trace, range(len(rows)))))
+    assert found.crashed.tolist() == [False, True, True]
+    for excerpt, trace, end in zip(excerpts, whole, (12, *found.end_time[1:]), strict=True):
+        assert excerpt.time[[0, -1]] == pytest.approx([6, end], abs=0.3)
+        assert np.array_equal(excerpt.x, trace.x[np.isin(trace.time, excerpt.time)])
+    assert [each.time[-1] for each in excerpts[1:]] == found.end_time[1:].tolist()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.columns import Bools
+from ...base.columns import Bools, Floats
 from .box_loops import watch
 from .stage import Stage
 
@@ -29,11 +29,16 @@ class CrashDetector:
         self._time[hit] = stage.time - seen["back"][hit] * stage.step
         return hit
 
+    def margin(self) -> Floats:
+        """`Outcomes.margin` so far."""
+        distances, times = self._closest
+        involved = np.where((self._stage.entities["odometer"] > 0) | (times < np.inf), distances, np.inf).min(axis=0)
+        return np.asarray(np.where(involved < np.inf, involved, distances.min(axis=0)))
+
     def verdicts(self) -> dict[str, Any]:
         seen, stage = self._seen, self._stage
         crashed, ahead, alike = seen["partner"] >= 0, np.cos(seen["side"]), np.cos(seen["angle"])
         diagonal, (distances, times) = np.sqrt(0.5), self._closest
-        involved = np.where((stage.entities["odometer"] > 0) | (times < np.inf), distances, np.inf).min(axis=0)
         return {
             "crashed": crashed,
             "crash_time": self._time,
@@ -47,7 +52,7 @@ class CrashDetector:
             ),
             "impact_speed": seen["impact_speed"].copy(),
             "ego_speed": seen["ego_speed"].copy(),
-            "margin": np.where(involved < np.inf, involved, distances.min(axis=0)),
+            "margin": self.margin(),
             "min_distance": distances.min(axis=0),
             "min_ttc": times.min(axis=0),
             "threat_time": seen["threat_steps"] * stage.step,

@@ -29,7 +29,6 @@ _AS_THEY_ARE = ("crash_time", "min_distance", "min_ttc", "end_time", "takeover_t
 _FLAGS = ("timed_out", "left_road", "never_handed_over")
 _IMMINENT = 2.0  # s to a collision at which a stop trigger has cut a case short
 _APPROACHING = 0.1  # m/s
-_BEFORE, _AFTER, _FRAME = 4.0, 2.0, 0.1  # s that are kept around the closest moment, and between two frames
 
 
 def as_outcomes(played: "Outcomes", entities: tuple[str, ...]) -> CaseOutcomes:
@@ -55,18 +54,11 @@ def texts(records: Records, name: str, listed: tuple[str, ...]) -> Any:
     return np.array(listed, object)[np.nan_to_num(column(records, name)).astype(int)]
 
 
-def excerpt(trace: "Trace", crashed: bool) -> Floats:
-    """The seconds that lead to the crash, or those around the closest approach, as rows of `TRACE`."""
-    apart = np.nan_to_num(np.hypot(trace.x - trace.x[:, [trace.ego]], trace.y - trace.y[:, [trace.ego]]), nan=np.inf)
-    apart[:, trace.ego] = np.inf
-    moving = (np.abs(trace.speed) > 0).any(axis=0) & np.isfinite(apart).any(axis=0)
-    closest = -1 if crashed else apart[:, moving if moving.any() else slice(None)].min(axis=1).round(1).argmin()
-    near = np.flatnonzero(np.abs(trace.time - trace.time[closest] + (_BEFORE - _AFTER) / 2) <= (_BEFORE + _AFTER) / 2)
-    stride = max(1, round(_FRAME / trace.time[1])) if len(trace.time) > 1 else 1
-    moments = near[::-stride][::-1]
+def as_rows(trace: "Trace") -> Floats:
+    """Of `TRACE`."""
     categories = [_CATEGORIES.index(each) if each in _CATEGORIES else 0 for each in trace.categories]
-    motion = (values[moments] for values in (trace.x, trace.y, trace.heading, trace.speed))
-    parts: Any = (trace.time[moments, None], np.arange(len(categories)), categories, *motion, trace.length, trace.width)
+    motion = trace.x, trace.y, trace.heading, trace.speed
+    parts: Any = (trace.time[:, None], np.arange(len(categories)), categories, *motion, trace.length, trace.width)
     return np.asarray(np.stack(np.broadcast_arrays(*parts), axis=-1).reshape(-1, len(TRACE)).round(3))
 
 

@@ -14,13 +14,14 @@ from ....base.errors import AVError, InputError
 from ....statistics.ranking import KEPT_FIRST, KEPT_TOP
 from ..records import CaseOutcomes
 from .own_player import HOW_TO_TELL
-from .player_columns import PREFIX, as_outcomes, as_traces, excerpt
+from .player_columns import PREFIX, as_outcomes, as_rows, as_traces
 from .schema import XoscScenario
 
 if TYPE_CHECKING:
     from ....openscenario import Outcomes, Trace
 
-_AT_ONCE, _TRACED_AT_ONCE = 2048, 256
+# Cases that are handed to the player at once. It sorts them by their road and catalog entries, and plays each sort.
+_VECTORIZED, _SIDE_BY_SIDE = 8192, 256
 _NEAR_MISSES = 10  # of a batch that keep their trace, once a run has its first ones
 
 
@@ -47,7 +48,7 @@ class Playing:
             yield found
 
         driver = self._driver
-        size = _AT_ONCE if driver.together and not trace else _TRACED_AT_ONCE if driver.side_by_side else 1
+        size = _VECTORIZED if driver.together else _SIDE_BY_SIDE if driver.side_by_side else 1
         batches = np.split(np.arange(len(tests)), range(size, len(tests), size))
         return in_chunks((part for rows in batches for part in halved(rows)), CaseOutcomes.concat)
 
@@ -59,7 +60,7 @@ class Playing:
             kept[np.argsort(-played.impact_speed)[: min(played.crashed.sum(), KEPT_TOP)]] = True
             kept[np.argsort(np.where(played.crashed, np.inf, played.margin))[:_NEAR_MISSES]] = True
             for at in np.flatnonzero(kept).tolist():
-                excerpts[int(rows[at])] = excerpt(trace_of(at), played.crashed[at])
+                excerpts[int(rows[at])] = as_rows(trace_of(at))
 
         own, begin = self._scenario.for_the_file(cases), self._driver.begin_steering
         try:
