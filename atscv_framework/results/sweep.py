@@ -110,7 +110,8 @@ class SweepResult:
             text += f" The AV crashes in {(binds & self.crashed).sum():,} of those." if binds.any() else ""
         if not len(failed := self.failed):
             return text
-        for each in impact_tables(self.cases, self.over, self.crashed, self.impact_speed, self.unfinished, 1):
+        outcomes = self.crashed, self.impact_speed, self.unfinished
+        for each in impact_tables(self.cases, self.over, *outcomes, 1) if len(self.crashed) > 1 else ():
             text += f"\n\nAvoided, or the hardest impact in km/h:\n{each}"
         shown = {name: values for name, values in self.cases.items() if not self.over or (values != values[0]).any()}
         table, breaks = [*shown.values(), self.impact_speed], self._breaks()

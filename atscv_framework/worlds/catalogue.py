@@ -104,6 +104,8 @@ def _read(path: Path, registry: Callable[[], Registry]) -> dict[str, Any]:
                 return {"kind": name, key: str(path.resolve())}
     if path.is_dir() and any(path.rglob("*.xosc")):
         raise InputError(f"{path} is a folder. Name one file, or run all its .xosc files with `atscv suite`.")
+    if suffixes[-1:] == [".xodr"]:
+        raise InputError(f"{path} is a road, and no scenario. Name the .xosc that uses it.")
     return {"xosc": str(path.resolve())} if suffixes[-1:] == [".xosc"] else read_toml(path)
 
 

@@ -82,6 +82,12 @@ def test_a_deterministic_file_is_a_sweep_in_which_sets_stay_together():
     assert sweep(coast, "s.xosc").crashed.tolist() == [True]
 
 
+def test_a_sweep_stores_once_what_all_its_cases_share():
+    found = sweep(coast, wall(), grid={"gap": [20, 30], "v": 5}, out="s", over=None)
+    assert list(open_run("s").scenario.tables[0].columns) == ["gap"]
+    assert (found.cases["v"].tolist(), found.cases["n"].tolist()) == ([5, 5], [1, 1])
+
+
 def test_the_rate_is_that_of_the_cases_within_the_constraints():
     wall()
     found = evaluate(
@@ -126,6 +132,7 @@ def test_our_file_gives_distributions_a_table_and_settings():
         ("run --scenario s.xosc", "single case. Use `atscv sweep"),
         ("run --scenario d.xosc", "lists values of gap, v, but not how likely"),
         (f"sweep --scenario {NATURAL}", "use `atscv run`"),
+        ("sweep --scenario r.xodr", "is a road"),
         ("sweep --scenario .", "atscv suite"),
         ("sweep --scenario s.xosc --set gab=3", "Did you mean 'gap'"),
         ("sweep --scenario s.xosc --set parameters.gab=3", "Unknown parameter 'gab'"),

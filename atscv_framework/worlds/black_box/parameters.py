@@ -77,11 +77,11 @@ class Parameters(BaseTraffic):
 
     def listed(self, rows: slice) -> Cases | None:
         """Rows in the table's own order, and beyond its end the last again. None unless it has all that varies."""
-        if len(self.scenario.tables) != 1 or len(self.scenario.tables[0].columns) < len(self.scenario.parameters):
+        tables, every = self.scenario.tables, {name: self.scenario.values(name) for name in self.scenario.parameters}
+        if len(tables) != 1 or any(len(values) != 1 for n, values in every.items() if n not in tables[0].columns):
             return None
-        table = self.scenario.tables[0]
-        at = np.minimum(np.arange(rows.start, rows.stop), table.size - 1).tolist()
-        return self._in_order({n: self.coding.stored(n, [v[row] for row in at]) for n, v in table.columns.items()})
+        at = range(rows.start, rows.stop)
+        return {n: self.coding.stored(n, [v[min(row, len(v) - 1)] for row in at]) for n, v in every.items()}
 
     def _in_order(self, cases: Cases) -> Cases:
         return {name: cases[name] for name in self.scenario.parameters}

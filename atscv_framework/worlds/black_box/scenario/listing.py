@@ -53,18 +53,21 @@ def list_cases(
         kept &= holds
     if not kept.any():
         raise InputError(f"No case is left. {' '.join(warnings)} Give other values.")
-    fields = {"name": scenario.name, "parameters": {name: {"column": name} for name in scenario.parameters}}
-    listed = {name: values[name][kept].tolist() for name in scenario.parameters}
-    listing = validated("The cases", BlackBoxScenario, fields | {"tables": [{"columns": listed}]})
+    # What all cases share stays a constant: a .xosc has dozens of parameters, and may have a million cases.
+    varying = [name for name in scenario.parameters if (values[name][kept] != values[name][kept][0]).any()]
+    listed = {name: values[name][kept].tolist() for name in varying or scenario.parameters}
+    parameters = {n: {"column": n} if n in listed else values[n][kept.argmax()].item() for n in scenario.parameters}
+    fields = {"name": scenario.name, "parameters": parameters, "tables": [{"columns": listed}]}
+    listing = validated("The cases", BlackBoxScenario, fields)
     texts = [(heading, [column[at] for at in places[0][kept].tolist()]) for heading, column in texts]
     warnings += [] if table else scenario.remarks
     return listing, Cases(listed_cases(listing), texts, warnings, [])
 
 
 def listed_cases(listing: BlackBoxScenario) -> dict[str, Any]:
-    """Its table, with objects for its texts."""
-    coding = Coding(listing)
-    return coding.typed({name: coding.stored(name, listing.values(name)) for name in listing.parameters}, object)
+    """Its table and its constants, with objects for the texts."""
+    coding, size = Coding(listing), listing.tables[0].size
+    return coding.typed({n: np.resize(coding.stored(n, listing.values(n)), size) for n in listing.parameters}, object)
 
 
 def _own_groups(scenario: BlackBoxScenario, given: set[str]) -> list[Group]:
