@@ -61,7 +61,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
         "highway": lambda: brute_force.highway(workers),
         "real": lambda: brute_force.real_cut_ins(seeds, workers),
         "study": lambda: _study(workers),
-        "openscenario": openscenario.report,
+        "openscenario": lambda: openscenario.report(seeds, workers),
         "speed": speed.report,
         "sumo": sumo.report,
     }

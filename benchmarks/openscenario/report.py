@@ -1,21 +1,32 @@
 """The section of the benchmarks' page."""
 
+import json
 import resource
 import statistics
 import subprocess
 import sys
-import tracemalloc
+import tempfile
 from collections.abc import Iterator
 
 import click
-import numpy as np
 
-from atscv_framework.openscenario import Player, load
+from atscv_framework.openscenario import Loaded, Player, is_catalog, load
 
 from ..common import ROOT, table
+from . import rates
 from .esmini import DATA, WITHIN, against_esmini
 from .grids import plain_cases, same_cases
-from .ncap import braking, suite
+
+_PEAK = """
+import resource, sys
+from atscv_framework import sweep
+found = sweep("aeb-crossing", sys.argv[1], grid=dict([sys.argv[2].split("=")]), out=sys.argv[3])
+print(len(found.crashed), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
+"""
+
+
+def suite(name: str) -> list[Loaded]:
+    return [load(path) for path in sorted((DATA / name).rglob("*.xosc")) if not is_catalog(path)]
 
 
 def _timed(*arguments: str) -> tuple[float, str]:
@@ -84,29 +95,33 @@ def _speed() -> Iterator[str]:
     unit = statistics.median(_timed("-c", "import numpy, scipy.stats")[0] for _ in range(3))
     rows = []
     for step in ("0.05", "0.02"):
-        seconds, printed = _timed("-m", "benchmarks.openscenario.ncap", step)
-        rows.append([step, *(f"{int(each):,}" for each in printed.split()), f"{seconds:.1f}", f"{seconds / unit:.0f}"])
+        with tempfile.TemporaryDirectory() as out:
+            options = ("--av", "aeb-crossing", "--set", f"step={step}", "--out", out, "--json")
+            seconds, printed = _timed("-m", "atscv_framework", "suite", str(DATA / "ncap"), *options)
+        tables = [each["result"]["cases"] for each in json.loads(printed)["files"]]
+        counts = [sum(len(each["case"]) for each in tables)]
+        counts += [sum(sum(each[name]) for each in tables) for name in ("crashed", "timed_out")]
+        rows.append([step, *(f"{each:,}" for each in counts), f"{seconds:.1f}", f"{seconds / unit:.0f}"])
     yield table(
         ["Step, s", "NCAP cases", "Crashes", "Time-outs", "Processor time, s", "Imports of numpy and scipy.stats"], rows
     )
 
 
 def _memory() -> Iterator[str]:
-    player, peaks = Player(load(ROOT / "examples" / "child" / "child.xosc").scenario), []
-    player.play({}, braking)  # loads numba
-    for size in (2_000, 8_000, 32_000):
-        cases = {"headway": np.linspace(1, 3, size)}
-        tracemalloc.start()
-        player.play(cases, braking)
-        peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB for {size:,}")
-        tracemalloc.stop()
-    yield f"The most memory that one call takes, with its results, is {', '.join(peaks)} cases of the example.\n"
+    rows = []
+    for size in (1_000, 4_000, 16_000, 64_000):
+        grid = f"Ego_speed_kph=10:{60 - 50 / size}:{50 / size}"
+        with tempfile.TemporaryDirectory() as out:
+            printed = _timed("-c", _PEAK, str(DATA / rates.NCAP_2026 / "CPNA.xosc"), grid, out)[1]
+        rows.append([f"{int(each):,}" for each in printed.split()])
+    yield table(["Cases of a stored sweep of CPNA", "Peak memory of the process, MB"], rows)
 
 
-def report() -> Iterator[str]:
+def report(seeds: int, workers: int) -> Iterator[str]:
     if not (DATA / "cases.json").exists():
         raise click.ClickException(
             f"The suites are not in {DATA}. Put them there, or name their folder in ATSCV_OPENSCENARIO."
         )
     for part in (_grids, _esmini, _speed, _memory):
         yield from part()
+    yield from rates.report(max(2, min(seeds, 30)), workers)
