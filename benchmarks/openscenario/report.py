@@ -18,11 +18,11 @@ from .esmini import DATA, WITHIN, against_esmini
 from .grids import plain_cases, same_cases
 
 _PEAK = """
-import resource, sys
+import re, sys
 from atscv_framework import sweep
 found = sweep("aeb-crossing", sys.argv[1], grid=dict([sys.argv[2].split("=")]), out=sys.argv[3])
-print(len(found.crashed), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
-"""
+print(len(found.crashed), int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) // 1000)
+"""  # ru_maxrss would start at the parent's
 
 
 def suite(name: str) -> list[Loaded]:
