@@ -5,17 +5,19 @@ One posterior over idealised drivers serves every strength of braking, so that a
 
 import numpy as np
 
-from atscv_framework.plugin import Floats, Manoeuvre, RoadOutcomes, RoadScenario
+from atscv_framework.plugin import Bools, Floats, Manoeuvre, RoadOutcomes, RoadScenario
 
 from ...sampling.threat_grid import CLOSING_SPEEDS, GAPS, effective_closing
 from ..drivers.correction import corrected, features
 from ..drivers.library import Brakers, library, margin_of
 from ..drivers.posterior import Posterior
-from ..proposal import Forecast
+from ..proposal import Forecast, normalised
 
 # A cell leaves out the speed and what the car does afterwards, so the boundary is blurred: by this much in the log of
-# the danger. More tests a wider band around it.
+# the danger, until tests tell more. More tests a wider band around it.
 _BLUR, _BLUR_IF_SHIELDED = 0.06, 0.1
+_SHIFTS, _SHARPER = np.linspace(-2, 2, 33), np.array([0.7, 1, 1.5, 2.5, 4, 8])  # in blurs, and factors on the blur
+_STRAY = 0.02  # the likelihood of a verdict on the wrong side of the boundary
 _REACHES = 0.75  # no crash is predicted below this share of the mildest crash's danger
 _SECONDS = 5.0  # for which a braking without an end is taken to last
 
@@ -37,6 +39,23 @@ class _Followers(Brakers):
         brakes, lasts = more
         left, typical = room - _closed(self, room, closing, horizon, brakes, lasts), closing + brakes * lasts / 2
         return margin_of(left <= 0, left, -2 * self.brake * left, room, typical)
+
+
+def _predicted(shares: Floats, dangers: Floats, shift: Floats | float, blur: Floats | float) -> Floats:
+    """The probability of a crash, from each driver's log danger."""
+    return np.asarray(np.minimum(shares @ np.clip(0.5 + (dangers - shift) / (4 * blur), 0.0, 1.0), 1.0))
+
+
+def _boundary(shares: Floats, dangers: Floats, crashed: Bools, blur: float) -> tuple[float, float]:
+    """The log danger from which the AV crashes, and the blur: their posterior means, given these tests.
+
+    An AV that brakes late uses nearly the whole gap however long it is, so a fixed blur puts every gap in doubt.
+    """
+    shift, sharper = (axis.reshape(-1, 1, 1) for axis in np.meshgrid(_SHIFTS, _SHARPER))
+    crash = _predicted(shares, dangers, blur * shift, blur / sharper)
+    log_posterior = np.log(_STRAY + np.where(crashed, crash, 1 - crash)).sum(axis=1) - shift.ravel() ** 2 / 2
+    posterior = normalised(np.exp(log_posterior - log_posterior.max()))
+    return blur * float(posterior @ shift.ravel()), blur * float(posterior @ (1 / sharper.ravel()))
 
 
 def is_braking(manoeuvre: Manoeuvre) -> bool:
@@ -92,16 +111,16 @@ class BrakingModel:
         braking: tuple[float, float],
         tested: RoadOutcomes | None,
     ) -> Forecast:
-        def predicted(dangers: Floats) -> Floats:
-            blur = _BLUR_IF_SHIELDED if sort.shielded else _BLUR
-            return np.asarray(np.minimum(shares @ np.clip(0.5 + dangers / (4 * blur), 0.0, 1.0), 1.0))
-
-        crash = regular = predicted(dangers)
-        doubt, danger = crash * (1 - crash), shares @ dangers
+        blur, danger = _BLUR_IF_SHIELDED if sort.shielded else _BLUR, shares @ dangers
         if tested:
             gap, closing = tested.threat.gap, effective_closing(tested.threat)
             own = self._log_dangers(drivers, gap, closing, braking)
+            boundary = _boundary(shares, own, tested.crashed, blur)
+            regular = _predicted(shares, dangers, *boundary)
             cells, tests = features(2 * danger, GAPS, CLOSING_SPEEDS), features(2 * shares @ own, gap, closing)
-            crash, doubt = corrected(regular, cells, tests, tested.crashed - predicted(own))
+            crash, doubt = corrected(regular, cells, tests, tested.crashed - _predicted(shares, own, *boundary))
+        else:
+            crash = regular = _predicted(shares, dangers, 0.0, blur)
+            doubt = crash * (1 - crash)
         plausible = (danger >= least) & (GAPS > 0)
         return Forecast(crash * plausible, doubt * plausible, np.exp(danger) * (GAPS > 0), False, regular * plausible)
