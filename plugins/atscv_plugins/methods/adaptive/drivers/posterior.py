@@ -42,7 +42,7 @@ class Posterior:
     def given(self, tests: Iterable[Sequence[float]]) -> tuple[Brakers, Floats]:
         """A few drivers and their shares, after tests that are each a room, a closing speed and a margin.
 
-        An infinite margin says only that there was no crash. Further numbers go to the drivers' `margin`.
+        An infinite margin says only whether there was a crash. Further numbers go to the drivers' `margin`.
         """
         log_posterior = self._log_prior.astype(np.float32)
         for test in tests:

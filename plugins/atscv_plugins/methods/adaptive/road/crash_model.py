@@ -16,6 +16,7 @@ from ..drivers.posterior import REMEMBERED, Posterior
 from ..proposal import FRONT, Forecast
 from .braking_model import BrakingModel, is_braking
 
+_SIDE = 3  # the type of a crash in which the cars were alongside
 _ANTICIPATION = (0.2, 0.6)  # of the time until a car is in the lane: drivers that react to its sideways motion
 _AGAINST_ANTICIPATION = 1.0  # in the log prior
 _BRAKING_SECONDS = 1.0  # for which a car's own braking is taken to add to the closing speed
@@ -37,6 +38,7 @@ class _CutInModel:
         self._in_lane = sideways * (scenario.lane_width - scenario.reach)
         self._touching = sideways * (scenario.lane_width - scenario.car_width)
         self._length, self._horizon = scenario.car_length, scenario.following_time or scenario.duration
+        self._in_traffic = any(map(is_braking, scenario.manoeuvres))
         self._added = -manoeuvre.acceleration * min(_BRAKING_SECONDS, manoeuvre.duration or np.inf)
         drivers, log_prior = library(-scenario.min_acceleration)
         prompt = np.flatnonzero(drivers.delay == 0)
@@ -81,7 +83,13 @@ class _CutInModel:
         telling = (gap > closing * self._in_lane) & np.isin(tested.crash_type, (0, FRONT))
         urgency = self._urgency(gap, closing)
         told = np.where(tested.crashed | (urgency > _URGENT), margins, np.inf)
-        drivers, shares = self._posterior.given(np.transpose([gap, closing, told])[telling].tolist())
+        heard = telling
+        if self._in_traffic:
+            # An AV that brakes well crashes only into the side of cars that it is passing. That tells a verdict,
+            # and no margin. A manoeuvre in the first step tells nothing, since the AV's acceleration does not show yet.
+            grazed = tested.crash_type == _SIDE
+            told, heard = np.where(grazed, -np.inf, told), (telling | grazed) & (tested.manoeuvre_step > 0)
+        drivers, shares = self._posterior.given(np.transpose([gap, closing, told])[heard].tolist())
         shortfall = shares @ drivers.margin(np.maximum(gap, 1e-6), closing, self._horizon) - margins
         erratic = bool(
             (telling & tested.crashed & (shortfall > _LAPSE + (_NOTICEABLE / np.maximum(closing, 0.1)) ** 2)).any()
@@ -119,7 +127,8 @@ class CrashModel:
         sheets: list[RoadOutcomes | None] = [None] * len(self._grid.sorts)
         elsewhere = 0.0
         if past is not None:
-            tested = past.take(np.flatnonzero(past.manoeuvre >= 0)[-REMEMBERED:])
+            in_time = self._grid.in_time(past.threat, past.manoeuvre, past.manoeuvre_step)
+            tested = past.take(np.flatnonzero((past.manoeuvre >= 0) & in_time)[-REMEMBERED:])
             sheet = self._grid.cells(tested.threat, tested.manoeuvre) // len(GAPS)
             tested = replace(
                 tested, threat=replace(tested.threat, gap=self._grid.gaps(tested.threat, tested.manoeuvre))
