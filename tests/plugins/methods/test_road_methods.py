@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from atscv_plugins.methods.adaptive.road.driving_model import COLUMNS, SAMPLES, Driving
+from atscv_plugins.methods.adaptive.road.driving_model import COLUMNS, SAMPLES
+from atscv_plugins.methods.adaptive.road.nearest_car_model import NearestCarModel
 from atscv_plugins.methods.sampling.look_ahead import criticality_to_come
 from atscv_plugins.models.car_following import IDM
 from flawed_avs import LapsingOnTheRoad, Reckless
@@ -71,7 +72,8 @@ def test_the_model_of_the_driving_learns_a_law_of_speed_and_neighbour():
         return values
 
     *situation, wanted = samples(1).reshape(-1, COLUMNS).T
-    assert np.std(Driving(load_scenario("passing"), samples(0))._at(*situation) - wanted) < 0.1 * wanted.std()
+    model = NearestCarModel(load_scenario("passing"), samples(0).reshape(-1, COLUMNS), np.repeat(range(60), SAMPLES))
+    assert np.std(model.at(*situation) - wanted) < 0.1 * wanted.std()
 
 
 def test_a_method_learns_nothing_from_the_avs_name_or_type():

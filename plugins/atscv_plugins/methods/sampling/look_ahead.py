@@ -19,6 +19,9 @@ _FADING = 4.0  # s in which an acceleration falls to 37%
 _RENEWED = 0.5  # s; sooner follows the AV more closely, and takes longer
 _TRUSTED = 2.0  # s; what is foreseen beyond them counts up to `_BEYOND` times what a model of the AV expects
 _BEYOND = 1.3
+# Where a model says when the manoeuvres come. More of each guards against a wrong model, and blurs a right one.
+_OWN_PATH = 0.8  # the weight of the foreseen path against the model's, for the next decision
+_MISTIMED = 0.15  # the share of the model's expectation that is spread evenly all the same
 _APART = 0.1  # s between the moments that are foreseen
 
 
@@ -69,11 +72,13 @@ def look_ahead(road: Road, challenges: Challenges, cars: Cars) -> Floats:
 class LookAhead:
     """`expected` is each test's F at its start, if a model has foreseen that; (challenges, tests).
 
-    Beyond what the kind lets foresee, F is the share of `expected` that falls to the time left.
+    Beyond what the kind lets foresee, F is the share of `expected` that falls to the time left. `timing` says when
+    the model meets it: the share in each of some equal parts of the duration; (challenges, tests, parts). Without
+    that, it is spread evenly.
     """
 
-    def __init__(self, road: Road, challenges: Challenges, expected: Floats) -> None:
-        size, self._expected = expected.shape[1], expected
+    def __init__(self, road: Road, challenges: Challenges, expected: Floats, timing: Floats | None = None) -> None:
+        size, self._expected, self._timing = expected.shape[1], expected, timing
         self._road, self._challenges = road, challenges
         self._unit = road.scenario.decision_steps
         self._every = max(round(_RENEWED / (self._unit * road.scenario.step)), 1)
@@ -95,8 +100,15 @@ class LookAhead:
             mean = (cars.speed - self._speeds[rows]) / ((step - self._made[rows, None]) * dt)
             cars.acceleration = np.where(self._due[rows, None] > 0, mean, cars.acceleration)
         rest, expected = look_ahead(self._road, self._challenges, cars), self._expected[:, rows, None]
-        if (foreseeable := self._road.kind.foreseeable) < np.inf:
-            beyond = 1 - (step * dt + foreseeable) / (np.reshape(self._road.kind.last_steps(cars), (-1, 1)) * dt)
+        last = np.reshape(self._road.kind.last_steps(cars), (-1, 1))
+        if self._timing is not None:
+            # The model takes over from the foreseen path gradually, since both would count a moment near a sharp cut.
+            modelled = expected * self._still_to_come(self._timing[:, rows], step, last, rest.shape[2])
+            trust = _OWN_PATH * (step > 0)
+            rest = trust * (rest + np.mean(modelled - rest, axis=2, keepdims=True)) + (1 - trust) * modelled
+            far = likely = np.zeros(1)
+        elif (foreseeable := self._road.kind.foreseeable) < np.inf:
+            beyond = 1 - (step * dt + foreseeable) / (last * dt)
             far, likely = np.zeros(1), expected * np.maximum(beyond, 0.0)
         else:
             far = rest[..., round(_TRUSTED / dt) // self._unit :][..., :1].sum(axis=2, keepdims=True)
@@ -104,6 +116,13 @@ class LookAhead:
         self._rest[:, rows, : rest.shape[2]] = np.maximum(rest[..., : self._every] - far, 0.0) + likely
         self._speeds[rows], self._made[rows] = cars.speed, step
         self._due[rows] = step + (self._every * self._unit if step else 1)  # at first, no car shows an acceleration
+
+    def _still_to_come(self, timing: Floats, step: int, last: Ints, decisions: int) -> Floats:
+        """The share of what the model expects that lies after this decision, and after each of the next."""
+        steps, parts = step + self._unit * np.arange(1, decisions + 1), timing.shape[2]
+        later = np.clip(np.arange(1, parts + 1) - steps[:, None] * parts / self._road.scenario.steps, 0.0, 1.0)
+        timed = (timing[:, :, None] * later).sum(axis=3)
+        return np.asarray((1 - _MISTIMED) * timed + _MISTIMED * np.maximum(1 - steps / last, 0.0))
 
 
 class TemperedGuide(Guide):

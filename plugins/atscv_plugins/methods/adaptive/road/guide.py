@@ -12,6 +12,8 @@ from ...sampling.threat_grid import Grid
 from ..narrow_faults import binned
 from ..steering import Cases, Steering
 from .driving_model import COLUMNS, SAMPLES, situation
+from .lane_change_model import COLUMNS as LANE_COLUMNS
+from .lane_change_model import lane_choice
 from .pool import variables
 
 _PASSED = 0.1  # of the interest that a test has met: more guards against a wrong look ahead, and provokes less
@@ -29,7 +31,7 @@ class Briefing:
     def challenges(self, road: Road, grid: Grid, cars: Cars) -> Floats:
         """Each manoeuvre's interest, and the probability of a crash after it."""
         threats = road.threats(cars)
-        cell = grid.cells(threats)
+        cell = grid.cells(threats, step=cars.step[:, None])
         seen = variables(threats, cars.step[:, None], np.arange(cell.shape[1]))
         found = [each.at(Cases(cell.ravel(), binned(self.edges, seen))) for each in self.steerings]
         return np.reshape([sum(each[0] for each in found) / len(found), found[self.own][1]], (2, *cell.shape))
@@ -41,8 +43,11 @@ class AdaptiveGuide(TemperedGuide):
     def __init__(self, road: Road, grid: Grid, plan: RoadPlan) -> None:
         super().__init__(len(plan))
         self._scenario, self._quiet = road.scenario, plan.briefing.quiet
-        self._look_ahead = LookAhead(road, partial(plan.briefing.challenges, road, grid), plan.extras["expected"].T)
+        challenges, expected = partial(plan.briefing.challenges, road, grid), plan.extras["expected"].T
+        timing = plan.extras["timing"].reshape(len(plan), 2, -1).swapaxes(0, 1) if "timing" in plan.extras else None
+        self._look_ahead = LookAhead(road, challenges, expected, timing)
         self._passed, self._samples = np.zeros(len(plan)), np.full((len(plan), SAMPLES, COLUMNS), np.nan)
+        self._lanes = np.full((len(plan), SAMPLES, LANE_COLUMNS), np.nan) if timing is not None else None
 
     def twist(self, cars: Cars, p: Floats) -> Twist:
         self._sample(cars, p)
@@ -57,9 +62,14 @@ class AdaptiveGuide(TemperedGuide):
 
     def _sample(self, cars: Cars, p: Floats) -> None:
         step = int(cars.step[0])
-        slot = self._samples[:, (step - 1) * SAMPLES // self._scenario.steps]
-        if step and (due := np.isnan(slot[:, 0]) & p.any(axis=1) & (self._keen[:, 0] == 1)).any():
-            slot[due] = situation(cars, self._scenario)[due]
+        at, calm = (step - 1) * SAMPLES // self._scenario.steps, p.any(axis=1) & (self._keen[:, 0] == 1) & (step > 0)
+        if (due := calm & np.isnan(self._samples[:, at, 0])).any():
+            self._samples[due, at] = situation(cars, self._scenario)[due]
+        if self._lanes is not None and (due | (calm & (cars.goal[:, 0] != cars.y[:, 0]))).any():
+            choice = lane_choice(cars, self._scenario)
+            due |= calm & (np.abs(choice[:, -1]) == 1)  # a change is too rare to miss
+            self._lanes[due, at] = choice[due]
 
     def extras(self) -> dict[str, Floats]:
-        return {"driving": self._samples.reshape(len(self._samples), -1).astype(np.float32)}
+        taken = {"driving": self._samples} | ({} if self._lanes is None else {"lanes": self._lanes})
+        return {name: each.reshape(len(each), -1).astype(np.float32) for name, each in taken.items()}

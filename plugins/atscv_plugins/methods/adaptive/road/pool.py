@@ -13,8 +13,9 @@ from ..narrow_faults import bin_edges, binned
 from ..steering import Cases
 from .driving_model import Driving
 
-_SCENES = 64  # in each replicate, at scale 1: more have less error, and take longer
-_SAMPLED = 48  # manoeuvres for each scene, most of them dangerous: more follow a fault better, and take longer
+_DRIVES = 128  # in each replicate, at scale 1: more have less error, and take longer
+_SAMPLED = 24  # manoeuvres for each drive, most of them dangerous: more follow a fault better, and take longer
+_PARTS = 40  # of a test's duration, by which the guide is told when the model meets its manoeuvres
 _PASSIVE = 0.02  # share of an AV that keeps its speed, so that cells which the model never reaches have some mass
 
 
@@ -32,9 +33,16 @@ class _Manoeuvres(NamedTuple):
     scene: Ints
     cell: Ints
     mass: Floats
+    part: Ints
+    """Of the test's duration, in which it starts."""
 
     def by_scene(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.scene, self.mass * values, self.scenes), float)
+
+    def by_part(self, values: Floats, scenes: Ints) -> Floats:
+        """For some scenes; (scenes, `_PARTS`)."""
+        sums = np.bincount(self.scene * _PARTS + self.part, self.mass * values, self.scenes * _PARTS)
+        return np.asarray(sums.reshape(-1, _PARTS)[scenes], float)
 
     def by_cell(self, cells: int) -> Floats:
         return np.asarray(np.bincount(self.cell, self.mass, cells) / self.scenes, float)
@@ -62,6 +70,13 @@ class Natural:
         every, sample, _ = self.met
         return every.by_scene(by_cell[every.cell]) + sample.by_scene(by_case[: len(sample.cell)] - by_cell[sample.cell])
 
+    def timing(self, by_cell: Floats, by_case: Floats, scenes: Ints) -> Floats:
+        """The share of that mean in each part of the duration, for some scenes."""
+        every, sample, _ = self.met
+        sums = every.by_part(by_cell[every.cell], scenes)
+        sums += sample.by_part(by_case[: len(sample.cell)] - by_cell[sample.cell], scenes)
+        return np.asarray(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-300))
+
 
 class Pool(NamedTuple):
     initial: dict[str, Floats]
@@ -75,8 +90,10 @@ class PoolMaker:
 
     def __init__(self, road: Road, grid: Grid, danger: Floats) -> None:
         self._road, self._grid, self._danger = road, grid, danger
+        passive = Driving(road)
+        self._drives = len(passive.acceleration.deviations)  # of each scene
         self._first = self._scenes(1, np.random.default_rng(0))
-        self._passive = self._met(self._first, Driving(road.scenario, None))
+        self._passive = self._met(self._first, passive)
 
     def first(self, avs: int) -> Pool:
         """Before any test, an AV is taken to keep its speed."""
@@ -87,17 +104,21 @@ class PoolMaker:
         return self._pool(initial, [self._met(initial, model) for model in models])
 
     def _scenes(self, scale: int, rng: np.random.Generator) -> dict[str, Floats]:
-        return self._road.initial.from_unit(replicated_points(_SCENES * scale, self._road.initial.dimension, rng))
+        size = _DRIVES * scale // self._drives
+        return self._road.initial.from_unit(replicated_points(size, self._road.initial.dimension, rng))
 
     def _met(self, initial: dict[str, Floats], driving: Driving) -> _Met:
-        """By a model that is a little slower than the AV seems to be, and by one that is a little faster."""
-        size = len(next(iter(initial.values())))
-        found = survey(self._road, driving.as_av(), {name: np.repeat(each, 2) for name, each in initial.items()})[0]
-        every = _Manoeuvres(size, found.scene // 2, self._grid.cells(found.threat, found.manoeuvre), found.mass / 2)
+        """By each variant of the model, such as one that is a little slower than the AV seems to be."""
+        size, drives = len(next(iter(initial.values()))), self._drives
+        repeated = {name: np.repeat(each, drives) for name, each in initial.items()}
+        found = survey(self._road, driving, repeated)[0]
+        cell = self._grid.cells(found.threat, found.manoeuvre, found.step)
+        part = found.step * _PARTS // self._road.scenario.steps
+        every = _Manoeuvres(size, found.scene // drives, cell, found.mass / drives, part)
         order = np.argsort(-self._danger[every.cell], kind="stable")
-        rows, mass = thin([order], every.mass, _SAMPLED * size, np.random.default_rng(0))
+        rows, mass = thin([order], every.mass, _SAMPLED * size * drives, np.random.default_rng(0))
         seen = variables(found.threat.take(rows), found.step[rows], found.manoeuvre[rows])
-        return _Met(every, _Manoeuvres(size, every.scene[rows], every.cell[rows], mass), seen)
+        return _Met(every, _Manoeuvres(size, every.scene[rows], cell[rows], mass, part[rows]), seen)
 
     def _pool(self, initial: dict[str, Floats], met: list[_Met]) -> Pool:
         passive, size = self._passive, self._grid.size

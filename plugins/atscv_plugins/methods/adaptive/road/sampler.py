@@ -14,6 +14,7 @@ from atscv_framework.plugin import (
     Bools,
     Floats,
     Guide,
+    HostedKind,
     Ints,
     Records,
     Road,
@@ -66,6 +67,9 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
         super().__init__(traffic, seed)
         self._grid = Grid(traffic.scenario)
         self.batch = min(self.batch * len(self._grid.sorts), _LARGEST_BATCH) or self.batch
+        self.slower *= self.batch / RoadAdaptive.batch  # the first batch knows nothing of the AV, however large it is
+        # The pool tells when a scene's manoeuvres come, unless a simulator drives the traffic in the real tests.
+        self._timed = traffic.kind.foreseeable < np.inf and not isinstance(traffic.kind, HostedKind)
 
     @cached_property
     def _model(self) -> CrashModel:
@@ -82,9 +86,7 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
         maker = road.remember(PoolMaker, lambda: PoolMaker(road, self._grid, self._model.forecast(None).danger))
         if not made:
             return maker.first(len(pasts))
-        return maker.make(
-            scale, rng, [Driving(road.scenario, past.plan.extras["driving"][:made]) for past in pasts if past]
-        )
+        return maker.make(scale, rng, [Driving(road, past.plan.take(slice(made))) for past in pasts if past])
 
     def lessons(self, pool: Pool, pasts: list[Records | None]) -> list[SteeredLesson]:
         return [self._lesson(pool, av, past) for av, past in enumerate(pasts)]
@@ -99,7 +101,8 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
         tested, crashed = Cases(natural.cases.cell[:0], natural.cases.bins[:, :0]), np.zeros(0, bool)
         if some is not None:
             bins = binned(pool.edges, variables(some.threat, some.manoeuvre_step, some.manoeuvre))
-            tested, crashed = Cases(self._grid.cells(some.threat, some.manoeuvre), bins), some.crashed
+            cells = self._grid.cells(some.threat, some.manoeuvre, some.manoeuvre_step)
+            tested, crashed = Cases(cells, bins), some.crashed
         return learn(natural.cases, natural.mass, fit, tested, crashed)
 
     def choose(self, size: int, rng: np.random.Generator, pool: Pool, pasts: list[Records | None]) -> list[RoadPlan]:
@@ -124,6 +127,10 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
                 "scene_control": weight * risk[drawn],
                 "expected": np.column_stack([appeal[drawn], risk[drawn]]),
             }
+            if self._timed:
+                both = (usual, interests[av]), (lesson.steering.crash, lesson.crash)
+                timing = [pool.natural[av].timing(by_cell, by_case, drawn) for by_cell, by_case in both]
+                more["timing"] = np.hstack(timing).astype(np.float32)
             if (clustered := self.traffic.cluster_error(pool.initial, risk)) is not None:
                 more["cluster_error"] = clustered
             extras = self.extras(size, past, lesson, risk.reshape(REPLICATES, -1).mean(axis=1), heavy, **more)
