@@ -13,6 +13,7 @@ SECTIONS = (
     "road",
     "road-nade",
     "traffic",
+    "varied",
     "network",
     "r157",
     "adaptive",
@@ -47,11 +48,13 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo
     from .openscenario import report as openscenario
     from .traffic import report as traffic
+    from .traffic import varied
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
         "road-nade": lambda: road.nade_report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
+        "varied": lambda: varied.report(seeds, workers),
         "network": lambda: network.report(seeds, workers),
         "r157": lambda: r157.report(seeds, workers),
         "adaptive": lambda: adaptive.report(seeds, workers),
