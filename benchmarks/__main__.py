@@ -23,6 +23,8 @@ SECTIONS = (
     "highway",
     "real",
     "study",
+    "black-box",
+    "black-box-speed",
     "openscenario",
     "speed",
     "sumo",
@@ -46,6 +48,8 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
     from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo
+    from .black_box import report as black_box
+    from .black_box import speed as black_box_speed
     from .openscenario import report as openscenario
     from .traffic import report as traffic
     from .traffic import varied
@@ -64,13 +68,17 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
         "highway": lambda: brute_force.highway(workers),
         "real": lambda: brute_force.real_cut_ins(seeds, workers),
         "study": lambda: _study(workers),
+        "black-box": lambda: black_box.report(seeds, workers),
+        "black-box-speed": black_box_speed.report,
         "openscenario": lambda: openscenario.report(seeds, workers),
         "speed": speed.report,
         "sumo": sumo.report,
     }
     for name in sections or SECTIONS:
         text = "\n".join(reports[name]())
-        text += f"\nMeasured on {machine()}.\n" * (name in ("network", "openscenario", "speed", "sumo"))
+        text += f"\nMeasured on {machine()}.\n" * (
+            name in ("network", "black-box-speed", "openscenario", "speed", "sumo")
+        )
         click.echo(text)
         page = DOCS / ("paper.md" if name == "study" else "benchmarks.md")
         before, _, after = re.split(f"<!-- /?{name} -->", page.read_text("utf-8"))

@@ -3,6 +3,8 @@
 import json
 import os
 import platform
+import resource
+import subprocess
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,15 @@ def remembered(name: str, compute: Any) -> Any:
         RESULTS.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(value))
     return json.loads(path.read_text())
+
+
+def processor_time(*command: str) -> tuple[float, str]:
+    """The seconds that a command computes, which other work on the machine hardly changes, and what it prints."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))}
+    printed = subprocess.run(command, cwd=ROOT, env=environment, check=True, capture_output=True, text=True).stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

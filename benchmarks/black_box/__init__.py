@@ -1,0 +1,1 @@
+"""`adaptive` on black boxes with known rates, beside general reliability methods."""
