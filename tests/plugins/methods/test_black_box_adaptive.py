@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from atscv_plugins.methods.adaptive.black_box.blurred_boundary import crash_chance, is_blurred
 from helpers import numbers, write
 from scipy import stats
 
@@ -62,6 +63,16 @@ def test_a_margin_that_points_the_wrong_way_costs_tests_but_not_the_rate():
     liar = vectorised(lambda case: Outcome(plane(case) <= 0, np.exp(case["a"] + case["idle"])))
     result = evaluate(liar, PLANE, seed=3, rhw=0.2)
     assert_near(result, RATE)
+
+
+@pytest.mark.parametrize(("slope", "blurred"), [(2.5, True), (9.0, False)])
+def test_deep_crashes_are_expected_before_one_is_seen_if_the_boundary_is_blurred(slope, blurred):
+    rng = np.random.default_rng(0)
+    logs = rng.uniform(-0.7, 3.0, 1500)
+    crashed = (rng.random(1500) < 1 / (1 + np.exp(slope * logs))) & (logs < 1.5)
+    assert is_blurred(np.exp(logs), crashed) == blurred
+    (chance,) = crash_chance(np.exp([2.5]), np.exp(logs), crashed)
+    assert 0.1 < chance * (1 + np.exp(slope * 2.5)) < 3 if blurred else chance < 1e-6
 
 
 def test_the_stored_weights_average_to_the_rate_with_probes_among_them():
