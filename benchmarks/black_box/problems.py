@@ -15,10 +15,11 @@ from scipy import stats
 from atscv_framework import Outcome
 
 from ..common import ROOT, remembered
-from .held_out import HELD_OUT
+from .held_out import CORRECTED, HELD_OUT
 
 DATA = Path(os.environ.get("ATSCV_BLACK_BOXES", ROOT.parent / "shared" / "data" / "black_boxes.py"))
-_PLAIN_TESTS, _AT_ONCE = 40_000_000, 100_000
+_OWN = CORRECTED | HELD_OUT
+_AT_ONCE, _FIRST_ROUNDS, _ERROR = 100_000, 10, 0.004  # the standard error is relative
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,16 @@ class Problem:
         return {"kind": "black-box", "parameters": self.parameters}
 
     def simulator(self, verdicts_only: bool = False) -> Callable[..., Any]:
-        def simulate(case: Mapping[str, Any], seed: Any) -> Any:
-            luck = {"luck": np.array([np.random.default_rng(each).random() for each in seed])} if self.random else {}
+        def simulate(case: Mapping[str, Any], **luck: Any) -> Any:
             crashed, margin, impact = self.formula(**case, **luck)
             return crashed if verdicts_only else Outcome(crashed, margin, impact)
 
-        vars(simulate)["vectorized"] = True
-        return simulate
+        def with_luck(case: Mapping[str, Any], seed: Any) -> Any:
+            return simulate(case, luck=np.array([np.random.default_rng(each).random() for each in seed]))
+
+        chosen = with_luck if self.random else simulate
+        vars(chosen)["vectorized"] = True
+        return chosen
 
     def cases(self, normal: Any) -> dict[str, Any]:
         """From standard normal points, without the product's code."""
@@ -64,19 +68,26 @@ def given() -> dict[str, Any]:
 
 
 def problem(name: str) -> Problem:
-    return Problem(*HELD_OUT[name]) if name in HELD_OUT else Problem(*given()["PROBLEMS"][name])
+    return Problem(*_OWN[name]) if name in _OWN else Problem(*given()["PROBLEMS"][name])
 
 
 def true_rate(name: str) -> float:
-    if name not in HELD_OUT:
+    if name not in _OWN:
         return float(given()["RATES"][name])
 
-    def brute_force() -> float:
-        found, rng, crashes = problem(name), np.random.default_rng(0), 0
-        for _ in range(_PLAIN_TESTS // _AT_ONCE):
-            luck = {"luck": rng.random(_AT_ONCE)} if found.random else {}
-            cases = found.cases(rng.standard_normal((len(found.parameters), _AT_ONCE)).T)
-            crashes += int(found.formula(**cases, **luck)[0].sum())
-        return crashes / _PLAIN_TESTS
+    return float(remembered(f"black box rate {name}", lambda: _sampled_rate(problem(name))))
 
-    return float(remembered(f"black box truth {name}", brute_force))
+
+def _sampled_rate(found: Problem) -> float:
+    """Half of the cases are natural, and half are shifted to the mean of the crashes so far."""
+    rng, dimension = np.random.default_rng(0), len(found.parameters)
+    moment, total, rounds = np.zeros(dimension), 0.0, list[float]()
+    while len(rounds) < 3 * _FIRST_ROUNDS or stats.sem(rounds[_FIRST_ROUNDS:]) > _ERROR * np.mean(rounds):
+        shift, points = moment / (total or 1.0), rng.standard_normal((_AT_ONCE, dimension))
+        points[::2] += shift
+        luck = {"luck": rng.random(_AT_ONCE)} if found.random else {}
+        crashes = points[found.formula(**found.cases(points), **luck)[0]]
+        weights = 2 / (1 + np.exp(crashes @ shift - shift @ shift / 2))
+        moment, total = moment + weights @ crashes, total + weights.sum()
+        rounds.append(weights.sum() / _AT_ONCE)
+    return float(np.mean(rounds[_FIRST_ROUNDS:]))

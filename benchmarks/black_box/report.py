@@ -11,12 +11,12 @@ from atscv_framework import evaluate
 from atscv_framework.studies.calibrate import Repeat
 
 from ..common import remembered, table
-from .held_out import HELD_OUT
+from .held_out import CORRECTED, HELD_OUT
 from .peers import PEERS, run_peer
 from .problems import given, problem, true_rate
 
 WAYS = ("margins", "verdicts alone", "batches of 32")
-_SEEDS, _SEEDS_A_TASK = 50, 10
+_SEEDS, _SEEDS_A_TASK, _FEWER = 50, 10, 2  # the last in tasks, for problems that take thousands of tests
 Runs = dict[tuple[str, str], list[Repeat]]
 
 
@@ -74,15 +74,18 @@ def _others(runs: Runs, names: list[str]) -> str:
 
 def report(seeds: int, workers: int) -> Iterator[str]:
     tuned, seeds = list(given()["PROBLEMS"]), min(seeds, _SEEDS)
-    cells = [(WAYS[0], name) for name in (*tuned, *HELD_OUT)]
-    cells += [(way, name) for way in (*WAYS[1:], *PEERS) for name in tuned]
     parts = [range(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
+    cells = {(WAYS[0], name): parts for name in (*HELD_OUT, *tuned)}
+    cells |= {(way, name): parts for way in (*WAYS[1:], *PEERS) for name in tuned}
+    cells |= {(WAYS[0], name): parts[:_FEWER] for name in CORRECTED}
     with ProcessPoolExecutor(workers) as pool:
-        tasks = {cell: [pool.submit(_some, *cell, part) for part in parts] for cell in cells}
+        tasks = {cell: [pool.submit(_some, *cell, part) for part in own] for cell, own in cells.items()}
         runs = {cell: [each for task in own for each in task.result()] for cell, own in tasks.items()}
     yield f"`adaptive`, seeds 0 to {seeds - 1}: median tests (coverage). The bias is that with margins.\n"
     yield _ours(runs, tuned, WAYS)
     yield "Held out, on the same seeds.\n"
     yield _ours(runs, list(HELD_OUT), WAYS[:1])
+    yield f"Problems with a blurred boundary, seeds 0 to {parts[:_FEWER][-1][-1]}.\n"
+    yield _ours(runs, list(CORRECTED), WAYS[:1])
     yield "Beside other methods: median tests (coverage; the error that 90% of the runs stay within).\n"
     yield _others(runs, tuned)
