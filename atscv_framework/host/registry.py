@@ -80,12 +80,6 @@ def _entries(plugin: object, origin: str) -> list[Entry]:
     return entries
 
 
-@cache
-def _built_in(point: EntryPoint, origin: str) -> list[Entry]:
-    """They register the same each time. Another's plugin may make new objects for each run."""
-    return _entries(point.load(), origin)
-
-
 class Registry:
     """Everything that the installed plugins offer, and the given ones: modules, objects or file paths."""
 
@@ -105,7 +99,7 @@ class Registry:
         name, version = _distribution(point)
         origin = f"{name} {version} ({point.value})"
         try:
-            self.entries += _built_in(point, origin) if name == "atscv" else _entries(point.load(), origin)
+            self.entries += _entries(point.load(), origin)
             self.versions[name] = version
         except (Exception, SystemExit) as error:
             self.broken.append(
