@@ -233,6 +233,7 @@ def test_all_else_may_be_random_and_the_cause_is_named(cause):
 
 def test_the_built_in_models_the_examples_and_the_benchmarks_are_understood():
     models = [name for name in REGISTRY.names("AV") if ":" not in name and REGISTRY.is_built_in("AV", name)]
+    models.remove("esmini")  # a program
     examples = ["my_av.py:my_av", "my_av.py:MyAV", "my_av.py:VectorisedAV", "my_steering_av.py:overtake"]
     panels = panel.PANEL | panel.UNLIKE | ordinary.TUNED | ordinary.HELD_OUT
     every = [*models, *(f"{EXAMPLES}/{each}" for each in examples), *panels.values()]
