@@ -1,5 +1,6 @@
 """The figures that a run reports."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -88,6 +89,18 @@ class PartialRate:
     def rhw(self) -> float:
         """Half the interval's length over the estimate. Infinite when no such crash was seen."""
         return (self.high - self.low) / (2 * self.estimate) if self.estimate > 0 else float("inf")
+
+
+@dataclass(frozen=True)
+class CrashPattern:
+    """One way in which the AV crashes."""
+
+    description: str
+    share: float
+    """Of the rate."""
+    crashes: int
+    test: int | None
+    """A typical one of its crashes. None if the run has recorded none."""
 
 
 @dataclass(frozen=True)
@@ -187,3 +200,11 @@ class Figures:
     """Of a black box, its failure regions, by falling share."""
     influences: tuple[Influence, ...] = ()
     """Of a black box, each parameter that varies, from the one that matters most."""
+    crash_patterns: tuple[CrashPattern, ...] = ()
+    """The distinct ways in which the AV crashes, by falling share. A black box has `regions` instead."""
+
+    @property
+    def unit_name(self) -> str:
+        """The plain word for the `unit`, which `meaning` defines, as in "An approach is ..."."""
+        defined = re.match(r"An? ([\w-]+) is ", self.meaning)
+        return defined[1] if defined else self.unit

@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ..base.columns import Bools
+from ..base.columns import Bools, Floats
 from ..base.errors import blaming
 from ..base.records import Records
 from ..host.design import Design
-from ..results.figures import Escape, Gate, PartialRate
+from ..results.figures import CrashPattern, Escape, Gate, PartialRate
 from ..results.result import Result
 from ..results.wording import is_exact
 from ..statistics.blind_spots import Audit, Blindspot, escape, frequency_bounds, missing_tests, with_findings
 from ..statistics.cost import expected_tests
+from ..statistics.crash_patterns import crash_patterns
 from ..statistics.diagnostics import diagnose
 from ..statistics.estimate import Estimate
 from ..statistics.exposure import per_km
 from ..statistics.intervals import clopper_pearson, monte_carlo_tests
 from ..statistics.partial_rates import as_partial_rate, contributions, in_proportion, part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
+from ..worlds.world import Layout
 from .analysis import Analysis
 from .goal import Goal
 from .loop import Campaign, Stop
@@ -137,6 +139,7 @@ def conclude(
         guaranteed_method=world.layout.guaranteed_method,
         regions=found.regions,
         influences=found.influences,
+        crash_patterns=_patterns(world.layout, rows, weighed, splits.get("unavoidable"), own, estimate),
         **(remarks.fields | splits | _parts(analysis, rows, own, spots, audit, goal.confidence)),
     )
 
@@ -162,6 +165,21 @@ def _above_zero(estimate: Estimate, plain: float) -> Estimate:
     return replace(
         estimate, estimate=value, high=max(estimate.high, value), parts=None, warnings=(*estimate.warnings, warning)
     )
+
+
+def _patterns(
+    layout: Layout, rows: Records, weights: Floats, unavoidable: PartialRate | None, own: Estimate, whole: Estimate
+) -> tuple[CrashPattern, ...]:
+    """`whole` is the run's `own` estimate with what its checks have found."""
+    if whole.estimate <= 0 or layout.has_parameters:
+        return ()
+    unrecorded = {
+        "The AV fails in cases that only the checks have run; see the warning.": whole.estimate - own.estimate
+    }
+    if unavoidable and not unavoidable.crashes:  # known without a test
+        unrecorded[layout.UNAVOIDABLE] = unavoidable.estimate
+    shares = {name: float(part / whole.estimate) for name, part in unrecorded.items()}
+    return crash_patterns(rows, weights, layout.crash_patterns(rows), layout.avoidable(rows), shares)
 
 
 def _unseen_regions(analysis: Analysis, records: Records, confidence: float) -> tuple[Escape, ...]:

@@ -87,6 +87,7 @@ class Layout(ABC):
     """Whether a test is a case of the user's parameters, which their own simulator can repeat."""
     is_openscenario: ClassVar[bool] = False
     """Whether its tests are cases of a .xosc. Only then does it have `top_view`, `lanes` and `write_scenarios`."""
+    UNAVOIDABLE = "A car cuts in so close that even full braking crashes."
     NO_PATHS = (
         "The cars' paths stay in your simulator. `atscv episodes` lists the cases, with their seeds, to watch there."
     )
@@ -160,6 +161,10 @@ class Layout(ABC):
     def crash_types(self, records: Records) -> Ints:
         """A number for each way of crashing. The report shows one crash of each."""
         return np.zeros(len(records), np.int64)
+
+    def crash_patterns(self, records: Records) -> dict[str, Bools]:
+        """For a sentence on what happened, the tests in which it did, if they crashed."""
+        return {}
 
     def splits(self, records: Records) -> dict[str, dict[str, Bools]]:
         """For each field of a result that splits the rate, the tests whose crash would belong to each part."""

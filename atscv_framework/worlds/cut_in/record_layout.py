@@ -14,10 +14,11 @@ from .simulation.avoidability import unavoidable
 from .state import CutIn, State
 
 _MEANINGS = {
-    "cut-in": "An encounter is one cut-in. The car that cut in (BV) keeps its speed, and the AV follows it.",
-    "overtaking": "An encounter is one approach to a car (BV) that follows a leader (LV) in the next lane, whether BV "
+    "cut-in": "A cut-in is over when a test starts. The car that cut in (BV) keeps its speed, and the AV follows it.",
+    "overtaking": "An approach is one drive up to a car (BV) that follows a leader (LV) in the next lane, whether BV "
     "cuts in or not. The lane change is instant, and the AV keeps its speed until then.",
 }
+_SLOWED = 0.1  # m/s
 
 
 class CutInLayout(Layout):
@@ -54,6 +55,15 @@ class CutInLayout(Layout):
         found = records.crashed.copy()
         found[found] = unavoidable(records.outcomes.cut_in.take(found), self.scenario)
         return found
+
+    def crash_patterns(self, records: Records) -> dict[str, Bools]:
+        lost, outcomes = self.unavoidable(records), records.outcomes
+        slowed = outcomes.impact_speed < outcomes.cut_in.closing_speed - _SLOWED
+        return {
+            self.UNAVOIDABLE: lost,
+            "After a cut-in, the AV brakes too late or too gently.": ~lost & slowed,
+            "After a cut-in, the AV hardly slows down.": ~lost & ~slowed,
+        }
 
     def exported(self, records: Records) -> dict[str, np.ndarray]:
         return {"cut_in_step": records.plan.cut_in_step} | named(records.outcomes.cut_in)

@@ -10,6 +10,7 @@ from ...base.records import Records
 from ..episode import Episode, Mover
 from ..preventive_braking import with_preventive_braking
 from ..world import Account, Layout, SituationColumn
+from .crash_patterns import crash_patterns
 from .map_trace import MAPPED, straightened
 from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .scenario.schema import Manoeuvre, RoadScenario
@@ -88,6 +89,9 @@ class RoadLayout(Layout):
 
     def crash_types(self, records: Records) -> Ints:
         return np.asarray(records.outcomes.crash_type)
+
+    def crash_patterns(self, records: Records) -> dict[str, Bools]:
+        return crash_patterns(records.outcomes, self.scenario)
 
     def splits(self, records: Records) -> dict[str, dict[str, Bools]]:
         outcomes = records.outcomes

@@ -38,7 +38,7 @@ class PassingKeys(RoadScenario):
     car_following: Model = Field({"model": "idm"}, validate_default=True, description="how BV follows LV")
     lane_change: Model = Field({"model": "mobil"}, validate_default=True, description="when BV cuts in")
     meaning: str = (
-        "An encounter is one approach to a car (BV) that follows a leader (LV) in the next lane, whether BV cuts in or "
+        "An approach is one drive up to a car (BV) that follows a leader (LV) in the next lane, whether BV cuts in or "
         "not. The AV sees both and drives from the first step."
     )
     cars: tuple[str, ...] = ("AV", "BV", "LV")

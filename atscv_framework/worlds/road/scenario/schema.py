@@ -49,7 +49,8 @@ class RoadScenario(BaseScenario):
     car_width: Number = Field(1.8, gt=0, description="m")
     lane_change_time: Number = Field(2.0, gt=0, le=60, description="s, at a constant lateral speed")
     initial: Initial
-    meaning: str = "An encounter is one test of this scenario."
+    meaning: str = "A case is one run through this scenario."
+    """What the rate is per. Summaries use the word that this sentence defines."""
     cars: tuple[str, ...] = ("AV",)
     """Their names. The first is the AV."""
     manoeuvres: tuple[Manoeuvre, ...] = ()

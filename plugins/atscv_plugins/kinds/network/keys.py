@@ -40,7 +40,7 @@ class NetworkKeys(BehaviourKeys):
     lanes: int = LANES
     cars: tuple[str, ...] = ("AV", *(f"C{at}" for at in range(1, PLACES)))
     meaning: str = (
-        "An encounter is one drive in the place of a car of SUMO's traffic. It lasts up to the scenario's duration, so "
+        "A drive is one turn in the place of a car of SUMO's traffic. It lasts up to the scenario's duration, so "
         "the rate per km is the figure to compare."
     )
 

@@ -20,7 +20,7 @@ class Start(Initial):
 class BrakingKeys(R157Keys):
     lanes: int = Field(2, ge=1, le=20, description="both start in lane 0")
     initial: Start = Field(description="deceleration may be 0; bv_speed is by default the AV's")
-    meaning: str = "An encounter is one approach to a leader (BV) that brakes to a stop, or keeps its speed."
+    meaning: str = "A case is one approach to a leader (BV) that brakes to a stop, or keeps its speed."
     cars: tuple[str, ...] = ("AV", "BV")
     manoeuvres: tuple[Manoeuvre, ...] = (Manoeuvre(name="braking", car=1),)
 

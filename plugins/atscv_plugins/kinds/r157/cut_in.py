@@ -25,7 +25,7 @@ class CutInKeys(R157Keys):
     lanes: int = Field(3, ge=2, le=20, description="the AV is in lane 0; BV builds up its lateral speed beyond lane 1")
     lateral_acceleration: float = Field(1.5, gt=0, le=100, strict=True, description="m/s^2, of that build-up")
     initial: Start = Field(description="gap holds when BV is in the middle of lane 1, if the AV has kept its speed")
-    meaning: str = "An encounter is one cut-in by a car (BV) from the next lane. The AV sees it from the start."
+    meaning: str = "A case is one cut-in by a car (BV) from the next lane. The AV sees it from the start."
     cars: tuple[str, ...] = ("AV", "BV")
     manoeuvres: tuple[Manoeuvre, ...] = (Manoeuvre(name="cut-in", car=1, lane_change=-1),)
 

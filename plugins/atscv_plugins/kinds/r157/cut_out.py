@@ -23,7 +23,7 @@ class CutOutKeys(R157Keys):
     lanes: int = Field(2, ge=2, le=20, description="all start in lane 0, and the leader leaves for lane 1")
     hides: float = Field(0.375, ge=0, strict=True, description="m that the leader drifts before the obstacle shows")
     initial: Start = Field(description="gap is to the leader, and obstacle_gap from that one to the standing car")
-    meaning: str = "An encounter is one cut-out: the AV's leader leaves the lane, and reveals a standing car."
+    meaning: str = "A case is one cut-out: the AV's leader leaves the lane, and reveals a standing car."
     cars: tuple[str, ...] = ("AV", "Leader", "Obstacle")
     manoeuvres: tuple[Manoeuvre, ...] = (Manoeuvre(name="cut-out", car=_LEADER, lane_change=1),)
 

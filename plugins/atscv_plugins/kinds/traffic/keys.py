@@ -46,7 +46,7 @@ class TrafficKeys(BehaviourKeys):
         description="s from a car's front to its leader's rear at the start, which sets the density",
     )
     initial: Start = Field(description="av_lane is a share of the road's width, and scene decides all the rest")
-    meaning: str = "An encounter is one drive, of the scenario's duration, among other cars on a straight motorway."
+    meaning: str = "A drive is one stretch, of the scenario's duration, among other cars on a straight motorway."
 
     @model_validator(mode="before")
     @classmethod
