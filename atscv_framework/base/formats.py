@@ -16,6 +16,10 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
+def plural(unit: str) -> str:
+    return unit if unit == "km" else unit + ("es" if unit.endswith("ch") else "s")
+
+
 def cell(value: object) -> str:
     """A number, a text, or true or false in a listing. A number that does not exist is a dash."""
     if isinstance(value, float):

@@ -1,5 +1,6 @@
 """Commands that give a crash rate."""
 
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -31,15 +32,31 @@ def _progress(update: Callable[..., None]) -> "Progress":
     return show
 
 
-def show_result(result: "Result", as_json: bool, folder: Path | None, more: dict[str, Any] | None = None) -> None:
+def _next_steps(result: "Result", folder: Path | None) -> list[str]:
+    from ..results.summary import patterns
+
+    if folder is None:
+        return ["Add --out DIR to keep a run, for its report and its replays."]
+    place = shlex.quote(str(folder))
+    steps = [f"atscv report {place} writes a page with the crashes and the statistics."]
+    if typical := [each.test for each in patterns(result) if each.test is not None]:
+        replay = f"atscv replay {place} --episode {typical[0]} shows a typical crash."
+        steps.append(f"atscv export {place} writes the likeliest crashes." if result.unit == "case" else replay)
+    return steps
+
+
+def show_result(
+    result: "Result", as_json: bool, verbose: bool, folder: Path | None, more: dict[str, Any] | None = None
+) -> None:
     """`more` are further fields for JSON."""
     from ..results import wording
+    from ..results.summary import summary
 
-    headline, _, rest = wording.summary(result).partition("\n")
+    steps = _next_steps(result, folder)
+    details = "--verbose" if folder is None else f"atscv estimate {shlex.quote(str(folder))} --verbose"
+    text = "\n".join([wording.details(result), "", *steps]) if verbose else summary(result, steps, details)
+    headline, _, rest = text.partition("\n")
     lines = [click.style(headline, bold=True), rest]
-    if folder is not None:
-        views = f"report, episodes{', replay' * (result.unit != 'case')} or export"
-        lines += ["", f"The run is in {folder}. Next: atscv {views}, with that folder."]
     emit(as_json, result.to_dict() | (more or {}), "\n".join(lines), result.warnings)
     if result.gate and result.gate.verdict != "pass":
         if as_json:
@@ -51,14 +68,14 @@ def show_result(result: "Result", as_json: bool, folder: Path | None, more: dict
 @shared("scenario set av av-param wrap method importance estimator interval backend rhw confidence tests max-tests")
 @shared("max-rate rate waive impact-speed seed batch failed workers scheduler timeout plugin")
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep the run in this new folder.")
-@shared("json")
-def run(av: str, as_json: bool, **options: Any) -> None:
+@shared("verbose json")
+def run(av: str, as_json: bool, verbose: bool, **options: Any) -> None:
     """Estimate an AV's crash rate."""
     from ..runs.evaluate import evaluate
 
     with working() as update:
         result = evaluate(av_spec(av, options), **given(options), progress=_progress(update))
-    show_result(result, as_json, options["out"])
+    show_result(result, as_json, verbose, options["out"])
 
 
 @click.command()
@@ -66,8 +83,8 @@ def run(av: str, as_json: bool, **options: Any) -> None:
 @click.option(
     "--av", "--simulator", "av", metavar="AV", help="Where the same AV is now, if it has moved or was a Python object."
 )
-@shared("rhw tests max-tests rate waive failed workers scheduler timeout plugin json")
-def resume(folder: Path, as_json: bool, **options: Any) -> None:
+@shared("rhw tests max-tests rate waive failed workers scheduler timeout plugin verbose json")
+def resume(folder: Path, as_json: bool, verbose: bool, **options: Any) -> None:
     """Continue a stored run, to its own goal or a tighter one, or finish a sweep."""
     from ..runs import evaluate as evaluation
     from ..studies.sweep.request import REQUEST
@@ -84,19 +101,19 @@ def resume(folder: Path, as_json: bool, **options: Any) -> None:
         result = evaluation.resume(folder, **given(options), progress=_progress(update))
     if result.method.startswith(f"{IMPORTANCE}+"):
         result.warnings.append("This folder does not hold the sweep's gate. For its verdict, repeat `atscv sweep`.")
-    show_result(result, as_json, folder)
+    show_result(result, as_json, verbose, folder)
 
 
 @click.command()
 @run_folder
-@shared("estimator confidence max-rate rate waive impact-speed plugin json")
-def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, **options: Any) -> None:
+@shared("estimator confidence max-rate rate waive impact-speed plugin verbose json")
+def estimate(folder: Path, plugins: tuple[str, ...], as_json: bool, verbose: bool, **options: Any) -> None:
     """Evaluate a stored run's tests again, without the AV."""
     from ..runs.store.run import open_run
 
     with working():
         result = open_run(folder, plugins=plugins).estimate(**options)
-    show_result(result, as_json, None)
+    show_result(result, as_json, verbose, folder)
 
 
 @click.command()

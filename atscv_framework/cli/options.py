@@ -77,6 +77,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"type": float},
     ),
     "plugin": ("FILE", "Load hooks from a Python file. Repeatable.", {"multiple": True}),
+    "verbose": ("", "Print every figure and note, not only the summary.", {"is_flag": True}),
     "json": ("", "Print one JSON object, and nothing else, on standard output.", {"is_flag": True}),
 }
 _ARGUMENTS = {"set": "changes", "plugin": "plugins", "json": "as_json"}

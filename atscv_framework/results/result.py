@@ -6,15 +6,20 @@ from typing import Any
 
 from ..base.formats import with_warnings
 from .figures import Figures
-from .wording import summary
+from .summary import summary
+from .wording import details
 
 
 @dataclass(frozen=True, repr=False)
 class Result(Figures):
-    """The crash rate per test, that is per encounter of the scenario, and how far it can be trusted."""
+    """The crash rate for one run through the scenario, and how far it can be trusted."""
 
     def __repr__(self) -> str:
-        return with_warnings(summary(self), self.warnings)
+        return self.summary()
+
+    def summary(self, verbose: bool = False) -> str:
+        """The result in a few lines, with its warnings. `verbose` gives every figure and note."""
+        return with_warnings(details(self) if verbose else summary(self), self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

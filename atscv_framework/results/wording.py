@@ -1,8 +1,8 @@
-"""A result in words, the same in the terminal, the report and a failed test."""
+"""All figures of a result in words, the same under `--verbose`, in the report and in a failed test."""
 
 import math
 
-from ..base.formats import aligned, percent, rate
+from ..base.formats import aligned, percent, plural, rate
 from .figures import Escape, Figures, PartialRate, Region, SevereRate
 
 _STOPPED = {
@@ -38,7 +38,7 @@ def _is_exact(result: Figures) -> bool:
 
 def verdict(result: Figures) -> str:
     """The whole result in one sentence, and what it leaves out."""
-    if result.unprovoked is None or not _leaves_out_unprovoked(result):
+    if result.unprovoked is None or not left_out_own_crashes(result):
         return _sentence(result)
     return (
         f"{_sentence(result)} That counts crashes after another car's rare manoeuvre. None was seen without one, which "
@@ -56,7 +56,7 @@ def _sentence(result: Figures) -> str:
     once = float(f"{1 / result.estimate:.3g}")
     often = f"1 of {once:,.0f}" if once >= 10 else f"{result.estimate:.0%} of the"
     return (
-        f"{result.av} crashes in about {often} {result.unit}s of {where}; {sure}, the rate lies between "
+        f"{result.av} crashes in about {often} {plural(result.unit_name)} of {where}; {sure}, the rate lies between "
         f"{rate(result.low)} and {rate(result.high)}."
     )
 
@@ -83,6 +83,7 @@ def gate_sentence(result: Figures) -> str:
     name, gate = "Safety gate", result.gate
     if result.target_rate == "avoidable" and result.avoidable:
         name, judged = "Safety gate on avoidable crashes", result.avoidable
+    name += f" (per {result.unit_name})" * bool(result.crashes_per_km or result.crashes_per_hour)
     limit, low, high = rate(gate.max_rate), rate(judged.low), rate(judged.high)
     if is_exact(result.stopped, judged.low, judged.high):
         if gate.verdict == "undecided":
@@ -167,7 +168,7 @@ def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
     return [("Unseen region" * (not at), line) for at, line in enumerate(lines)]
 
 
-def _leaves_out_unprovoked(result: Figures) -> bool:
+def left_out_own_crashes(result: Figures) -> bool:
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
 
 
@@ -191,7 +192,7 @@ def _split_lines(label: str, parts: dict[str, PartialRate]) -> list[tuple[str, s
 def _part_lines(result: Figures) -> list[tuple[str, str]]:
     if result.provoked is None or result.unprovoked is None:
         return []
-    if _leaves_out_unprovoked(result):
+    if left_out_own_crashes(result):
         return [("Unprovoked", f"{part_figures(result.unprovoked)}, which the interval leaves out")]
     return [("Provoked", part_figures(result.provoked)), ("Unprovoked", part_figures(result.unprovoked))]
 
@@ -214,10 +215,10 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
     kind = "guaranteed" if result.guaranteed else "confidence"
     width = f", ±{result.rhw:.1%}" if result.rhw < 1 else ""
     if _is_exact(result):
-        lines = [("Crash rate", f"{rate(result.estimate)} per {result.unit}, exact")]
+        lines = [("Crash rate", f"{rate(result.estimate)} per {result.unit_name}, exact")]
     elif result.crashes and result.estimate > 0:
         lines = [
-            ("Crash rate", f"{rate(result.estimate)} per {result.unit}"),
+            ("Crash rate", f"{rate(result.estimate)} per {result.unit_name}"),
             (
                 "Interval",
                 f"{rate(result.low)} to {rate(result.high)} ({percent(result.confidence)} {kind}{width})",
@@ -266,8 +267,8 @@ def facts(result: Figures, with_regions: bool = True) -> list[tuple[str, str]]:
     return lines
 
 
-def summary(result: Figures) -> str:
-    """All but the warnings."""
+def details(result: Figures) -> str:
+    """Every figure and note, but no warning."""
     parts = [
         verdict(result),
         aligned(facts(result)),

@@ -12,19 +12,19 @@ from atscv_framework import calibrate, compare, evaluate
 
 
 def test_the_summary_has_what_a_newcomer_needs():
-    said = cli("run").stdout
+    said = cli("run", "--verbose").stdout
     for part in (
         "Crash rate",
         "90% confidence",
         "Tests",
         "Plain Monte Carlo",
         "Avoidable",
-        "An encounter is",
+        "An approach is",
         "adaptive",
     ):
         assert part in said
     seed = said.partition("Seed")[2].split()[0]
-    assert cli("run", "--seed", seed).stdout == said
+    assert cli("run", "--seed", seed, "--verbose").stdout == said
 
 
 @pytest.mark.parametrize("method", ["nde", "nade", "atscv", "atscv-paper", "adaptive"])
@@ -159,7 +159,7 @@ def test_the_pytest_fixture_is_the_same_gate():
 
 def test_a_result_prints_as_its_summary():
     result = evaluate(seed=1, max_tests=8)
-    assert repr(result).startswith(cli("run", "--seed", 1, "--max-tests", 8).stdout)
+    assert repr(result).startswith(cli("run", "--seed", 1, "--max-tests", 8).stdout.partition("Next")[0])
     assert f"Warning: {result.warnings[0]}" in str(result)
     for found in (compare(["idm", "rss"], tests=8), calibrate(repeats=2, tests=4, truth=5e-3)):
         assert len(repr(found).splitlines()) > 5

@@ -47,7 +47,7 @@ def test_a_gate_that_a_search_left_undecided_is_decided_by_natural_tests():
 @pytest.mark.parametrize("method", ["adaptive", "atscv"])
 def test_the_guaranteed_interval_is_there(method):
     run = ("run", "--method", method, "--tests", 12)
-    assert cli_json(*run, *advised(r"See (.*)\.", cli(*run).stdout))["guaranteed"]
+    assert cli_json(*run, *advised(r"See (.*)\.", cli(*run, "--verbose").stdout))["guaranteed"]
 
 
 @pytest.mark.parametrize("name", ["av", "AV"])

@@ -73,7 +73,8 @@ def test_every_summary_says_what_can_have_escaped(options):
     (escape,) = found["escapes"]
     assert escape["adds"] == pytest.approx(found["high"] if covered else escape["frequency"] * 1.567e-2, rel=0.1)
     assert escape["covered"] == covered
-    assert ("the interval allows for" if covered else "would add up to") in cli(*arguments).stdout
+    assert ("the interval allows for" if covered else "would add up to") in cli(*arguments, "--verbose").stdout
+    assert ("holds for any AV" if covered else "a failure to react") in cli(*arguments).stdout
 
 
 def test_the_bound_holds_however_long_a_search_goes_on():

@@ -307,7 +307,7 @@ def test_a_changed_av_or_scenario_is_refused():
         write(name, before.replace(old, new))
         assert "has changed" in start("resume", "run", "--tests", 8).communicate()[1], name
         write(name, before)
-    assert "8, of which" in start("resume", "run", "--tests", 8).communicate()[0]
+    assert "after 8 tests" in start("resume", "run", "--tests", 8).communicate()[0]
 
 
 def test_another_av_is_refused_but_a_moved_file_is_not():

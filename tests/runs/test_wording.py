@@ -30,7 +30,8 @@ def test_a_run_of_every_case_is_a_success(method, rate, verdict, words):
     result = concluded(dict.fromkeys(["estimate", "low", "high"], rate), "exhausted", method=method, max_rate=0.005)
     assert (result.gate.verdict, result.converged, result.warnings, result.escapes) == (verdict, True, [], ())
     assert words in str(result)
-    assert "per encounter, exact" in str(result)
+    assert "The rate is exact" in str(result)
+    assert "per approach, exact" in result.summary(verbose=True)
     assert "confidence" not in str(result)
 
 
@@ -42,8 +43,8 @@ def test_an_interval_of_those_tests_is_not_called_exact():
 def test_lapses_that_the_interval_allows_for_add_no_more_than_its_bound(scenario):
     result = evaluate(scenario=scenario, method="nde", tests=1000, seed=1)
     assert all(each.covered and each.adds <= result.high for each in result.escapes)
-    assert "the interval allows for a failure to react" in str(result)
-    assert "would add up to" not in str(result)
+    assert "the interval allows for a failure to react" in result.summary(verbose=True)
+    assert "would add up to" not in result.summary(verbose=True)
 
 
 def test_no_rate_of_0_stands_beside_a_crash():
@@ -57,7 +58,9 @@ def test_no_rate_of_0_stands_beside_a_crash():
 
 def test_nor_in_a_stored_result_or_a_part():
     result = concluded({})
-    words = str(replace(result, estimate=0.0, avoidable=replace(result.avoidable, estimate=0.0, low=0.0)))
+    result = replace(result, estimate=0.0, avoidable=replace(result.avoidable, estimate=0.0, low=0.0))
+    words = result.summary(verbose=True)
+    assert "has no clear rate" in str(result)
     assert "Crash rate         not clear yet; upper bound" in words
     assert "seen, but no clear rate; below" in words
 
@@ -74,5 +77,6 @@ def test_a_useless_bound_points_to_the_method_with_a_better_one(method):
 
 def test_a_guaranteed_interval_is_advised_only_where_it_is_offered():
     without_a_crash = evaluate("rss", "r157-cut-in", tests=1, seed=0, method="nde")
-    assert "--interval" not in repr(replace(without_a_crash, method="adaptive"))
-    assert "See --method adaptive --interval guaranteed." in repr(evaluate(method="nade", tests=32, seed=0))
+    assert "--interval" not in replace(without_a_crash, method="adaptive").summary(verbose=True)
+    said = evaluate(method="nade", tests=32, seed=0).summary(verbose=True)
+    assert "See --method adaptive --interval guaranteed." in said

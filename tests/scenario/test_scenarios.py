@@ -230,7 +230,8 @@ def test_the_share_beyond_the_rows():
 
 def test_adaptive_on_the_smoothed_example():
     arguments = ("--scenario", EXAMPLES / "cutins.toml", "--av", "aeb")
-    assert "more severe than every observed row" in cli("run", *arguments, "--seed", 0, "--out", "run").stdout
+    assert "more severe than any row" in cli("run", *arguments, "--seed", 0, "--out", "run").stdout
+    assert "more severe than every observed row" in cli("estimate", "run", "--verbose").stdout
     found, truth = cli_json("estimate", "run"), cli_json("exact", *arguments, "--max-tests", 50_000)
     assert abs(found["estimate"] - truth["estimate"]) < found["high"] - found["low"]
 

@@ -61,7 +61,7 @@ def test_an_av_that_brakes_fully_has_no_avoidable_crash_and_the_run_says_so():
     assert (result.stopped, result.avoidable.crashes, result.avoidable.estimate) == ("negligible", 0, 0)
     assert 0 < result.avoidable.high < 0.03 * result.estimate
     assert result.unavoidable.estimate == result.estimate
-    assert "Avoidable          none seen; below" in repr(result)
+    assert "Avoidable          none seen; below" in result.summary(verbose=True)
 
 
 def test_a_run_stops_on_the_avoidable_rate_and_a_resumed_one_equals_it():

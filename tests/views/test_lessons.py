@@ -77,9 +77,9 @@ def test_the_learnt_boundary_lies_where_the_av_begins_to_crash_and_the_limit_bef
 
 
 def test_the_summary_and_the_report_need_no_manual(highway):
-    summary, page = repr(open_run(highway).result), page_of(highway)
+    summary, page = open_run(highway).result.summary(verbose=True), page_of(highway)
     for text in (summary, page):
-        assert "An encounter is one approach" in text
+        assert "An approach is one drive" in text
         assert "The preset highway is synthetic" in text
         assert "Unavoidable" in text
     assert not re.search("Weights|Surrogates agree", summary)
@@ -90,7 +90,7 @@ def test_the_summary_and_the_report_need_no_manual(highway):
 def test_a_frequent_crash_is_a_percentage_and_own_traffic_is_not_called_synthetic():
     scenario = write("s.toml", 'kind = "cut-in"\n[initial]\ngap = 1\nbv_speed = 10\nav_speed = 17')
     said = repr(evaluate("idm", scenario, method="nde", tests=20))
-    assert "crashes in about 100% of the encounters" in said
+    assert "crashes in about 100% of the cut-ins" in said
     assert "synthetic" not in said
 
 

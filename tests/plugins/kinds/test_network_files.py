@@ -26,7 +26,8 @@ def test_a_configuration_runs_without_toml_and_nothing_of_the_users_is_written()
     for name in ("trips.xml", "log.txt", "loop.xml", "edges.xml"):
         write(folder / name, "mine")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-    said = cli("run", "--scenario", config, *OPTIONS, "--method", "nde", "--tests", 2, "--backend", "sumo-traci").stdout
+    options = (*OPTIONS, "--method", "nde", "--tests", 2, "--backend", "sumo-traci", "--verbose")
+    said = cli("run", "--scenario", config, *options).stdout
     assert "Crashes per km" in said
     assert "Teleports: 0 in the tests" in said
     assert "step-length 1, which" in said

@@ -35,7 +35,7 @@ def test_a_plane_takes_a_few_hundred_tests_where_plain_monte_carlo_takes_a_milli
     assert (result.stopped, result.tests < 300, result.nde_tests > 1e6) == ("target", True, True)
     nearby, anywhere = sorted(each.adds for each in result.escapes)
     assert nearby < 0.2 * RATE < 0.01 < anywhere < 0.3
-    assert "Unseen region" in str(result)
+    assert "Crashes that no test hinted at" in str(result)
 
 
 def test_verdicts_alone_suffice():

@@ -144,7 +144,7 @@ def test_without_a_crash_there_is_an_upper_bound(method, tmp_path):
     assert (found["estimate"], found["low"], found["rhw"], found["converged"]) == (0, 0, None, False)
     assert 0 < found["high"] < 1
     said = cli(*arguments)
-    assert "upper bound" in said.stdout
+    assert "the rate is below" in said.stdout
     assert "No crash was seen" in said.stderr
 
 

@@ -120,7 +120,8 @@ def test_while_no_unprovoked_crash_is_seen_its_bound_stands_beside_the_rate(by_d
     assert (result.provoked.estimate, result.provoked.high) == (result.estimate, result.high)
     assert (result.unprovoked.crashes, result.unprovoked.estimate) == (0, 0)
     assert 3 / result.tests < result.unprovoked.high < 0.5
-    assert "which the interval leaves out" in repr(result)
+    assert "which the interval leaves out" in result.summary(verbose=True)
+    assert "crashes that the AV causes itself" in repr(result)
 
 
 def reckless(**options):
@@ -142,7 +143,7 @@ def test_once_one_is_seen_the_interval_covers_both(brute_force, method):
     assert result.low < truth < result.high
     assert result.unprovoked.low < truth < result.unprovoked.high
     assert result.provoked.estimate < truth / 3
-    assert "leaves out" not in repr(result)
+    assert "leaves out" not in result.summary(verbose=True)
 
 
 def test_a_gate_rules_out_unprovoked_crashes_or_names_the_cost():

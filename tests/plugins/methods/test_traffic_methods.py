@@ -61,7 +61,7 @@ def test_the_rate_per_km_is_the_crashes_over_the_distance_driven():
     assert result.crashes > 5
     assert result.crashes_per_km[0] == pytest.approx(result.crashes / (1000 * 0.15), rel=0.01)
     assert result.crashes_per_km[1:] == pytest.approx((result.low / 0.15, result.high / 0.15), rel=0.01)
-    assert "Crashes per km" in repr(result)
+    assert repr(result).splitlines()[0].endswith("per km.")
     assert evaluate("idm", "passing", method="nde", tests=10).crashes_per_km is None
 
 
