@@ -115,7 +115,8 @@ def test_the_report_shows_every_sort_of_crash_and_repeats(motorway):
     ):
         assert any(re.search(words, title) for title in titles(page)), words
     assert "<b>" not in page
-    for title, picture in zip(titles(page), re.findall("<svg.*?</svg>", page, re.DOTALL), strict=True):
+    pictures = re.findall("<svg.*?</svg>", page.partition("Critical episodes")[2], re.DOTALL)
+    for title, picture in zip(titles(page), pictures, strict=True):
         svg = ElementTree.fromstring(picture)
         assert (svg.find("g[@class='mark']") is None) == ("unprovoked" in title)
         for car in ("AV", re.search("Ego|Zoë|_rear", title)[0]):

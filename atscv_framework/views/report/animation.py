@@ -53,6 +53,7 @@ def animation(episode: Episode, way: Carriageway) -> dict[str, Any]:
         "sizes": episode.scenery.sizes if episode.scenery else dict.fromkeys(fronts, (length, way.car_width)),
         "width": frame.width,
         "seconds": f"{seconds:.2f}",
+        "ended": f"{elapsed[last] + 0.01:.2f}",
         "times": _values(times, 5),
         "cars": {
             car: _points(x, top - episode.lateral[car][moments])
@@ -119,6 +120,7 @@ def film(picture: Picture) -> dict[str, Any]:
         "edge": EDGE,
         "red": CRASH,
         "seconds": f"{seconds:.2f}",
+        "ended": f"{elapsed[-1] + 0.01:.2f}",
         "times": _values(np.append(elapsed / seconds, 1.0), 5),
         "lanes": [(colour, _polygon(outline)) for colour, outline in picture.lanes],
         "entities": [entity(at) for at in picture.shown],

@@ -23,6 +23,7 @@ from ..plots.risk_map import risk_map
 from ..plots.run import adjusted_results, convergence, episode, impact_speeds, natural_traffic, uncounted_tests
 from ..text import braking_review, outcome
 from .animation import animation, film
+from .first_screen import first_screen
 from .page import image, page
 from .regions import regions_section
 
@@ -122,7 +123,7 @@ def render_run(run: Run) -> str:
         "report.html",
         result=result,
         manifest=manifest,
-        verdict=wording.verdict(result),
+        **first_screen(run),
         gate=wording.gate_sentence(result) if result.gate else None,
         caveat=wording.caveat(result),
         facts=wording.facts(result, with_regions=False),

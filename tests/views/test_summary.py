@@ -1,0 +1,74 @@
+"""The short summary, and the top of the report."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from helpers import cli
+
+from atscv_framework import evaluate, open_run
+from atscv_framework.results.summary import summary
+from atscv_framework.views.report.run import render_run
+
+
+@pytest.fixture(scope="module")
+def on_the_road(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("summary") / "my run"
+    evaluate("idm", "traffic", tests=128, seed=1, out=folder)
+    return open_run(folder)
+
+
+def test_it_answers_in_order_in_twelve_lines_and_per_km(on_the_road):
+    lines = cli("estimate", str(on_the_road.folder), "--max-rate", "1e-9", code=1).stdout.splitlines()
+    labels = [label for line in lines[1:-1] if (label := line[:19].strip()) not in ("", "Note")]
+    assert labels == ["How sure", "Not ruled out", "What went wrong", "Next"]
+    assert len(lines) <= 12
+    assert float(lines[0].split()[-3]) == pytest.approx(on_the_road.result.crashes_per_km[0], rel=0.01)
+    assert lines[0].endswith("per km.")
+    assert lines[-1].startswith("Safety gate (per drive) failed")
+    assert not any(word in line for line in lines for word in ("unprovoked", "lapse", "encounter", "calibrated"))
+
+
+def test_the_patterns_add_up_and_each_example_is_one_of_its_kind(on_the_road):
+    result, outcomes = on_the_road.result, on_the_road.records.outcomes
+    assert sum(each.share for each in result.crash_patterns) == pytest.approx(1)
+    sideways = [each for each in result.crash_patterns if "sideways" in each.description]
+    assert sum(each.share for each in sideways) == pytest.approx(result.crash_types["side"].estimate / result.estimate)
+    for each in result.crash_patterns:
+        assert on_the_road.scenario.manoeuvres[outcomes.manoeuvre[each.test]].name in each.description
+        assert (outcomes.crash_type[each.test] == 3) == (each in sideways)
+
+
+def test_unavoidable_crashes_keep_their_share_however_seldom_they_are_tested():
+    for seed in range(3):
+        result = evaluate("aeb", "highway", seed=seed)
+        shares = {each.description: each.share for each in result.crash_patterns}
+        lost = shares["A car cuts in so close that even full braking crashes."]
+        assert lost == pytest.approx(result.unavoidable.estimate / result.estimate)
+
+
+def test_notes_fill_the_room_that_is_left_and_the_rest_is_counted(on_the_road):
+    result = replace(on_the_road.result, notes=[f"Remark {number}." for number in range(20)], warnings=["Mind this."])
+    text = summary(result)
+    assert len(text.splitlines()) <= 12
+    assert "Remark 19." in text
+    assert f"and {20 - text.count('Remark')} more notes" in text
+    assert result.summary(verbose=True).count("Remark") == 20
+    assert str(result).endswith("Warning: Mind this.")
+
+
+def test_the_commands_that_it_advises_work(on_the_road):
+    lines = cli("estimate", str(on_the_road.folder)).stdout.splitlines()[-3:]
+    report, replay, details = (shlex.split(line[19:]) for line in lines)
+    cli(*report[1:3], "--out", "page.html")
+    assert on_the_road.records.crashed[int(replay[4])]
+    assert "Plain Monte Carlo" in cli(*details[1:4]).stdout
+    top = Path("page.html").read_text("utf-8").partition("All figures")[0]
+    assert top.count("<svg") == top.count("atscv replay") == min(len(on_the_road.result.crash_patterns), 4)
+
+
+def test_the_report_of_an_earlier_release_finds_the_patterns_anew():
+    old = open_run(Path(__file__).parents[1] / "data" / "run-v1")
+    assert not old.result.crash_patterns
+    assert "<svg" in render_run(old).partition("All figures")[0]
