@@ -20,6 +20,8 @@ class SurrogateFit:
 
 @dataclass(frozen=True)
 class Diagnostics:
+    """Of the raw weighted crashes. The surrogates are held against the first 5,000 cut-ins."""
+
     effective_sample_size: float
     """The number of equally weighted crashes that would be worth as much as the weighted ones seen."""
     largest_share: float
@@ -53,6 +55,8 @@ class Severity:
 
 @dataclass(frozen=True)
 class Gate:
+    """Whether the rate is below `max_rate`."""
+
     max_rate: float
     verdict: Literal["pass", "too high", "undecided"]
     missing: dict[str, int] = field(default_factory=dict)
@@ -134,24 +138,34 @@ class Influence:
 
 @dataclass(frozen=True)
 class Figures:
-    """The fields of a `Result`."""
+    """The fields of a `Result`. Those of another kind of scenario are None or empty."""
 
     estimate: float
+    """The crash rate per `unit`. Without a crash it is 0, and `high` is all that is known."""
     low: float
+    """The lower end of its interval at `confidence`. The interval need not be symmetric."""
     high: float
+    """The upper end."""
     rhw: float
     """Half the interval's length over the estimate. Infinite when no crash was seen."""
     tests: int
+    """Every test of the AV, with those that were spent on learning and on `checks`."""
     crashes: int
+    """The tests that crashed."""
     converged: bool
     """Whether the interval of the `target_rate` is as narrow as the target RHW asks."""
     warnings: list[str]
+    """What casts doubt on this result, or what the run has not reached."""
     confidence: float
+    """That of every interval in the result."""
     target_rhw: float
+    """The RHW at which the run was to stop."""
     stopped: str
     """Why the run ended: target, tests, cap, gate, out of reach, negligible, exhausted or unfinished."""
     guaranteed: bool
+    """Whether the interval is proven for any AV and stopping rule."""
     seed: int
+    """This, `method`, `scenario`, `av` and `backend` say what was run."""
     method: str
     scenario: str
     av: str
@@ -159,16 +173,21 @@ class Figures:
     nde_tests: int | None
     """The tests that plain Monte Carlo would have needed for the same RHW."""
     diagnostics: Diagnostics
+    """How evenly the crashes are weighted, and how well the surrogates fit."""
     severity: Severity
+    """The impact speeds."""
     gate: Gate | None
+    """The verdict, if a `max_rate` was given."""
     crashes_per_hour: tuple[float, float, float] | None
     """Estimate, low and high, if the scenario gives its cut-ins per hour."""
     beyond_data: float | None
     """For a smoothed table, the part of the rate from cut-ins more severe than every row."""
     notes: list[str]
+    """What else to know about the scenario and the AV."""
     checks: int = 0
     """Those of the `tests` that checked the run's premises. They are not among its records."""
     escapes: tuple[Escape, ...] = ()
+    """The rare faults that the tests can have missed."""
     unit: str = "encounter"
     """What the rate is per."""
     provoked: PartialRate | None = None
