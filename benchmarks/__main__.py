@@ -80,7 +80,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
             name in ("network", "black-box-speed", "openscenario", "speed", "sumo")
         )
         click.echo(text)
-        page = DOCS / ("paper.md" if name == "study" else "benchmarks.md")
+        page = DOCS / ("methods/paper.md" if name == "study" else "benchmarks.md")
         before, _, after = re.split(f"<!-- /?{name} -->", page.read_text("utf-8"))
         page.write_text(f"{before}<!-- {name} -->\n{text}<!-- /{name} -->{after}", "utf-8")
 

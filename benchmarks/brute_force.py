@@ -60,7 +60,7 @@ def _real(av: str, seeds: int) -> list[object]:
 def real_cut_ins(seeds: int, workers: int) -> Iterator[str]:
     if not REAL_CUT_INS.exists():
         raise SystemExit(
-            "The table of real cut-ins is missing. Set ATSCV_REAL_CUT_INS; docs/scenarios.md has its source."
+            "The table of real cut-ins is missing. Set ATSCV_REAL_CUT_INS; docs/guides/measured-traffic.md has a link."
         )
     seeds = min(seeds, 100)
     with ProcessPoolExecutor(workers) as pool:

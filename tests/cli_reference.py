@@ -1,12 +1,13 @@
-"""Writes docs/cli.md from the commands themselves."""
+"""Writes docs/reference/cli.md from the commands themselves."""
 
+import inspect
 from pathlib import Path
 
 import click
 
 from atscv_framework.cli import main
 
-PAGE = Path(__file__).parent.parent / "docs" / "cli.md"
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "cli.md"
 INTRODUCTION = """\
 # Command line
 
@@ -28,14 +29,20 @@ and pytest have no such child, and neither has Windows. There, `os._exit` and Li
 
 
 def reference():
-    parts = [INTRODUCTION]
+    """An option that several commands share is explained once."""
+    parts, explained = [INTRODUCTION], set()
     for name, command in main.commands.items():
         context = click.Context(command, info_name=f"atscv {name}")
         usage = " ".join([f"atscv {name}", *command.collect_usage_pieces(context)])
-        records = [record for option in command.params if (record := option.get_help_record(context))]
-        rows = [f"| `{flags.replace('|', ' or ')}` | {' '.join(text.split())} |" for flags, text in records]
+        options = [option for option in command.params if isinstance(option, click.Option)]
+        records = [record for option in options if (record := option.get_help_record(context))]
+        shared = [f"`{flags.split()[0].rstrip(',')}`" for flags, text in records if (flags, text) in explained]
+        new = [record for record in records if record not in explained]
+        explained.update(new)
+        rows = [f"| `{flags.replace('|', ' or ')}` | {' '.join(text.split())} |" for flags, text in new]
         table = "\n".join(["", "| Option | Meaning |", "| --- | --- |", *rows, ""]) if rows else ""
-        parts.append(f"## {name}\n\n`{usage}`\n\n{command.help}\n{table}")
+        above = f"\nAs above: {', '.join(shared)}.\n" if shared else ""
+        parts.append(f"## {name}\n\n`{usage}`\n\n{inspect.cleandoc(command.help)}\n{table}{above}")
     return "\n".join(parts)
 
 

@@ -12,10 +12,14 @@ import pytest
 from cli_reference import PAGE, reference
 from helpers import EXAMPLES, REAL_CUT_INS, ROOT, cli, need
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?(?: needs="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 ONLY_ATSCV = re.compile(r"(atscv ([^\n|<>&;$`\\]|\\\n)*\n)+")
 PRINT_ARGUMENTS = r"""atscv() { printf '%s\0' "$@"; echo; }"""
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def run(*command):
@@ -31,9 +35,7 @@ def run_in_this_process(code):
             cli(*line.split("\0")[:-1])
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name)
 @mock.patch.dict(os.environ, PYTHONWARNINGS="error::RuntimeWarning")
 def test_the_examples_run(page):
     shutil.copytree(EXAMPLES, "examples")
@@ -53,7 +55,7 @@ def test_the_examples_run(page):
             run(*{"sh": ["bash", "-e"], "python": [sys.executable]}[language], "-c", code)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_the_links_lead_somewhere(page):
     text = page.read_text("utf-8")
     assert text.startswith("# ")
@@ -68,11 +70,11 @@ def test_the_command_reference_is_current():
     assert PAGE.read_text("utf-8") == reference(), "Run: python tests/cli_reference.py"
 
 
-@pytest.mark.parametrize("page", ["architecture.md", "paper.md"])
+@pytest.mark.parametrize("page", ["architecture.md", "methods/paper.md"])
 def test_the_source_files_that_a_page_names_exist(page):
     sources = [
         path.as_posix() for top in ("atscv_framework", "plugins", "tests") for path in (ROOT / top).rglob("*.py")
     ]
     named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text("utf-8"))
     assert len(named) > 10
-    assert [name for name in named if not any(path.endswith(f"/{name}") for path in sources)] == []
+    assert [each for each in named if not any(path.endswith(f"/{each}") for path in sources)] == []

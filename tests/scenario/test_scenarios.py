@@ -239,7 +239,7 @@ def test_adaptive_on_the_smoothed_example():
 @pytest.mark.parametrize("av", ["acc", "careful-driver"])
 def test_real_cut_ins(av):
     if not REAL_CUT_INS.exists():
-        pytest.skip("the real cut-ins are not part of the project; docs/scenarios.md has their source")
+        pytest.skip("the real cut-ins are not part of the project; docs/guides/measured-traffic.md has their source")
     shutil.copy(REAL_CUT_INS, "t.csv")
     write("s.toml", f"{CUT_IN}smooth = true")
     assert "line 280: bv_speed is -0.376" in cli("run", "--scenario", "s.toml", code=2).stderr

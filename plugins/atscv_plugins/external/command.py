@@ -1,4 +1,4 @@
-"""A program that is started once a case, as the simulator of a black box. docs/simulator.md has its contract."""
+"""A program that is started once a case, as the simulator of a black box. docs/guides/simulator.md has its rules."""
 
 import json
 import os

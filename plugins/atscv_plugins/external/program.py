@@ -1,4 +1,4 @@
-"""Any program as the AV. docs/own-av.md has the protocol."""
+"""Any program as the AV. docs/reference/av.md has the protocol."""
 
 import hashlib
 import os

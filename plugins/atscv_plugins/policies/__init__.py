@@ -1,4 +1,4 @@
-"""Policies that were trained in highway-env, as AVs. docs/policies.md has the keys."""
+"""Policies that were trained in highway-env, as AVs. docs/guides/policy.md has the keys."""
 
 from .adapter import from_highway_env
 

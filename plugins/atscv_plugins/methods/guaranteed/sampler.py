@@ -1,7 +1,7 @@
 """Adaptive sampling for the guaranteed interval: independent tests whose terms have bounds known in advance.
 
 Every test has a cut-in. Its term estimates the crash probability given a cut-in, theta, and the rate is theta
-times the probability of a cut-in. docs/methods.md has the argument.
+times the probability of a cut-in. docs/methods/guaranteed.md has the argument.
 """
 
 from functools import cached_property
