@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The variables also reach the tools that pip fetches to build a package.
 INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install -q
 
-.PHONY: run check test lint benchmark system
+.PHONY: run check test lint docs benchmark system
 
 run: .venv/.core
 	$(BIN)/atscv run --scenario passing
@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 benchmark: system .venv/.dev
 	$(INSTALL) -e ".[benchmark]"
