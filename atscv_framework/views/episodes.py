@@ -49,12 +49,14 @@ def _ranked(run: Run, by: str | None, most: int) -> Ints:
     if by:
         return rank(run.records, by, run.crash_shares)[:most]
     crashes = rank(run.records, "share", run.crash_shares)
-    crashes = crashes[np.argsort(~run.layout.avoidable(run.records)[crashes], kind="stable")]
+    crashes = crashes[
+        np.lexsort([~each(run.records)[crashes] for each in (run.layout.avoidable, run.layout.unprovoked)])
+    ]
     return np.append(crashes[:most], rank(run.records, "ttc")[:most])
 
 
 def list_episodes(run: Run, by: str | None, most: int) -> list[EpisodeRow]:
-    """The top of one ranking. Without one: avoidable crashes by share, the others, near misses."""
+    """The top of one ranking. Without one: the AV's own crashes by share, avoidable ones, the others, near misses."""
     records, shares = run.records, run.crash_shares
     outcomes, situation = records.outcomes, run.layout.situation(records)
     columns = (records.test, records.crashed, shares, outcomes.impact_speed, outcomes.min_ttc, outcomes.min_gap)
@@ -112,12 +114,13 @@ def _sorts(run: Run) -> Ints:
 def diverse_crashes(run: Run, crashes: Bools, most: int) -> Ints:
     """Some of these crashes: that with the largest share, and then each time the least like those before.
 
-    Only the early ones are looked at, whose paths are kept.
+    The AV's own come first. Only the early ones are looked at, whose paths are kept.
     """
     records = run.records
     early = crashes & ((np.cumsum(crashes) <= KEPT_TOP) | (np.cumsum(records.eventful) <= KEPT_FIRST))
     rows = rank(records, "share", run.crash_shares)
-    rows = rows[early[rows]]
+    rows, own = rows[early[rows]], run.layout.unprovoked(records)
+    rows = rows[np.argsort(~own[rows], kind="stable")]
     some = records.take(rows)
     gap, closing, speed = (np.nan_to_num(values) for values in run.layout.situation(some).values())
     sort = _UNLIKE_SORTS * _sorts(run)[rows]
@@ -126,7 +129,7 @@ def diverse_crashes(run: Run, crashes: Bools, most: int) -> Ints:
     while len(chosen) < most and apart.max(initial=0) >= 1:
         chosen.append(int(apart.argmax()))
         apart = np.minimum(apart, np.linalg.norm(features - features[chosen[-1]], axis=1))
-    return rows[chosen]
+    return rows[chosen][np.argsort(~own[rows[chosen]], kind="stable")]
 
 
 def for_a_report(run: Run) -> list[Episode]:
@@ -139,7 +142,8 @@ def for_a_report(run: Run) -> list[Episode]:
     chosen = _kept(run, rows, len(rows)) or most_critical(run, 1, "share")
     chosen += _other_sorts(run, np.isin(run.records.test, [each.test for each in chosen]))
     lost = set(run.records.test[run.records.crashed & ~avoidable].tolist())
-    return sorted(chosen, key=lambda each: each.test in lost) + most_critical(run, 1, "ttc")
+    own = set(run.records.test[run.layout.unprovoked(run.records)].tolist())
+    return sorted(chosen, key=lambda each: (each.test not in own, each.test in lost)) + most_critical(run, 1, "ttc")
 
 
 def _other_sorts(run: Run, shown: Bools) -> list[Episode]:

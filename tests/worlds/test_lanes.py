@@ -45,7 +45,7 @@ def test_the_verdict_and_the_leader_are_those_of_a_road_with_few_cars(scenario, 
         cars.sizes = np.random.default_rng(0).uniform([[3], [1.5]], [[18], [2.6]], (200, 2, 18))
 
     def judged():
-        detector = CrashDetector(scenario, len(cars))
+        detector = CrashDetector(scenario, cars.speed[:, 0])
         detector.look(cars, cars.x - 0.1 * cars.speed)
         return detector.verdicts() | {"leader": leader(cars, scenario)}
 
@@ -105,4 +105,4 @@ def test_a_lorry_is_nearer_and_in_the_lane_sooner(scenario):
     obs = sensors.Sensors(scenario, 1).observe(cars, 0, np.zeros(1))
     assert (obs.gap[0], obs.relative_speed[0]) == (20, -3)
     assert (obs.others.length[0, :3].tolist(), obs.others.width[0, :3].tolist()) == ([15, 4, 0], [2.5, 1.6, 0])
-    assert CrashDetector(scenario, 1).measure(cars)[0] == 55.5
+    assert CrashDetector(scenario, cars.speed[:, 0]).measure(cars)[0] == 55.5

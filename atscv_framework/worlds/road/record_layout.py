@@ -12,7 +12,7 @@ from ..preventive_braking import with_preventive_braking
 from ..world import Account, Layout, SituationColumn
 from .crash_patterns import crash_patterns
 from .map_trace import MAPPED, straightened
-from .records import CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
+from .records import ACTIONS, CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
 from .scenario.schema import Manoeuvre, RoadScenario
 
 _OWN = (
@@ -27,6 +27,7 @@ _OWN = (
     "others_touched",
     "seen",
     "unavoidable",
+    "action",
 )
 _CRASHES = {"front": "The AV hits {} ahead", "rear": "The AV is hit from behind by {}", "side": "Side contact with {}"}
 _CHANGES = ("neither changes", "the AV changes", "{} changes", "both change")
@@ -70,6 +71,7 @@ class RoadLayout(Layout):
             cars = np.array([*(manoeuvre.car or NONE for manoeuvre in self.scenario.manoeuvres), NONE])
             columns = columns | {"mover": cars[columns["manoeuvre"]], "distance": columns["luck"] * np.nan}
         columns = dict.fromkeys(("seen", "unavoidable"), np.full(len(columns["luck"]), NONE)) | columns  # optional too
+        columns = {"action": np.zeros_like(columns["seen"])} | columns
         own: dict[str, Any] = {name: columns[name] for name in _OWN} | {
             "threat": from_named(Threats, columns, "threat_")
         }
@@ -118,7 +120,9 @@ class RoadLayout(Layout):
         outcomes, cars = record.outcomes, self.scenario.cars
         manoeuvre = self._manoeuvre(outcomes)
         cells = {"type": "", "with": "", "changing lanes": "", "provoked by": "nobody"}
-        fields: dict[str, Any] = dict.fromkeys(("crash_type", "partner", "changing_lanes", "manoeuvre", "mover"))
+        fields: dict[str, Any] = dict.fromkeys(
+            ("crash_type", "partner", "changing_lanes", "manoeuvre", "mover", "av_action")
+        )
         if manoeuvre:
             cells["provoked by"] = f"{cars[outcomes.mover[0]]}'s {manoeuvre.name}"
             fields |= {"manoeuvre": manoeuvre.name, "mover": cars[outcomes.mover[0]]}
@@ -127,6 +131,8 @@ class RoadLayout(Layout):
             changing = [car for bit, car in ((1, "AV"), (2, partner)) if outcomes.changing[0] & bit]
             cells |= {"type": kind, "with": partner, "changing lanes": ", ".join(changing) or "neither"}
             fields |= {"crash_type": kind, "partner": partner, "changing_lanes": changing}
+            if not manoeuvre and (action := ACTIONS[outcomes.action[0]]):
+                cells["provoked by"], fields["av_action"] = f"nobody: the AV {action}", action
         return Account(cells, {"provoked": manoeuvre is not None} | fields)
 
     def exported(self, records: Records) -> dict[str, np.ndarray]:
@@ -208,6 +214,8 @@ class RoadLayout(Layout):
 
     def _story(self, outcomes: RoadOutcomes, initial: dict[str, Floats]) -> str:
         cars, story = self.scenario.cars, "unprovoked" if outcomes.crashed[0] else "without a rare manoeuvre"
+        if action := ACTIONS[outcomes.action[0]]:
+            story = f"the AV {action}, {story}"
         if manoeuvre := self._manoeuvre(outcomes):
             ahead = outcomes.threat.gap[0]
             behind = -ahead - 2 * self.scenario.car_length

@@ -15,6 +15,14 @@ CRASH_TYPES = ("none", "front", "rear", "side")
 FRONT = CRASH_TYPES.index("front")
 CHANGING = ("nobody", "the AV", "the other car", "both")
 """Who was changing lanes at a crash."""
+ACTIONS = (
+    "",
+    "changed lanes at the same time as another car",
+    "braked hard in front of a car",
+    "changed lanes into a car",
+    "ran into a car ahead",
+)
+"""What the AV was doing at a crash. The first that is true counts."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,8 @@ class RoadOutcomes(Observed):
     """An index into `CRASH_TYPES`."""
     changing: Ints
     """An index into `CHANGING`."""
+    action: Ints
+    """An index into `ACTIONS`; 0 without a crash, if none of them is true, or if that is not known."""
     partner: Ints
     """The car that the AV touched, or `NONE`."""
     manoeuvre: Ints

@@ -59,6 +59,7 @@ class Passing(Kind):
     """The AV passes BV, which follows a slower LV in the left lane and may cut in."""
 
     keys = PassingKeys
+    longest_step = 0.5
     # The synthetic traffic of the preset highway.
     preset: ClassVar[dict[str, Any]] = {
         "initial": {

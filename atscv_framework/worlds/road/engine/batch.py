@@ -17,6 +17,7 @@ from ..scenario.road import Road
 from ..scenario.schema import Manoeuvre
 from ..simulation.avoidability import AvoidabilityCheck
 from ..simulation.crash_detection import CrashDetector
+from ..simulation.natural_course import NaturalCourse
 from ..simulation.physics import Physics, advance
 from ..simulation.sensors import Sensors
 from .importance_weights import ManoeuvreSampler
@@ -30,8 +31,9 @@ class Batch:
     def __init__(self, road: Road, plan: RoadPlan, physics: Physics) -> None:
         self._road, self._scenario, self._physics = road, road.scenario, physics
         size = len(plan)
-        self._cars = road.scene(plan.initial)
-        self._sampler, self._detector = ManoeuvreSampler(plan), CrashDetector(road.scenario, size)
+        self._cars = road.scene(plan.initial, plan.extras.get("coordinates"))
+        self._course = NaturalCourse(road.scenario, size, road.stride) if "coordinates" in plan.extras else None
+        self._sampler, self._detector = ManoeuvreSampler(plan), CrashDetector(road.scenario, self._cars.speed[:, 0])
         self._last = np.full(size, road.scenario.steps)
         """The step before which each test ends."""
         self._most_steps = road.scenario.most_steps
@@ -66,6 +68,8 @@ class Batch:
                 self._turn(..., np.where(cars.busy | (np.arange(cars.x.shape[1]) == 0), 0, lane_changes))
             if wishes is not None and np.count_nonzero(wishes):
                 self._steer(wishes)
+            if self._course:
+                self._course.look(cars, cars.running & (self._manoeuvres[0, 0] == NONE), step)
             np.copyto(accelerations, self._held, where=cars.busy)
             if limits is not None:
                 accelerations = np.minimum(accelerations, limits)
@@ -180,6 +184,9 @@ class Batch:
         verdicts, (last, before) = self._detector.verdicts(), self._manoeuvres
         earlier = verdicts["crashed"] & (verdicts["partner"] == before[2]) & (verdicts["partner"] != last[2])
         manoeuvre, step, mover = np.where(earlier, before, last)
+        drawn = self._sampler.drawn()
+        if self._course:
+            drawn = replace(drawn, extras=drawn.extras | self._course.extras(verdicts["crashed"] & (manoeuvre == NONE)))
         outcomes = RoadOutcomes(
             **verdicts,
             manoeuvre=manoeuvre,
@@ -190,7 +197,7 @@ class Batch:
             ignored=self._ignored,
             seen=self._avoidability.seen(earlier),
             unavoidable=np.zeros(len(step), np.int64),
-            drawn=self._sampler.drawn(),
+            drawn=drawn,
         )
         outcomes.unavoidable[:] = self._unavoidable(outcomes, earlier)
         return outcomes if path is None else replace(outcomes, trace=self._trace(path, outcomes.eventful))

@@ -1,10 +1,12 @@
 """Run planned tests on the road, as many at once as the AV and the physics allow."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ....av.driver import Driver
+from ....av.loading import AV
 from ....base.columns import Ints
 from ....base.errors import AVError
 from ..records import RoadOutcomes, RoadPlan
@@ -47,3 +49,9 @@ def drive(
 def drive_all(road: Road, driver: Driver, plan: RoadPlan, first_test: int = 0) -> RoadOutcomes:
     """The outcomes of `drive` as one table, for tests numbered from `first_test`."""
     return RoadOutcomes.concat(list(drive(road, driver, plan, first_test + np.arange(len(plan)))))
+
+
+def rehearse(road: Road, av: Any, plan: RoadPlan, first_test: int = 0) -> RoadOutcomes:
+    """`drive_all` for a driver, or for a vectorised model of an AV, whose drives are no tests."""
+    driver = av if isinstance(av, Driver) else Driver(AV("model", av, {}), road.scenario, 0, "surrogate")
+    return drive_all(road, driver, plan, first_test)

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ....av.driver import Driver
-from ....av.loading import AV
 from ....base.columns import Columns, Floats, Ints, named
 from ..cars import Cars
 from ..records import RoadOutcomes, RoadPlan, Threats
 from ..scenario.road import Road
-from .drive import drive_all
+from .drive import rehearse
 from .importance_weights import ForcedManoeuvre, Twist, forced_plan
 
 
@@ -48,10 +46,9 @@ def survey(
     road: Road, av: Any, initial: dict[str, Floats], first_test: int = 0
 ) -> tuple[PossibleManoeuvres, RoadOutcomes]:
     """Drive the scenes without any rare manoeuvre. `av` is a driver, or a vectorised model of one."""
-    driver = av if isinstance(av, Driver) else Driver(AV("model", av, {}), road.scenario, 0, "surrogate")
     none, nothing = np.zeros(0, np.int64), np.zeros(0)
     found = [PossibleManoeuvres(none, none, none, nothing, Threats(*[nothing] * len(fields(Threats))))]
     plan = forced_plan(initial, np.inf, 0)
     plan = replace(plan, extras={"scene": np.arange(len(plan), dtype=float)}, guide=partial(_Recorder, road, found))
-    outcomes = drive_all(road, driver, plan, first_test)
+    outcomes = rehearse(road, av, plan, first_test)
     return PossibleManoeuvres.concat(found), outcomes

@@ -26,6 +26,13 @@ class Kind:
     """The preset of the kind's name, as a scenario file would state it."""
     foreseeable: ClassVar[float] = math.inf
     """For how many seconds the cars can be foreseen to keep their lanes and, roughly, their speeds."""
+    longest_step: ClassVar[float] = 0.1
+    """In s, at which a scene still goes roughly as at the scenario's own step."""
+    details = 0
+    """How many uniform numbers `scene` derives from a random variable, if a sampler may choose them instead.
+
+    `scene` then may get `initial["details"]`, of shape (tests, details), and must use those that are not NaN.
+    """
     collisions: ClassVar[str | None] = None
     """In a sentence, what happens when two other cars touch. None if they drive through each other."""
     opens: ClassVar[dict[str, str]] = {}

@@ -45,17 +45,48 @@ class Road(BaseTraffic):
         scenario = self.scenario.model_copy(update=short)
         return Road(type(self.kind)(scenario, self.registry), self.registry)
 
+    @cached_property
+    def stride(self) -> int:
+        """The steps in one of the `sketch`. No decision falls between two of those."""
+        most, decision = max(int(self.kind.longest_step / self.scenario.step + 1e-6), 1), self.scenario.decision_steps
+        return max(
+            steps for steps in range(1, most + 1) if self.scenario.decision_interval is None or not decision % steps
+        )
+
+    @cached_property
+    def sketch(self) -> "Road":
+        """The same without rare manoeuvres, in steps that are too long for a verdict. It screens scenes quickly."""
+        keys: dict[str, Any] = dict(self.scenario) | {
+            "step": min(self.stride * self.scenario.step, self.scenario.duration)
+        }
+        return _Quiet(type(self.kind)(type(self.scenario).model_construct(**keys), self.registry), self.registry)
+
     def natural(self, size: int, rng: np.random.Generator) -> RoadPlan:
         """Independent scenes from natural traffic."""
         initial = self.initial.from_unit(rng.random((size, self.initial.dimension)))
         return RoadPlan(rng.random(size), initial, np.ones(size))
+
+    @property
+    def dimension(self) -> int:
+        """Of the unit cube whose points are whole natural tests."""
+        return 1 + self.initial.dimension + self.kind.details
+
+    def at(self, points: Floats) -> RoadPlan:
+        """The natural tests at points of that cube: the luck, the initial variables, and the kind's details.
+
+        Any plan with the extra `coordinates`, even if they are NaN, gets those of `NaturalCourse` when it has run.
+        """
+        initial = self.initial.from_unit(points[:, 1 : 1 + self.initial.dimension])
+        return RoadPlan(points[:, 0].copy(), initial, np.ones(len(points)), None, {"coordinates": points})
 
     def cluster_error(self, initial: dict[str, Floats], values: Floats) -> float | None:
         """The standard error that the kind's clusters, if it has any, give the mean of these natural scenes' values."""
         clusters = self.kind.clusters(initial)
         return None if clusters is None else math.sqrt(cluster_variance(values / len(values), clusters))
 
-    def scene(self, initial: dict[str, Floats]) -> Cars:
+    def scene(self, initial: dict[str, Floats], coordinates: Floats | None = None) -> Cars:
+        if coordinates is not None and (details := coordinates[:, 1 + self.initial.dimension :]).size:
+            initial = initial | {"details": details}
         with blaming(self._culprit):
             cars = self.kind.scene(initial)
         if not isinstance(cars, Cars) or cars.x.shape[1] != len(self.scenario.cars):
@@ -140,3 +171,8 @@ class Road(BaseTraffic):
 
     def _refusal(self, duty: str) -> RunError:
         return RunError(f"The {self._culprit} must {duty}.")
+
+
+class _Quiet(Road):
+    def chances(self, cars: Cars) -> Floats:
+        return np.zeros((len(cars), 0))

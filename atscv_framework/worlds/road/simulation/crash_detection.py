@@ -6,26 +6,28 @@ import numpy as np
 
 from ....base.columns import Bools, Floats, Ints
 from ..cars import Cars
-from ..records import NONE
+from ..records import ACTIONS, FRONT, NONE
 from ..scenario.schema import RoadScenario
 from .lanes import FEW, are_many, in_line, others_touch
 
+_HARD, _SLOWED = 4.0, 8.0  # the AV has braked hard if it does so with these m/s², or has lost so many m/s
+_VERDICTS = ("impact_speed", "min_gap", "crash_type", "changing", "partner", "others_touched", "action")
+
 
 class CrashDetector:
-    """Watches `size` tests, and keeps what `RoadOutcomes` says about contact."""
+    """Watches tests in which the AV starts that fast, and keeps what `RoadOutcomes` says about contact."""
 
-    TEST_AXES: ClassVar = dict.fromkeys(
-        ("_urgency", "_min_gap", "_impact_speed", "_partner", "_crash_type", "_changing", "_others_touched"), 0
-    )
+    TEST_AXES: ClassVar = dict.fromkeys(("_urgency", "_first_speed", *(f"_{name}" for name in _VERDICTS)), 0)
     """Every array that has an entry for each test, and along which axis."""
 
-    def __init__(self, scenario: RoadScenario, size: int) -> None:
+    def __init__(self, scenario: RoadScenario, first_speed: Floats) -> None:
+        self._first_speed, size = first_speed.copy(), len(first_speed)
         self._length, self._width = scenario.car_length, scenario.car_width
         others = len(scenario.cars) - 1
         self._pairs = tuple(side + 1 for side in np.triu_indices(others, 1)) if others <= FEW else None
         self._urgency, self._min_gap = np.zeros(size), np.full(size, np.inf)
         self._impact_speed, self._partner = np.full(size, np.nan), np.full(size, NONE)
-        self._crash_type, self._changing = np.zeros((2, size), np.int64)
+        self._crash_type, self._changing, self._action = np.zeros((3, size), np.int64)
         self._others_touched = np.zeros(size, bool)
 
     def look(self, cars: Cars, x_before: Floats) -> Bools | None:
@@ -82,10 +84,13 @@ class CrashDetector:
         self._changing[rows] = moving[rows, 0] + 2 * moving[rows, partner]
         self._impact_speed[rows] = np.hypot(relative(cars.speed), relative(cars.lateral_speed))
         self._partner[rows] = partner
+        slowed = cars.speed[rows, 0] <= self._first_speed[rows] - _SLOWED
+        braked = (before < 0) & (slowed | (cars.acceleration[rows, 0] <= -_HARD))
+        signs = self._changing[rows] == 3, braked, moving[rows, 0], self._crash_type[rows] == FRONT
+        self._action[rows] = np.select(signs, range(1, len(ACTIONS)))
 
     def verdicts(self) -> dict[str, Any]:
         crashed = self._partner != NONE
         with np.errstate(divide="ignore"):
             min_ttc = np.where(crashed, 0.0, 1 / np.abs(self._urgency))
-        names = ("impact_speed", "min_gap", "crash_type", "changing", "partner", "others_touched")
-        return {"crashed": crashed, "min_ttc": min_ttc} | {name: getattr(self, f"_{name}") for name in names}
+        return {"crashed": crashed, "min_ttc": min_ttc} | {name: getattr(self, f"_{name}") for name in _VERDICTS}

@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from atscv_framework.plugin import Cars, Floats, Ints, Manoeuvre, derived_uniform
+from atscv_framework.plugin import Cars, Distribution, Floats, Ints, Manoeuvre, derived_uniform
 
 from .keys import TrafficKeys
 from .reactive_traffic import ReactiveTraffic
-from .scene import SEED, place
+from .scene import NUMBERS, SEED, place
 
 _UNIFORM = {"distribution": "uniform", "low": 0, "high": 1}
+_TICK = 0.1  # s: random numbers go by the time, so that a scene has the same everyday events at any step
 _SYNTHETIC = "The defaults of traffic are synthetic, not measured. Hold the report's natural traffic against your road."
 
 
@@ -20,11 +21,14 @@ class Motorway(ReactiveTraffic):
 
     keys = TrafficKeys
     preset: ClassVar[dict[str, Any]] = {"initial": {"av_lane": _UNIFORM, "scene": _UNIFORM, "remarks": (_SYNTHETIC,)}}
+    longest_step = 0.5
     collisions = "The one behind then falls below the other's speed at once, and both drive on."
 
     def __init__(self, scenario: TrafficKeys, plugins: Any) -> None:
         super().__init__(scenario, plugins)
         self._headway = scenario.headway.quantile()
+        if isinstance(scenario.initial.scene, Distribution):  # a number, or a table of them, fixes the scenes
+            self.details = NUMBERS * scenario.lanes * scenario.cars_per_lane
 
     def scene(self, initial: dict[str, Floats]) -> Cars:
         return place(self.scenario, self._headway, initial)
@@ -32,7 +36,9 @@ class Motorway(ReactiveTraffic):
     def everyday(self, cars: Cars) -> Iterator[tuple[Ints, Ints, Manoeuvre]]:
         """All that the cars start, but for the rare manoeuvres near the AV, which `chances` offers instead."""
         table, count = self._table, cars.x.shape[1]
-        luck = derived_uniform(cars.traits[:, SEED], cars.step[:, None])
+        scenario = self.scenario
+        ticks = max(round(scenario.decision_steps * scenario.step / _TICK), 1)
+        luck = derived_uniform(cars.traits[:, SEED], cars.step[:, None] // scenario.decision_steps * ticks)
         luck[:, 0] = 1.0
         which = np.flatnonzero((luck < table.ceiling) & cars.running[:, None])
         if not len(which):

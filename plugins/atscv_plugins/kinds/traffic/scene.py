@@ -10,12 +10,18 @@ from .keys import TrafficKeys
 
 DESIRED_SPEED, SEED = range(2)
 """The traits of a car."""
+NUMBERS = 4
+"""The random numbers of each car: for its speed, its gap, its platoon's place, and its everyday events."""
 
 
 def place(scenario: TrafficKeys, headway: Callable[[Floats], Floats], initial: dict[str, Floats]) -> Cars:
     lanes, each, tests = scenario.lanes, scenario.cars_per_lane, len(initial["scene"])
-    numbers = np.arange(4 * lanes * each).reshape(4, 1, lanes, each)
-    for_speed, for_gap, for_shift, seed = derived_uniform(initial["scene"].reshape(-1, 1, 1), numbers)
+    numbers = np.arange(NUMBERS * lanes * each).reshape(NUMBERS, 1, lanes, each)
+    uniform = derived_uniform(initial["scene"].reshape(-1, 1, 1), numbers)
+    if "details" in initial:
+        given = initial["details"].reshape(tests, NUMBERS, lanes, each).swapaxes(0, 1)
+        uniform = np.where(np.isnan(given), uniform, given)
+    for_speed, for_gap, for_shift, seed = uniform
     usual = scenario.lane_speeds
     speed = usual[:, None] + scenario.speed_spread * (2 * for_speed - 1)
     room = scenario.car_length + speed * headway(for_gap)
