@@ -18,6 +18,7 @@ from .base.seeds import Stream, generator
 from .host.hookspecs import Register, hookimpl
 from .host.modules import import_file, import_module, read_file
 from .host.registry import Method
+from .results.figures import Search
 from .scenario.schema import Distribution, Initial, Model, Variable
 from .statistics.estimate import Estimate, Known
 from .statistics.intervals import (
@@ -44,7 +45,7 @@ from .worlds.cut_in.state import CutIn, State
 from .worlds.episode import Atlas
 from .worlds.road.cars import Cars
 from .worlds.road.contracts import RoadBackend, RoadImportanceFunction
-from .worlds.road.engine.drive import drive
+from .worlds.road.engine.drive import drive, rehearse
 from .worlds.road.engine.importance_weights import Guide, Twist
 from .worlds.road.engine.possible_manoeuvres import survey
 from .worlds.road.engine.two_cars import roll_out
@@ -55,6 +56,7 @@ from .worlds.road.scenario.schema import Manoeuvre, RoadScenario
 from .worlds.road.scenario.scripted_kind import Hazard, Script
 from .worlds.road.simulation.hosted import Host, HostedKind, Stepped
 from .worlds.road.simulation.lanes import neighbours
+from .worlds.road.simulation.natural_course import needed_braking
 from .worlds.road.simulation.physics import Physics
 from .worlds.road.simulation.sensors import leader
 from .worlds.sumo.install import run_program
@@ -70,17 +72,100 @@ def read_esmini_log(path: Path, ego: str = "Ego") -> dict[str, Any]:
 
 
 __all__ = [
-    "NO_CUT_IN", "REPLICATES", "AVError", "Accelerate", "Approach", "Atlas", "Backend", "Bools", "Cars",
-    "CaseBackend", "CaseImportanceFunction", "CaseOutcomes", "CasePlan", "Command",
-    "CutIn", "Decisions", "Distribution", "Driver", "Estimate", "Floats", "Guide", "Hazard", "Host", "HostedKind",
-    "ImportanceFunction", "Initial", "InputError", "Ints", "Kind", "Known", "LaneChange", "Manoeuvre", "Method",
-    "Model", "Observation", "Others", "Outcomes", "Parameters",
-    "Physics", "Plan", "Ragged", "Records", "Register", "Road",
-    "RoadBackend", "RoadImportanceFunction", "RoadObservation", "RoadOutcomes", "RoadPlan", "RoadScenario", "RunError",
-    "Scenario", "Script", "Simulation", "State", "Stepped", "Stream", "Threats", "ThreeCars", "Traffic", "Twist",
-    "Variable", "car_following", "clip_to_rates", "clopper_pearson", "compiled", "derived_uniform", "drive",
-    "first_event", "follow", "generator", "hookimpl", "import_file", "import_module", "in_chunks", "judge", "leader",
-    "mean_interval", "neighbours", "no_crash_seen", "normal_quantile", "plugin_fingerprint", "processes",
-    "read_esmini_log", "read_file", "replicate_error", "replicated_points", "roll_out", "run_program",
-    "student_quantile", "survey", "unavoidable", "unknown",
+    "NO_CUT_IN",
+    "REPLICATES",
+    "AVError",
+    "Accelerate",
+    "Approach",
+    "Atlas",
+    "Backend",
+    "Bools",
+    "Cars",
+    "CaseBackend",
+    "CaseImportanceFunction",
+    "CaseOutcomes",
+    "CasePlan",
+    "Command",
+    "CutIn",
+    "Decisions",
+    "Distribution",
+    "Driver",
+    "Estimate",
+    "Floats",
+    "Guide",
+    "Hazard",
+    "Host",
+    "HostedKind",
+    "ImportanceFunction",
+    "Initial",
+    "InputError",
+    "Ints",
+    "Kind",
+    "Known",
+    "LaneChange",
+    "Manoeuvre",
+    "Method",
+    "Model",
+    "Observation",
+    "Others",
+    "Outcomes",
+    "Parameters",
+    "Physics",
+    "Plan",
+    "Ragged",
+    "Records",
+    "Register",
+    "Road",
+    "RoadBackend",
+    "RoadImportanceFunction",
+    "RoadObservation",
+    "RoadOutcomes",
+    "RoadPlan",
+    "RoadScenario",
+    "RunError",
+    "Scenario",
+    "Script",
+    "Search",
+    "Simulation",
+    "State",
+    "Stepped",
+    "Stream",
+    "Threats",
+    "ThreeCars",
+    "Traffic",
+    "Twist",
+    "Variable",
+    "car_following",
+    "clip_to_rates",
+    "clopper_pearson",
+    "compiled",
+    "derived_uniform",
+    "drive",
+    "first_event",
+    "follow",
+    "generator",
+    "hookimpl",
+    "import_file",
+    "import_module",
+    "in_chunks",
+    "judge",
+    "leader",
+    "mean_interval",
+    "needed_braking",
+    "neighbours",
+    "no_crash_seen",
+    "normal_quantile",
+    "plugin_fingerprint",
+    "processes",
+    "read_esmini_log",
+    "read_file",
+    "rehearse",
+    "replicate_error",
+    "replicated_points",
+    "roll_out",
+    "run_program",
+    "student_quantile",
+    "survey",
+    "unavoidable",
+    "unknown",
 ]  # fmt: skip

@@ -44,7 +44,7 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "the AV is deterministic.",
         {"multiple": True},
     ),
-    "method": ("NAME", "adaptive (the default), nde, nade, atscv, atscv-paper or a plugin's.", {}),
+    "method": ("NAME", "adaptive (the default), provoked, nde, nade, atscv, atscv-paper or a plugin's.", {}),
     "importance": ("NAME", "An importance function in place of the method's.", {}),
     "estimator": ("NAME", "An estimator in place of the method's.", {}),
     "interval": ("KIND", "calibrated, or guaranteed for any AV and stopping rule.", {"default": "calibrated"}),

@@ -108,6 +108,23 @@ class CrashPattern:
 
 
 @dataclass(frozen=True)
+class Search:
+    """How far a run on the road has searched natural scenes for crashes that the AV causes itself."""
+
+    tests: int
+    scenes: int
+    """From so many the tests were chosen, by a stand-in for the AV."""
+    needed_braking: float | None
+    """The most that anyone needed before any rare manoeuvre, m/s². None after a crash."""
+    high: float
+    """A calibrated upper bound on their rate. It is not strict: a fault of which no test gives a hint escapes it."""
+    in_interval: bool
+    """Whether the run's interval allows for that. It does not if the AV stayed far from any crash."""
+    spent: bool
+    """Whether it has screened as many scenes as a run does without `max_tests`."""
+
+
+@dataclass(frozen=True)
 class Region:
     """Crashes of a black box that lie together in its parameters, and apart from the others."""
 
@@ -193,7 +210,7 @@ class Figures:
     provoked: PartialRate | None = None
     """On the road, the crashes after a rare manoeuvre."""
     unprovoked: PartialRate | None = None
-    """The others. While none is seen, the result's interval leaves them out, unless it is binomial or guaranteed."""
+    """The others. While none is seen, `high` is the strict bound, and `search` has a calibrated one."""
     crash_types: dict[str, PartialRate] = field(default_factory=dict)
     """On the road, the rate by type of crash."""
     crash_causes: dict[str, PartialRate] = field(default_factory=dict)
@@ -219,6 +236,8 @@ class Figures:
     """Of a black box, its failure regions, by falling share."""
     influences: tuple[Influence, ...] = ()
     """Of a black box, each parameter that varies, from the one that matters most."""
+    search: Search | None = None
+    """On the road, the search for unprovoked crashes, if there was one."""
     crash_patterns: tuple[CrashPattern, ...] = ()
     """The distinct ways in which the AV crashes, by falling share. A black box has `regions` instead."""
 

@@ -3,7 +3,7 @@
 import math
 
 from ..base.formats import aligned, percent, plural, rate
-from .figures import Escape, Figures, PartialRate, Region, SevereRate
+from .figures import Escape, Figures, PartialRate, Region, Search, SevereRate
 
 _STOPPED = {
     "target": "stopped at the target precision",
@@ -93,6 +93,8 @@ def gate_sentence(result: Figures) -> str:
         return f"{name} failed, rate too high: the exact rate {high} is not below {limit}."
     if gate.verdict == "pass":
         waived = f" Waived: {', '.join(gate.waived)}." if gate.waived else ""
+        if "unprovoked" in gate.waived and result.search and result.search.in_interval:
+            waived += " For the AV's own crashes, the pass rests on the search's calibrated bound, not on a strict one."
         return f"{name} passed: the upper bound {high} is below {limit}.{waived}"
     if gate.verdict == "too high":
         return f"{name} failed, rate too high: even the lower bound {low} is above {limit}."
@@ -169,7 +171,20 @@ def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
 
 
 def left_out_own_crashes(result: Figures) -> bool:
+    if result.search and result.search.in_interval:
+        return False
     return any(each.kind == "unprovoked" and not (each.covered or each.crashes) for each in result.escapes)
+
+
+def search_extent(search: Search) -> str:
+    """How far the search for the AV's own crashes went."""
+    tests = f"{search.tests:,} tests" + f" chosen from {search.scenes:,} scenes" * (search.scenes > search.tests)
+    if search.needed_braking is None:
+        return tests
+    return (
+        f"{tests}, in which nobody had to brake harder than {search.needed_braking:.1f} m/s²; that puts the AV's own "
+        f"crashes below about {rate(search.high)} (calibrated, not strict)"
+    )
 
 
 def part_figures(part: PartialRate | SevereRate) -> str:
@@ -192,9 +207,12 @@ def _split_lines(label: str, parts: dict[str, PartialRate]) -> list[tuple[str, s
 def _part_lines(result: Figures) -> list[tuple[str, str]]:
     if result.provoked is None or result.unprovoked is None:
         return []
+    own, search = part_figures(result.unprovoked), [("Search", search_extent(result.search))] if result.search else []
     if left_out_own_crashes(result):
-        return [("Unprovoked", f"{part_figures(result.unprovoked)}, which the interval leaves out")]
-    return [("Provoked", part_figures(result.provoked)), ("Unprovoked", part_figures(result.unprovoked))]
+        return [("Unprovoked", f"{own}, which the interval leaves out"), *search]
+    if search and not result.unprovoked.crashes:
+        own += " strictly, and the interval allows for the search's bound"
+    return [("Provoked", part_figures(result.provoked)), ("Unprovoked", own), *search]
 
 
 def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:

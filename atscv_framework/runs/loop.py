@@ -62,6 +62,8 @@ def reason_to_stop(estimate: Estimate, crashed: bool, tests: int, goal: Goal, mo
             return None
     if tests >= most:
         return "cap"
+    if estimate.search and estimate.search.spent and not goal.max_tests:
+        return "out of reach"
     hopeless = estimate.cost is not None and estimate.cost(goal.rhw) > 2 * most
     return "out of reach" if hopeless and tests >= _TESTS_BEFORE_GIVING_UP and not goal.max_tests else None
 

@@ -37,6 +37,8 @@ class Blindspot:
     """Whether the run's interval includes it, as when its own tests have shown it."""
     suspects: tuple[Planned, Ints] | None = None
     """Crashes of the run that may be this fault in disguise: tests that would tell, likeliest first, with numbers."""
+    counted: float = 0.0
+    """What the run's estimate already holds of it, without ruling out that there is more."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,8 @@ def with_findings(estimate: Estimate, spots: list[Blindspot], audit: Audit, conf
         if audit.seen(spot.kind):
             tests, crashes = audit.counts(spot)
             low, high = (spot.mass * bound for bound in frequency_bounds(tests, crashes, confidence))
-            value = min(estimate.estimate + spot.mass * crashes / max(tests, 1), 1.0)
+            more, high = (max(each - spot.counted, 0.0) for each in (spot.mass * crashes / max(tests, 1), high))
+            value = min(estimate.estimate + more, 1.0)
             estimate = replace(estimate, estimate=value, low=max(estimate.low, low), high=min(estimate.high + high, 1))
     return estimate
 
@@ -148,7 +151,7 @@ def missing_tests(
     open_ = [s for s in spots if not (s.kind in waived or s.covered or (s.needs_chance and not audit.may_be_random))]
     missing = {}
     for spot in open_ if estimate.high < max_rate else ():
-        slack, (tests, crashes) = (max_rate - estimate.high) / len(open_), audit.counts(spot)
+        slack, (tests, crashes) = (max_rate - estimate.high) / len(open_) + spot.counted, audit.counts(spot)
         if tests < tests_to_rule_out(spot, crashes, slack, confidence):
             searched, found = audit.searched(spot.kind)
             missing[spot.kind] = tests_to_rule_out(spot, found, slack, confidence) - searched

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ..base.columns import Floats
+from ..results.figures import Search
 
 Known: TypeAlias = Mapping[str, Floats]
 """Means that cost no AV test. Axis 0 holds independent replicates, whose spread is the numerical error.
@@ -44,6 +45,11 @@ class Estimate:
     give the prediction's mean. Without it, their error is taken from the raw results, which scatter more."""
     parts: "tuple[Estimate, Estimate] | None" = None
     """The avoidable and the unavoidable rate, if it knows them better than by their shares of the crashes."""
+    causes: "tuple[Estimate, Estimate] | None" = None
+    """The provoked and the unprovoked rate, if different tests measure them."""
+    contributions: Floats | None = None
+    """Each row's part in the weighted sum of crashes, if that is not its share times its weight."""
+    search: Search | None = None
 
     @property
     def rhw(self) -> float:

@@ -15,6 +15,8 @@ from .intervals import clopper_pearson, mean_interval
 
 def contributions(rows: Records, estimate: Estimate) -> Floats:
     """Each row's part in the weighted sum of crashes."""
+    if estimate.contributions is not None:
+        return estimate.contributions
     assert estimate.shares is not None
     return rows.standing_for(estimate.shares) * rows.crashed
 

@@ -90,7 +90,8 @@ def compare(
             widest = max(each.rhw for each in _differences(campaigns, names, estimates, goal))
             if widest <= goal.rhw and all(each.settled for each in estimates):
                 return "target"
-            return "cap" if campaigns[0].tests >= most else None
+            spent = not goal.max_tests and any(each.search and each.search.spent for each in estimates)
+            return "cap" if spent or campaigns[0].tests >= most else None
 
         estimates, stopped = run_together(campaigns, goal, rule, progress)
         differences = _differences(campaigns, names, estimates, goal)

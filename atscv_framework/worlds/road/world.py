@@ -39,6 +39,10 @@ from .studies.exact_sum import SumOverManoeuvres, SumOverScenes
 from .studies.traffic_statistics import natural_traffic
 
 _MOST_COMPARED = 1000
+_NOT_SEARCHED = (
+    "On a network, no search looks for crashes that the AV causes itself, since no stand-in can screen its scenes. "
+    "Only the tests without a rare manoeuvre show those."
+)
 _SHORTEST = 4.0  # s after a manoeuvre; a rate from tests that have less is doubted
 
 
@@ -143,6 +147,7 @@ class RoadWorld(World):
         )
         if self._hosted and records is not None:
             self._hosted.remark(found, records)
+            found.notes.append(_NOT_SEARCHED)
         if records is not None:
             outcomes = records.outcomes
             touched = max(touched, float(records.weight @ outcomes.others_touched) / records.tests)
@@ -178,7 +183,7 @@ class RoadWorld(World):
     def blindspots(self, records: Records, estimate: Estimate) -> list[Blindspot]:
         if self._script:
             return [scripted.lapses(self.traffic, self._script, records, estimate)]
-        return [blind_spots.lapses(self.traffic, records, estimate), blind_spots.unprovoked(self.traffic, records)]
+        return [each(self.traffic, records, estimate) for each in (blind_spots.lapses, blind_spots.unprovoked)]
 
     @property
     def variables(self) -> Initial | None:

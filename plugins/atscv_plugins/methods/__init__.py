@@ -15,7 +15,8 @@ from atscv_framework.plugin import (
 
 from .adaptive.black_box.sampler import BlackBoxAdaptive
 from .adaptive.cut_in.sampler import Adaptive
-from .adaptive.estimator import adaptive_estimate
+from .adaptive.own_crashes.estimator import whole_estimate
+from .adaptive.own_crashes.sampler import SearchingAdaptive
 from .adaptive.road.sampler import RoadAdaptive
 from .adaptive.scripted.sampler import ScriptedAdaptive
 from .guaranteed.estimator import guaranteed_estimate
@@ -59,8 +60,13 @@ def atscv_register_importance_functions(register: Register) -> None:
     register("nade", _by_kind(RoadNADE, ScriptedNADE))
     register("nade", _not_for_black_boxes("NADE and ATSCV need surrogates: use --method adaptive or nde."))
     register("adaptive", Adaptive)
-    register("adaptive", _by_kind(RoadAdaptive, ScriptedAdaptive))
+    register("adaptive", _by_kind(SearchingAdaptive, ScriptedAdaptive))
     register("adaptive", BlackBoxAdaptive)
+    register("provoked", Adaptive)
+    register("provoked", _by_kind(RoadAdaptive, ScriptedAdaptive))
+    register(
+        "provoked", _not_for_black_boxes("Nothing there tells provoked crashes from others: use --method adaptive.")
+    )
     register("bounded", Bounded)
     register("bounded", NotOnTheRoad)
     register("bounded", _not_for_black_boxes("A guaranteed interval needs --method nde."))
@@ -75,7 +81,7 @@ def atscv_register_estimators(register: Register) -> None:
     register("nade", nade)
     register("atscv", atscv)
     register("atscv-paper", atscv_paper)
-    register("adaptive", adaptive_estimate)
+    register("adaptive", whole_estimate)
     register("guaranteed", guaranteed_estimate)
 
 
@@ -86,3 +92,4 @@ def atscv_register_methods(register: Register) -> None:
     register("atscv", Method("nade", "atscv", "NADE with sparse control variates."))
     register("atscv-paper", Method("nade", "atscv-paper", "Algorithm 1 as printed; for study only."))
     register("adaptive", Method("adaptive", "adaptive", "Learns the AV as it tests.", ("bounded", "guaranteed")))
+    register("provoked", Method("provoked", "adaptive", "adaptive without the search for the AV's own crashes."))

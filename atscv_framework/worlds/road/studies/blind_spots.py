@@ -1,6 +1,6 @@
 """What provoked tests hardly show: lapses, and crashes that nobody provoked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..scenario.schema import RoadScenario
 _SCENES = 512
 _REACTION = 1.0  # s, allowed for in the braking that a manoeuvre needs
 _MILD, _MILD_IF_SHIELDED = 1.5, 0.8  # m/s² needed behind a car that brakes; more repeats more crashes
+_SEEN_ANYWAY = 3.0  # crashes that as many plain tests would have: a fault of that size does not stay hidden
 _HOPELESS = 2.0  # times the hardest braking
 
 
@@ -104,13 +105,13 @@ def lapses(road: Road, records: Records, estimate: Estimate) -> Blindspot:
     )
 
 
-def unprovoked(road: Road, records: Records) -> Blindspot:
+def unprovoked(road: Road, records: Records, estimate: Estimate) -> Blindspot:
     """Only a test without any rare manoeuvre shows such a crash. Unequal weights make those tests count for less."""
     quiet = records.outcomes.manoeuvre == NONE
     weight, count = records.weight[quiet], records.count[quiet]
     crashes = int(records.crashed[quiet].sum())
     worth = float(count @ weight) ** 2 / float(count @ weight**2) if weight.any() else 0.0
-    return Blindspot(
+    spot = Blindspot(
         "unprovoked",
         harm=1.0,
         worst=1.0,
@@ -122,6 +123,10 @@ def unprovoked(road: Road, records: Records) -> Blindspot:
         covered=crashes > 0,
         suspects=_suspects(road.scenario, records.take(np.flatnonzero(records.crashed & ~quiet))),
     )
+    if not (crashes and estimate.causes and (own := estimate.causes[1]).high * worth < _SEEN_ANYWAY):
+        return spot
+    # What a search has found in a few scenes does not rule out another fault in all the rest.
+    return replace(spot, tests=0, crashes=0, covered=False, suspects=None, counted=own.estimate)
 
 
 def _suspects(scenario: RoadScenario, provoked: Records) -> tuple[RoadPlan, Ints] | None:
@@ -135,7 +140,9 @@ def _suspects(scenario: RoadScenario, provoked: Records) -> tuple[RoadPlan, Ints
     if not len(rows):
         return None
     rows = rows[np.lexsort([needed[rows], ~stray[rows]])]
-    return forced_plan(provoked.plan.take(rows).initial, np.inf, 0), provoked.test[rows]
+    first = provoked.plan.take(rows)
+    again, scenes = forced_plan(first.initial, np.inf, 0), first.extras.keys() & {"coordinates"}
+    return replace(again, extras=again.extras | {name: first.extras[name] for name in scenes}), provoked.test[rows]
 
 
 def probes(road: Road) -> RoadPlan:
