@@ -14,6 +14,7 @@ SECTIONS = (
     "road-nade",
     "traffic",
     "varied",
+    "own-crashes",
     "network",
     "r157",
     "adaptive",
@@ -51,14 +52,15 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     from .black_box import report as black_box
     from .black_box import speed as black_box_speed
     from .openscenario import report as openscenario
+    from .traffic import own_crashes, varied
     from .traffic import report as traffic
-    from .traffic import varied
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
         "road": lambda: road.report(seeds, workers),
         "road-nade": lambda: road.nade_report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
         "varied": lambda: varied.report(seeds, workers),
+        "own-crashes": lambda: own_crashes.report(seeds, workers),
         "network": lambda: network.report(seeds, workers),
         "r157": lambda: r157.report(seeds, workers),
         "adaptive": lambda: adaptive.report(seeds, workers),

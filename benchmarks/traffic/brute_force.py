@@ -10,11 +10,12 @@ from zlib import crc32
 import numpy as np
 
 from atscv_framework.av.driver import Driver
-from atscv_framework.av.loading import as_spec, load_av
+from atscv_framework.av.loading import AVSpec, as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import drive, normal_quantile
 from atscv_framework.worlds.catalogue import load_world
 
+from ..avs.overtaking import HELD_OUT, TUNED
 from ..common import remembered
 
 UNLUCKY = 0.024
@@ -31,18 +32,22 @@ def _loaded() -> tuple[Registry, Any]:
     return registry, load_world("traffic", registry).traffic
 
 
-def _count(av: str, below: float, chunk: int) -> list[int]:
+def spec(av: str) -> AVSpec:
+    return as_spec(*(TUNED | HELD_OUT).get(av, (av,)))
+
+
+def count(av: str, below: float, chunk: int) -> list[int]:
     """Provoked and unprovoked crashes in a chunk of the tests whose random number is below a limit."""
 
     def run() -> list[int]:
         (registry, road), counts = _loaded(), np.zeros(2, int)
         plan = road.natural(CHUNK, np.random.default_rng([crc32(f"{av} {below}".encode()), chunk]))
         plan, done = replace(plan, luck=plan.luck * below), 0
-        for part in drive(road, Driver(load_av(as_spec(av), registry), road.scenario, chunk), plan, np.arange(CHUNK)):
+        for part in drive(road, Driver(load_av(spec(av), registry), road.scenario, chunk), plan, np.arange(CHUNK)):
             assert (plan.luck[done : done + len(part)][part.manoeuvre >= 0] < UNLUCKY).all()
             counts += np.bincount(part.manoeuvre[part.crashed] < 0, minlength=2)
             done += len(part)
-        return [int(count) for count in counts]
+        return [int(each) for each in counts]
 
     return list(remembered(f"traffic brute force {av} {below} {chunk}", run))
 
@@ -51,7 +56,7 @@ def unlucky(av: str) -> tuple[int, int]:
     """Provoked crashes and tests, among the only tests that can have such a crash."""
     crashes = chunks = 0
     while crashes < _CRASHES:
-        crashes, chunks = crashes + _count(av, UNLUCKY, chunks)[0], chunks + 1
+        crashes, chunks = crashes + count(av, UNLUCKY, chunks)[0], chunks + 1
     return crashes, chunks * CHUNK
 
 
@@ -70,7 +75,7 @@ class Truth:
 def truth(pool: Executor, av: str, tests: int) -> Truth:
     """With at least so many plain tests, and more until the rate is known to 5%."""
     focused, chunks = pool.submit(unlucky, av), max(tests // CHUNK, 1)
-    counts = [task.result() for task in [pool.submit(_count, av, 1.0, chunk) for chunk in range(chunks)]]
+    counts = [task.result() for task in [pool.submit(count, av, 1.0, chunk) for chunk in range(chunks)]]
     crashes, among = focused.result()
     while True:
         (provoked, unprovoked), tests = map(sum, zip(*counts, strict=True)), len(counts) * CHUNK
@@ -78,4 +83,4 @@ def truth(pool: Executor, av: str, tests: int) -> Truth:
         error = math.hypot(UNLUCKY * math.sqrt(crashes) / among, math.sqrt(unprovoked + 1) / tests)
         if (half_width := normal_quantile(0.9) * error / rate) <= _PRECISION:
             return Truth(tests, provoked, unprovoked, rate, half_width)
-        counts.append(pool.submit(_count, av, 1.0, len(counts)).result())
+        counts.append(pool.submit(count, av, 1.0, len(counts)).result())
