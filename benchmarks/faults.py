@@ -50,7 +50,7 @@ def truth(preset: str, av: str) -> dict[str, Any]:
 def _some(preset: str, av: str, seeds: range) -> list[Repeat]:
     def run(seed: int) -> Repeat:
         registry, world = loaded(preset)
-        design = choose_design(registry, method="adaptive", seed=seed)
+        design = choose_design(registry, method="provoked" if preset == "traffic" else "adaptive", seed=seed)
         return run_once(Experiment.of(registry, world, load_av(spec(preset, av), registry), design), Goal())
 
     name = f"faults {preset} {av} {seeds.start} {seeds.stop}"

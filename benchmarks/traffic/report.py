@@ -32,10 +32,10 @@ _FAULTS = {"speeds up into its leader": "throttle", "swerves into a neighbour": 
 _PUBLIC = "the public policy"
 _OPTIONS: dict[str, dict[str, Any]] = {
     "eager": {"importance": "eager", "estimator": "nade", "plugins": [eager], "tests": 10_000},
-    "capped": {"max_tests": 1000},
+    "capped": {"method": "provoked", "max_tests": 1000},
     "plain": {"method": "nde", "tests": 50_000},
 }
-_SEEDS_A_SIDE_RUN = 20  # all but the panel with `adaptive` get one seed for so many
+_SEEDS_A_SIDE_RUN = 20  # all but the panel with `provoked` get one seed for so many
 Runs = list[dict[str, Any]]
 
 
@@ -71,14 +71,14 @@ def _covers(runs: Runs, rate: float) -> int:
 def _panel(pool: Executor, seeds: int, truths: dict[str, Truth]) -> Iterator[str]:
     rows, medians = [], []
     for av, known in truths.items():
-        runs, crashes = _runs(pool, av, "adaptive", seeds), known.provoked + known.unprovoked
+        runs, crashes = _runs(pool, av, "provoked", seeds), known.provoked + known.unprovoked
         low, high = clopper_pearson(crashes, known.tests, 0.9)
         plain = f"{crashes} ({known.unprovoked}) in {known.tests:,}: {low:.1e} to {high:.1e}"
         medians.append(_tests(runs))
         rate, coverage = f"{known.rate:.2e} ± {known.half_width:.1%}", f"{_covers(runs, known.rate) / seeds:.2f}"
         rows.append([f"`{av}`", rate, plain, _mean(runs), coverage, f"{medians[-1]:,.0f}"])
     rows.append(["**geometric mean**", *[""] * 4, f"{statistics.geometric_mean(medians):,.0f}"])
-    yield f"`adaptive`, seeds 0 to {seeds - 1}.\n"
+    yield f"`provoked`, seeds 0 to {seeds - 1}.\n"
     plain = "crashes (unprovoked) in plain tests"
     yield table(["AV", "brute force", plain, "mean rate", "coverage", "median tests"], rows)
 
@@ -96,8 +96,8 @@ def _others(pool: Executor, seeds: int, truths: dict[str, Truth]) -> Iterator[st
     rows[-1][1], rows[-1][-1] = "at every critical moment", f"{rows[-1][-1]} for an RHW of {rhw:.2f}"
     yield f"The other methods, seeds 0 to {seeds - 1}.\n"
     yield table(["AV", "method", "mean rate", "covers", "median tests"], rows)
-    changed = {variant: _runs(pool, "idm", "adaptive", seeds, variant) for variant in VARIANTS}
-    yield f"`adaptive` and `idm` in other traffic, seeds 0 to {seeds - 1}.\n"
+    changed = {variant: _runs(pool, "idm", "provoked", seeds, variant) for variant in VARIANTS}
+    yield f"`provoked` and `idm` in other traffic, seeds 0 to {seeds - 1}.\n"
     rows = [[variant, _mean(runs), f"{_tests(runs):,.0f}"] for variant, runs in changed.items()]
     yield table(["scenario", "mean rate", "median tests"], rows)
 
@@ -111,7 +111,7 @@ def _own_crashes(pool: Executor, seeds: int) -> Iterator[str]:
         bounded = [run["high"] + run["unprovoked"]["high"] >= rate for run in runs if run not in seen]
         found = f"{_covers(seen, rate)} of {len(seen)}", f"{sum(bounded)} of {len(bounded)}"
         rows.append([av, f"{rate:.2e} ± {plain.result()['rhw']:.0%}", *found])
-    yield f"AVs that crash by themselves: `adaptive` with at most 1,000 tests, seeds 0 to {seeds - 1}.\n"
+    yield f"AVs that crash by themselves: `provoked` with at most 1,000 tests, seeds 0 to {seeds - 1}.\n"
     yield table(["AV", "nde", "saw such a crash: the interval covers", "saw none: the bound holds"], rows)
 
 

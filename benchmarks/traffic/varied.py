@@ -1,4 +1,4 @@
-"""Coverage and cost of `adaptive` for the provoked crashes on `traffic`, with AVs that are not IDM."""
+"""Coverage and cost of `provoked` for the provoked crashes on `traffic`, with AVs that are not IDM."""
 
 import statistics
 from collections.abc import Iterable, Iterator
@@ -40,7 +40,7 @@ def truth(av: str) -> dict[str, float]:
 def runs(av: str, seeds: range) -> list[Repeat]:
     def run(seed: int) -> Repeat:
         registry, world = loaded("traffic")
-        design = choose_design(registry, method="adaptive", seed=seed)
+        design = choose_design(registry, method="provoked", seed=seed)
         return run_once(Experiment.of(registry, world, load_av(spec(av), registry), design), Goal())
 
     name = f"varied {av} {seeds.start} {seeds.stop}"
