@@ -62,6 +62,14 @@ def not_ruled_out(result: Figures) -> str:
     if result.guaranteed or result.method == "nde":
         return "Crashes in situations that the scenario leaves out. Within it, the interval holds for any AV."
     escapes = {each.kind: each for each in result.escapes if not each.covered}
+    if (search := result.search) and search.needed_braking is not None:
+        unit, (_, _, high) = _in_unit(result)
+        return (
+            f"A rare fault. A search found no crash that the AV causes itself, which puts those below about "
+            f"{rate(search.high * high / result.high)} per {unit}; that is calibrated, not strict."
+        )
+    if search and "unprovoked" in escapes:
+        return "A rare fault, or further crashes that the AV causes itself, in scenes that looked harmless."
     if left_out_own_crashes(result):
         unit, (_, _, high) = _in_unit(result)
         bound = f"{rate(escapes['unprovoked'].adds * high / result.high)} per {unit}"
@@ -89,7 +97,8 @@ def how_bad(result: Figures) -> str:
     """Empty if nothing is known."""
     said = []
     if _has_rate(result) and result.avoidable:
-        said.append(f"Braking in time could have avoided {result.avoidable.estimate / result.estimate:.0%}.")
+        how = "The AV" if result.unprovoked and result.unprovoked.crashes else "Braking in time"
+        said.append(f"{how} could have avoided {result.avoidable.estimate / result.estimate:.0%}.")
     untested = result.unavoidable and result.unavoidable.estimate and not result.unavoidable.crashes
     if result.crashes and not math.isnan(result.severity.median):
         said.append(f"{'Their' if untested else 'The'} median impact speed is {result.severity.median:.1f} m/s.")

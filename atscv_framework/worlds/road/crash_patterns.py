@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.columns import Bools
-from .records import CRASH_TYPES, NONE, RoadOutcomes
+from .records import ACTIONS, CRASH_TYPES, NONE, RoadOutcomes
 from .scenario.schema import RoadScenario
 
 _CONTACTS = {
@@ -15,14 +15,17 @@ _CONTACTS = {
 
 def crash_patterns(outcomes: RoadOutcomes, scenario: RoadScenario) -> dict[str, Bools]:
     found: dict[str, Bools] = {}
-    for manoeuvre, contact in np.unique([outcomes.manoeuvre, outcomes.crash_type], axis=1).T.tolist():
+    sorts = np.array([outcomes.manoeuvre, outcomes.crash_type, outcomes.action])
+    for sort in np.unique(sorts, axis=1).T:
+        manoeuvre, contact, action = sort.tolist()
         if contact:
-            cause = (
-                "Without a rare manoeuvre by another car"
-                if manoeuvre == NONE
-                else f"After another car's {scenario.manoeuvres[manoeuvre].name}"
-            )
-            sentence = f"{cause}, {_CONTACTS[CRASH_TYPES[contact]]}."
-            alike = (outcomes.manoeuvre == manoeuvre) & (outcomes.crash_type == contact)
+            what = _CONTACTS[CRASH_TYPES[contact]]
+            if manoeuvre != NONE:
+                sentence = f"After another car's {scenario.manoeuvres[manoeuvre].name}, {what}."
+            else:
+                sentence = (
+                    f"Without a rare manoeuvre by another car, {f'the AV {ACTIONS[action]}' if action else what}."
+                )
+            alike = (sort == sorts.T).all(axis=1)
             found[sentence] = found.get(sentence, alike) | alike
     return found

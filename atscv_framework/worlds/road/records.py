@@ -17,10 +17,10 @@ CHANGING = ("nobody", "the AV", "the other car", "both")
 """Who was changing lanes at a crash."""
 ACTIONS = (
     "",
-    "changed lanes at the same time as another car",
-    "braked hard in front of a car",
-    "changed lanes into a car",
-    "ran into a car ahead",
+    "changes lanes at the same time as another car",
+    "brakes hard in front of a car",
+    "changes lanes into a car",
+    "runs into the car ahead",
 )
 """What the AV was doing at a crash. The first that is true counts."""
 

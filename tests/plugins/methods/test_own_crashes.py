@@ -12,7 +12,7 @@ from atscv_framework import Command, compare, evaluate, load_scenario, open_run,
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import needed_braking, rehearse
 from atscv_framework.results.figures import Gate
-from atscv_framework.results.wording import gate_sentence, summary
+from atscv_framework.results.wording import details, gate_sentence
 from atscv_framework.statistics.blind_spots import Audit, Blindspot, with_findings
 from atscv_framework.statistics.estimate import Estimate
 from atscv_framework.worlds.catalogue import load_world
@@ -59,11 +59,12 @@ def test_the_headline_is_the_whole_rate(scenario, searched):
 
 
 def test_the_views_show_its_own_crashes_first_with_what_it_did(searched):
-    folder = searched[1]
+    result, folder = searched
+    assert result.crash_patterns[0].description.endswith("the AV changes lanes into a car.")
     first = cli("episodes", str(folder)).stdout.splitlines()
-    assert "the AV changed lanes into a car" in next(line for line in first if line.split()[0].isdigit())
+    assert "the AV changes lanes into a car" in next(line for line in first if line.split()[0].isdigit())
     cli("report", str(folder), "--out", str(folder / "page.html"))
-    assert "the AV changed lanes into a car, unprovoked" in (folder / "page.html").read_text()
+    assert "the AV changes lanes into a car, unprovoked" in (folder / "page.html").read_text()
 
 
 def test_a_run_that_is_resumed_within_the_search_draws_the_same_tests(scenario, searched):
@@ -78,7 +79,7 @@ def test_a_run_that_is_resumed_within_the_search_draws_the_same_tests(scenario, 
 def test_the_method_provoked_does_not_search(scenario):
     result = evaluate(pushy, scenario, method="provoked", tests=96, seed=0)
     assert result.search is None
-    assert "which the interval leaves out" in summary(result)
+    assert "which the interval leaves out" in details(result)
 
 
 def test_an_av_that_stays_far_from_a_crash_is_only_probed(scenario):
@@ -86,7 +87,8 @@ def test_an_av_that_stays_far_from_a_crash_is_only_probed(scenario):
     assert 0 < result.search.tests <= result.tests / 4
     assert not result.search.in_interval
     assert result.search.high < result.unprovoked.high / 100
-    assert "calibrated, not strict" in summary(result)
+    assert "calibrated, not strict" in details(result)
+    assert "calibrated, not strict" in repr(result)
 
 
 def test_a_gate_that_rests_on_the_search_says_so(searched):

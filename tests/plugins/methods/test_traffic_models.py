@@ -44,7 +44,7 @@ overtaker.vectorized = True
 @pytest.fixture(scope="module")
 def records(tmp_path_factory):
     out = tmp_path_factory.mktemp("overtaker") / "run"
-    evaluate(overtaker, "traffic", tests=96, seed=0, out=out)
+    evaluate(overtaker, "traffic", method="provoked", tests=96, seed=0, out=out)
     return open_run(out).records
 
 

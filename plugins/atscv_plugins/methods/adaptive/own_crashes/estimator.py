@@ -82,6 +82,8 @@ def whole_estimate(records: Records, known: Known, confidence: float) -> Estimat
     # Each part's shares add up to 1, so halves of them go with twice the terms.
     shares = joined(np.full(len(others), 1 / len(others)) if provoked.shares is None else provoked.shares, own.shares)
     terms = joined(others.weighted if provoked.adjusted is None else provoked.adjusted, own.adjusted)
+    plain = float(shares[~rows] @ others.weighted)
+    scale = provoked.estimate / plain if plain and provoked.estimate else 1.0  # so that each part has its rate
     estimate = min(provoked.estimate + own.estimate, 1.0)
     down = math.hypot(provoked.estimate - provoked.low, own.estimate - own.low)
     up = math.hypot(provoked.high - provoked.estimate, (own.high - own.estimate) * counted)
@@ -95,7 +97,7 @@ def whole_estimate(records: Records, known: Known, confidence: float) -> Estimat
         shares=shares / 2,
         surprise=(float(surprise[0]), float(surprise[1])),
         settled=provoked.settled and (own.settled or not counted),
-        contributions=shares * joined(others.weighted, own.adjusted),
+        contributions=shares * joined(scale * others.weighted, own.adjusted),
         causes=(provoked, own),
         search=search,
     )
