@@ -109,7 +109,7 @@ def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
 @click.option("--top", metavar="N", type=click.IntRange(1), default=10, show_default=True, help="How many to list.")
 @shared("plugin json")
 def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], as_json: bool) -> None:
-    """Rank a stored run's crashes, the avoidable ones first, and its near misses."""
+    """Rank a stored run's crashes, the AV's own and the avoidable ones first, and its near misses."""
     from ..views.episodes import list_episodes
     from ..views.text import figure, printable
 
