@@ -37,9 +37,13 @@ def _closeness(records: Records) -> float:
     return min(float(extras["needed_braking"].max() / extras["hardest_braking"][0]), 1.0)
 
 
+def _changes_lanes(records: Records) -> bool:
+    return bool((np.abs(np.diff(records.plan.extras["av_lane"])) > 0).any())
+
+
 def may_crash(records: Records) -> bool:
     """Two cars that merge give no warning in a few hundred tests, so any lane change calls for a full search."""
-    return _closeness(records) >= _ALARMING or bool((np.abs(np.diff(records.plan.extras["av_lane"])) > 0).any())
+    return _closeness(records) >= _ALARMING or _changes_lanes(records)
 
 
 def own_estimate(records: Records, confidence: float) -> Estimate:
@@ -51,7 +55,8 @@ def own_estimate(records: Records, confidence: float) -> Estimate:
     # Close calls that had a heavy weight show that the stand-in overlooks some, and so it may overlook crashes.
     closest = np.argsort(-np.where(terms > 0, 0.0, extras["needed_braking"][rows]))[:_CLOSE_CALLS]
     likely = max(float(shares**2 @ extras["surprise_up"][rows]), float((shares * records.weight[rows])[closest].mean()))
-    surprise = likely * _closeness(records) ** 2  # the benchmark own-crashes checks this power
+    # Mild close calls make a crash less likely, but less so where cars merge. The benchmark own-crashes checks this.
+    surprise = likely * _closeness(records) ** (1 if _changes_lanes(records) else 2)
     surprise = max(surprise, float(parts @ parts) / (float(parts.sum()) or 1.0))
     values = mean_interval(terms, shares, records.count[rows], (0.0, surprise), 0.0, confidence)
     estimate, low, high = np.clip(values, 0.0, 1.0).tolist()
