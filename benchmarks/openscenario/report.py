@@ -1,9 +1,7 @@
 """The section of the benchmarks' page."""
 
 import json
-import resource
 import statistics
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +10,7 @@ import click
 
 from atscv_framework.openscenario import Loaded, Player, is_catalog, load
 
-from ..common import ROOT, table
+from ..common import processor_time, table
 from . import rates
 from .esmini import DATA, WITHIN, against_esmini
 from .grids import plain_cases, same_cases
@@ -27,14 +25,6 @@ print(len(found.crashed), int(re.search("VmHWM:(.*)kB", open("/proc/self/status"
 
 def suite(name: str) -> list[Loaded]:
     return [load(path) for path in sorted((DATA / name).rglob("*.xosc")) if not is_catalog(path)]
-
-
-def _timed(*arguments: str) -> tuple[float, str]:
-    """The processor time of a new Python, and what it prints."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    printed = subprocess.run([sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, text=True).stdout
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
 
 
 def _grids() -> Iterator[str]:
@@ -92,12 +82,14 @@ def _kind(entity: str) -> str:
 
 
 def _speed() -> Iterator[str]:
-    unit = statistics.median(_timed("-c", "import numpy, scipy.stats")[0] for _ in range(3))
+    unit = statistics.median(processor_time(sys.executable, "-c", "import numpy, scipy.stats")[0] for _ in range(3))
     rows = []
     for step in ("0.05", "0.02"):
         with tempfile.TemporaryDirectory() as out:
             options = ("--av", "aeb-crossing", "--set", f"step={step}", "--out", out, "--json")
-            seconds, printed = _timed("-m", "atscv_framework", "suite", str(DATA / "ncap"), *options)
+            seconds, printed = processor_time(
+                sys.executable, "-m", "atscv_framework", "suite", str(DATA / "ncap"), *options
+            )
         tables = [each["result"]["cases"] for each in json.loads(printed)["files"]]
         counts = [sum(len(each["case"]) for each in tables)]
         counts += [sum(sum(each[name]) for each in tables) for name in ("crashed", "timed_out")]
@@ -112,7 +104,9 @@ def _memory() -> Iterator[str]:
     for size in (1_000, 4_000, 16_000, 64_000):
         grid = f"Ego_speed_kph=10:{60 - 50 / size}:{50 / size}"
         with tempfile.TemporaryDirectory() as out:
-            printed = _timed("-c", _PEAK, str(DATA / rates.NCAP_2026 / "CPNA.xosc"), grid, out)[1]
+            printed = processor_time(sys.executable, "-c", _PEAK, str(DATA / rates.NCAP_2026 / "CPNA.xosc"), grid, out)[
+                1
+            ]
         rows.append([f"{int(each):,}" for each in printed.split()])
     yield table(["Cases of a stored sweep of CPNA", "Peak memory of the process, MB"], rows)
 
