@@ -270,7 +270,7 @@ def facts(result: Figures, with_regions: bool = True) -> list[tuple[str, str]]:
     severity = result.severity
     if result.crashes and not math.isnan(severity.median):
         untested = result.unavoidable and result.unavoidable.estimate and not result.unavoidable.crashes
-        speeds = f"median {severity.median:.1f} m/s, highest seen {severity.highest:.1f} m/s"
+        speeds = f"median {severity.median:.1f} m/s, highest counted {severity.highest:.1f} m/s"
         lines.append(("Impact speed", speeds + ", of the avoidable crashes alone" * bool(untested)))
     lines += _split_lines("By type", result.crash_types) + _split_lines("By cause", result.crash_causes)
     if result.ignored_requests:
