@@ -212,26 +212,19 @@ def _parts(
     if (spot := next((spot for spot in spots if spot.kind == "unprovoked"), None)) is None:
         return {}
     alone, seen = analysis.world.layout.unprovoked(rows), audit.seen(spot.kind)
-    if estimate.causes and alone.any():
-        others = with_findings(estimate.causes[0], [each for each in spots if each is not spot], audit, confidence)
-        own = with_findings(estimate.causes[1], [spot], audit, confidence)
-        return {
-            "provoked": as_partial_rate(others, int((rows.crashed & ~alone).sum()) + audit.crashes - seen),
-            "unprovoked": as_partial_rate(own, int(alone.sum()) + seen),
-        }
-    if alone.any():
+    if alone.any() and not estimate.causes:
         provoked = part_of(rows, rows.crashed & ~alone, partial(analysis.estimate, confidence=confidence), estimate)
         return {"provoked": provoked, "unprovoked": rare_part(rows, alone, estimate, confidence)}
-    tests, crashes = audit.counts(spot)
-    low, high = frequency_bounds(tests, crashes, confidence)
-    unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, seen)
-    found = with_findings(
-        estimate.causes[0] if estimate.causes else estimate,
-        [other for other in spots if other is not spot],
-        audit,
-        confidence,
-    )
-    provoked = as_partial_rate(found, int(rows.crashed.sum()) + audit.crashes - seen)
+    if estimate.causes and alone.any():
+        own = with_findings(estimate.causes[1], [spot], audit, confidence)
+        unprovoked = as_partial_rate(own, int(alone.sum()) + seen)
+    else:
+        tests, crashes = audit.counts(spot)
+        low, high = frequency_bounds(tests, crashes, confidence)
+        unprovoked = PartialRate(crashes / max(tests, 1), low, min(high, estimate.high) if spot.covered else high, seen)
+    others = [other for other in spots if other is not spot]
+    found = with_findings(estimate.causes[0] if estimate.causes else estimate, others, audit, confidence)
+    provoked = as_partial_rate(found, int((rows.crashed & ~alone).sum()) + audit.crashes - seen)
     return {"provoked": provoked, "unprovoked": unprovoked}
 
 
