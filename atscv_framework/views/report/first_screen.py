@@ -3,6 +3,7 @@
 import shlex
 from typing import Any
 
+from ...base.records import Records
 from ...results import summary
 from ...results.figures import CrashPattern
 from ...results.wording import rough_percent
@@ -28,7 +29,9 @@ def _line(share: float, description: str) -> dict[str, Any]:
     return {"share": rough_percent(share), "description": description, "command": None, "episode": None, "film": None}
 
 
-def _example(run: Run, test: int) -> dict[str, Any]:
+def _example(run: Run, test: int, kept: Records | None) -> dict[str, Any]:
+    """`kept` are the tests of a .xosc whose paths were kept."""
+
     def command(name: str) -> str:
         return shlex.join(["atscv", name, str(run.folder), "--episode", str(test)])
 
@@ -37,15 +40,16 @@ def _example(run: Run, test: int) -> dict[str, Any]:
             return {}
         moving = animation(episode, episode.carriageway(run.scenario.carriageway))
         return {"episode": {"path": episode, **moving}, "command": command("replay")}
-    if run.layout.is_openscenario and (kept := traced(run)) and test in kept.test:
+    if kept and test in kept.test:
         return {"film": film(picture(run, kept.take(kept.test == test))), "command": command("replay")}
     return {"command": command("export")}
 
 
 def first_screen(run: Run) -> dict[str, Any]:
     result, found = run.result, _patterns(run)
+    kept = traced(run) if found and run.layout.is_openscenario else None
     shown = [
-        _line(each.share, each.description) | ({} if each.test is None else _example(run, each.test))
+        _line(each.share, each.description) | ({} if each.test is None else _example(run, each.test, kept))
         for each in found[:_MOST_PATTERNS]
     ]
     if rest := found[_MOST_PATTERNS:]:
