@@ -70,7 +70,7 @@ def _blurred_chance(rarity: Floats, past: Records, rows: Ints, otherwise: Floats
     """Depths are taken against the usual predicted rate, since few cases score as crashes in a blur."""
     extras = past.plan.extras
     rows = rows[(extras["learning"][rows] == 0) & (rows >= _OUTDATED * past.tests)]
-    if "rarity" not in extras or past.crashed[rows].sum() < _FEWEST_CRASHES:
+    if past.crashed[rows].sum() < _FEWEST_CRASHES:
         return otherwise
     rate = float(np.median(extras["prediction_mean"][rows]))
     return crash_chance(rarity / rate, extras["rarity"][rows] / rate, past.crashed[rows])
