@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from atscv_plugins.methods.adaptive.own_crashes.screening import choose, focused_points, ranks
+from atscv_plugins.methods.adaptive.own_crashes.stand_in import StandIn
 from atscv_plugins.methods.adaptive.own_crashes.trees import Trees
 from helpers import cli
 
 from atscv_framework import Command, compare, evaluate, load_scenario, open_run, resume
+from atscv_framework.av.driver import Driver
+from atscv_framework.av.loading import as_spec, load_av
 from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import needed_braking, rehearse
 from atscv_framework.results.figures import Gate
@@ -16,6 +19,7 @@ from atscv_framework.results.wording import details, gate_sentence
 from atscv_framework.statistics.blind_spots import Audit, Blindspot, with_findings
 from atscv_framework.statistics.estimate import Estimate
 from atscv_framework.worlds.catalogue import load_world
+from atscv_framework.worlds.road.records import ACTIONS
 
 SHORT = {"duration": 6, "cars_per_lane": 4, "speeds": [22, 36]}
 
@@ -156,3 +160,25 @@ def test_the_trees_learn_a_rare_rule_of_thresholds():
     inputs = rng.random((6, 8000), np.float32)
     rule = (inputs[0] > 0.7) & (inputs[2] < 0.4) & (inputs[5] > 0.5)
     assert np.mean((Trees(inputs[:, :4000], rule[:4000], rng)(inputs[:, 4000:]) > 0) != rule[4000:]) < 0.005
+
+
+class Jumpy:
+    """Brakes for 3 s as soon as it moves left with a car 20 to 30 m ahead."""
+
+    vectorized, until = True, -1.0
+
+    def act(self, obs):
+        startled = (obs.lateral_speed > 0) & (np.abs(obs.gap - 25) < 5) & (obs.time > self.until + 3)
+        self.until, usual = np.where(startled, obs.time + 3, self.until), pushy(obs)
+        return Command(np.where(obs.time < self.until, -10.0, usual.acceleration), usual.lane_change)
+
+
+def test_the_stand_in_keeps_braking_as_long_as_the_av_does(scenario, road):
+    evaluate(Jumpy, scenario, tests=320, seed=0, out="run")
+    stand_in = StandIn(road, open_run("run").records, np.random.default_rng(0))
+    plan = road.at(np.random.default_rng(1).random((6000, road.dimension)))
+    real = rehearse(road, Driver(load_av(as_spec(Jumpy), Registry()), scenario, 0), plan)
+    hit_while_braking = real.crashed & (real.action == ACTIONS.index("brakes hard in front of a car"))
+    assert hit_while_braking.sum() > 20
+    met = stand_in.dangers(plan)[0]
+    assert np.mean(met[hit_while_braking] > np.quantile(met, 0.9)) > 0.7
