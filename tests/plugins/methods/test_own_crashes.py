@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from atscv_plugins.methods.adaptive.own_crashes import sampler
 from atscv_plugins.methods.adaptive.own_crashes.screening import choose, focused_points, ranks
 from atscv_plugins.methods.adaptive.own_crashes.stand_in import StandIn
 from atscv_plugins.methods.adaptive.own_crashes.trees import Trees
@@ -88,11 +89,20 @@ def test_the_method_provoked_does_not_search(scenario):
 
 def test_an_av_that_stays_far_from_a_crash_is_only_probed(scenario):
     result = evaluate("idm", scenario, tests=320, seed=0)
-    assert 0 < result.search.tests <= result.tests / 4
+    assert 0 < result.search.tests <= 0.4 * (result.tests - result.search.tests)
     assert not result.search.in_interval
-    assert result.search.high < result.unprovoked.high / 100
+    # However mild its close calls, the bound cannot be below what testing every one of the scenes would show.
+    assert 2.3 / result.search.scenes < result.search.high < result.unprovoked.high / 20
     assert "calibrated, not strict" in details(result)
     assert "calibrated, not strict" in repr(result)
+
+
+def test_the_search_ends_early_for_an_av_that_changes_lanes_far_from_any_crash(monkeypatch):
+    monkeypatch.setattr(sampler, "_SCENES_A_RUN", 32_000)
+    result = evaluate("idm-mobil", load_scenario("traffic", {"duration": 10, "cars_per_lane": 4}), seed=0)
+    assert result.stopped == "target"
+    assert 0.4 * 32_000 <= result.search.scenes < 0.6 * 32_000
+    assert not result.search.in_interval
 
 
 def test_a_gate_that_rests_on_the_search_says_so(searched):
@@ -181,4 +191,4 @@ def test_the_stand_in_keeps_braking_as_long_as_the_av_does(scenario, road):
     hit_while_braking = real.crashed & (real.action == ACTIONS.index("brakes hard in front of a car"))
     assert hit_while_braking.sum() > 20
     met = stand_in.dangers(plan)[0]
-    assert np.mean(met[hit_while_braking] > np.quantile(met, 0.9)) > 0.7
+    assert np.mean(met[hit_while_braking] > np.quantile(met, 0.98)) > 0.6

@@ -11,7 +11,9 @@ from ..estimator import adaptive_estimate
 
 FEWEST_TESTS, _ENOUGH_CRASHES = 400, 20  # of a search, one of which it needs before the run may stop
 _CLOSE_CALLS = 10
-_ALARMING = 0.6  # of the hardest braking: an AV that keeps its lane and never needs as much is far from any crash
+# An AV is far from any crash if nobody has needed this share of the hardest braking. Two cars that merge give little
+# warning, so an AV that changes lanes has a lower limit, and has to keep it for some share of a full search.
+_ALARMING, _ALARMING_IF_IT_TURNS, _SHORT_SEARCH = 0.6, 0.4, 0.4
 
 
 def own_crashes(records: Records) -> Bools:
@@ -42,8 +44,10 @@ def _changes_lanes(records: Records) -> bool:
 
 
 def may_crash(records: Records) -> bool:
-    """Two cars that merge give no warning in a few hundred tests, so any lane change calls for a full search."""
-    return _closeness(records) >= _ALARMING or _changes_lanes(records)
+    """Whether the AV is not yet known to be far from any crash."""
+    if not _changes_lanes(records):
+        return _closeness(records) >= _ALARMING
+    return _closeness(records) >= _ALARMING_IF_IT_TURNS or float(records.plan.extras["effort"].sum()) < _SHORT_SEARCH
 
 
 def own_estimate(records: Records, confidence: float) -> Estimate:
@@ -52,12 +56,12 @@ def own_estimate(records: Records, confidence: float) -> Estimate:
     terms, shares = (records.weight * own_crashes(records))[rows], extras["emphasis"][rows]
     shares = shares / shares.sum()
     parts = shares * terms
-    # Close calls that had a heavy weight show that the stand-in overlooks some, and so it may overlook crashes.
+    # Close calls that had a heavy weight show that the stand-in overlooks some, and so it may overlook crashes. Mild
+    # ones show less. They never lower the bound, since a fault may go from no hint straight to a crash.
     closest = np.argsort(-np.where(terms > 0, 0.0, extras["needed_braking"][rows]))[:_CLOSE_CALLS]
-    likely = max(float(shares**2 @ extras["surprise_up"][rows]), float((shares * records.weight[rows])[closest].mean()))
-    # Mild close calls make a crash less likely, but less so where cars merge. The benchmark own-crashes checks this.
-    surprise = likely * _closeness(records) ** (1 if _changes_lanes(records) else 2)
-    surprise = max(surprise, float(parts @ parts) / (float(parts.sum()) or 1.0))
+    overlooked = float((shares * records.weight[rows])[closest].mean()) * _closeness(records) ** 2
+    likely, seen = float(shares**2 @ extras["surprise_up"][rows]), float(parts @ parts) / (float(parts.sum()) or 1.0)
+    surprise = max(likely, seen, overlooked)
     values = mean_interval(terms, shares, records.count[rows], (0.0, surprise), 0.0, confidence)
     estimate, low, high = np.clip(values, 0.0, 1.0).tolist()
     settled = len(terms) >= FEWEST_TESTS or int(np.count_nonzero(terms)) >= _ENOUGH_CRASHES

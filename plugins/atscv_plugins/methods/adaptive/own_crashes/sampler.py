@@ -9,13 +9,14 @@ from atscv_framework.plugin import Cars, Floats, Guide, HostedKind, Records, Roa
 
 from ..estimator import adaptive_estimate
 from ..road.sampler import RoadAdaptive
-from .estimator import may_crash, own_crashes, own_estimate, provoking, searching
+from .estimator import FEWEST_TESTS, may_crash, own_crashes, own_estimate, provoking, searching
 from .screening import Choice, choose, focused_points, ranks
 from .stand_in import StandIn, scenes_of
 
 _FIRST, _AT_FIRST = 24, 3  # tests that provoke before any search, and the search's tests for each further one
-_PROBE, _PROBE_FROM, _PROBE_SHARE = 96, 192, 0.3  # tests far from a crash: at most, after so many, and of the others
+_PROBE, _PROBE_FROM, _PROBE_SHARE = 96, 160, 0.4  # tests far from a crash: at most, after so many, and of the others
 _FREQUENT, _FREQUENT_CRASHES = 0.02, 5  # a rate from which natural tests do as well as screened ones, once it is clear
+_MOSTLY = 5  # times the provoked rate: with so many crashes of its own, a narrow fault hardly changes the whole
 _TEACHING = 250  # tests of a search that count less, since the stand-in is still poor
 _REFIT = 1.5  # the stand-in is fitted anew when the tests have grown so many times
 _REMEMBERED = 800  # the latest crashes that steer the search, and the latest scenes that focus its pool
@@ -23,6 +24,7 @@ _REMEMBERED = 800  # the latest crashes that steer the search, and the latest sc
 # Scenes to screen for each test, and in a run without max_tests. More of the first saves tests, and more of the second
 # measures rarer crashes. Where a scene is more work than one of the preset traffic, there are fewer.
 _SCENES_A_TEST, _FEWEST_SCENES, _SCENES_A_RUN = 64, 8, 480_000
+_SCENES_A_PROBE = 256  # a few tests can only find a fault that is among the scenes
 _STAND_IN, _USUAL_WORK = 25, 40 * 43  # the stand-in takes as long as so many cars, and work is cars times steps
 _NOT_A_SEARCH = {"screened": 0.0, "effort": 0.0, "fitted": 0.0}
 
@@ -43,7 +45,7 @@ class SearchingAdaptive(RoadAdaptive):
         known = [past for past in pasts if past]
         if isinstance(self.traffic.kind, HostedKind) or (known and not _can_search(known[0])):
             return super().draw_shared(size, rng, pasts)
-        if known and _search_is_due(known, size):
+        if known and _search_is_due(known, size) and not (_has_searched(known[0]) and self._suspects_a_fault(known)):
             plan, extras = self._search(size, rng, known)
             unused = {
                 name: np.zeros((size, *kept.shape[1:]), kept.dtype) for name, kept in known[0].plan.extras.items()
@@ -63,7 +65,7 @@ class SearchingAdaptive(RoadAdaptive):
             natural = {"screened": 1.0, "emphasis": 1.0, "surprise_up": 1.0}
             return road.at(rng.random((size, road.dimension))), natural
         work = max(road.sketch.scenario.steps * (len(road.scenario.cars) + _STAND_IN) / _USUAL_WORK, 1.0)
-        each = max(round(_SCENES_A_TEST / work), _FEWEST_SCENES)
+        each = max(round((_SCENES_A_TEST if any(map(may_crash, pasts)) else _SCENES_A_PROBE) / work), _FEWEST_SCENES)
         points, mass = focused_points(each * size, first.plan.extras["coordinates"][searched][-_REMEMBERED:], rng)
         fitted = int(first.plan.extras["fitted"].max())
         fitted = first.tests if first.tests >= _REFIT * fitted else fitted
@@ -100,6 +102,12 @@ class SearchingAdaptive(RoadAdaptive):
     def suspicious(self, pasts: list[Records]) -> bool:
         if any(_can_search(past) and may_crash(past) and not searching(past).any() for past in pasts):
             return True
+        return self._suspects_a_fault(pasts)
+
+    def _suspects_a_fault(self, pasts: list[Records]) -> bool:
+        """Only tests that provoke can settle that, so they come first once the search has had its fewest tests."""
+        if _has_searched(pasts[0]) and all(map(_is_mostly_its_own_doing, pasts)):
+            return False
         return super().suspicious([provoking(past) for past in pasts])
 
     def belief(self, past: Records, situations: Any) -> Floats:
@@ -111,9 +119,17 @@ def _can_search(past: Records) -> bool:
     return "screened" in past.plan.extras
 
 
+def _has_searched(past: Records) -> bool:
+    return int(searching(past).sum()) >= FEWEST_TESTS
+
+
 def _crashes_often(past: Records) -> bool:
     own = own_crashes(past)
     return bool(own.sum() >= _FREQUENT_CRASHES and past.weight @ own >= _FREQUENT * past.tests)
+
+
+def _is_mostly_its_own_doing(past: Records) -> bool:
+    return own_estimate(past, 0.9).low > _MOSTLY * adaptive_estimate(provoking(past), {}, 0.9).high
 
 
 def _search_is_due(pasts: list[Records], size: int) -> bool:

@@ -10,8 +10,11 @@ import numpy as np
 
 from atscv_framework.plugin import Floats, Ints
 
-_TOP = 0.002  # before any crash, interest is even up to about this rank, and then falls
-_FALL = 1.5  # as this power of the rank: a higher one trusts the stand-in more
+_TOP = (
+    1 / 8
+)  # times the share of the pool that is tested: before any crash, interest is even up to that rank, and falls
+_FALL = 1.5  # as this power of the rank. A higher one trusts the stand-in more
+_LIKELY = 5  # times that rank: down to there a first crash is expected, which sets the bound while none is found
 _LEARNT, _HALF_LEARNT = 0.75, 2  # the share of tests that go to the ranks of known crashes, and crashes for half of it
 _NATURAL = 0.06  # the share that is not screened, which bounds the weights
 # The stand-in misplaces some crashes, which are seldom drawn. The interval allows for this share, down to that rank.
@@ -58,10 +61,12 @@ def choose(size: int, rank: Floats, mass: Floats, crashes: Floats, shares: Float
     def even(values: Any) -> Floats:
         return np.asarray(values / (mass @ values))
 
-    guess = even(((rank + _TOP) ** -_FALL).sum(axis=0))
-    interest, belief = guess, even((rank <= 2 * _TOP).any(axis=0) + 1e-9)
+    top = _TOP * size / len(mass)
+    guess = even(((rank + top) ** -_FALL).sum(axis=0))
+    interest, belief = guess, even((rank <= _LIKELY * top).any(axis=0) + 1e-9)
     if len(shares):
-        known, trust = even(_crash_probability(rank, crashes, shares)), len(shares) / (len(shares) + _HALF_LEARNT)
+        known = even(_crash_probability(rank, crashes, shares, top))
+        trust = len(shares) / (len(shares) + _HALF_LEARNT)
         interest = guess + _LEARNT * trust * (even(np.sqrt(known)) - guess)
         strays = even((rank <= _STRAY_RANK).any(axis=0) + 1e-9)
         belief = belief + trust * (known + _STRAYS * (strays - known) - belief)
@@ -72,9 +77,9 @@ def choose(size: int, rank: Floats, mass: Floats, crashes: Floats, shares: Float
     return Choice(scenes, weight[scenes], float((mass * belief) @ weight))
 
 
-def _crash_probability(rank: Floats, crashes: Floats, shares: Floats) -> Floats:
+def _crash_probability(rank: Floats, crashes: Floats, shares: Floats, top: float) -> Floats:
     """Up to a factor. Each known crash is spread over the ranks up to twice its own, in the sort that ranks it best."""
-    width, sort = 2 * crashes.min(axis=0) + _TOP / 4, crashes.argmin(axis=0)
+    width, sort = 2 * crashes.min(axis=0) + top / 4, crashes.argmin(axis=0)
     spread = shares / width / (1 + (_GRID[:, None] / width) ** 4)
     by_sort = [np.interp(own, _GRID, spread[:, sort == at].sum(axis=1)) for at, own in enumerate(rank)]
     return np.asarray(np.max(by_sort, axis=0))
