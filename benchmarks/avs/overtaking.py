@@ -1,4 +1,4 @@
-"""AVs that overtake in `traffic`, and now and then crash by themselves."""
+"""AVs in `traffic` that now and then crash by themselves. Most of them overtake."""
 
 from typing import Any
 
@@ -50,6 +50,41 @@ class PhantomBraker(Overtaker):
         return Command(np.where(braking, -10.0, usual.acceleration), usual.lane_change * ~braking)
 
 
+class LeaderLoser:
+    """IDM in its lane. It overlooks a new leader within 75 m that is over 5.5 m/s slower, until there is another."""
+
+    vectorized = True
+
+    def __init__(self) -> None:
+        self._idm = IDM()
+        self._gap: Any = 0.0
+        self._lost: Any = False
+
+    def act(self, obs: Any) -> Any:
+        new, self._gap = obs.gap < self._gap - 10, obs.gap.copy()
+        self._lost = np.where(new, (obs.relative_speed < -5.5) & (obs.gap < 75), self._lost)
+        return np.where(self._lost, 0.0, self._idm.act(obs))
+
+
+class Startled:
+    """IDM that moves left behind a slow leader. A car level with it meanwhile makes it brake almost to a stop."""
+
+    vectorized = True
+
+    def __init__(self) -> None:
+        self._idm = IDM(desired_speed=32)
+        self._braking: Any = False
+
+    def act(self, obs: Any) -> Command:
+        cars, turning = obs.others, obs.lateral_speed != 0
+        level = (cars.present & (np.abs(cars.dx) < 2)).any(axis=-1)
+        self._braking = (self._braking | (level & turning)) & (obs.speed > 3)
+        behind = -12 - 2 * cars.relative_speed.clip(min=0)
+        blocked = (_in_lane(obs, 1) & (cars.dx > behind) & (cars.dx < obs.speed[:, None])).any(axis=-1)
+        moves = (obs.gap < 2 * obs.speed) & (obs.lane + 1 < obs.lanes) & ~blocked & ~turning & (obs.speed > 20)
+        return Command(np.where(self._braking, -10.0, self._idm.act(obs)), 1 * moves)
+
+
 class Misjudger:
     """IDM that moves left behind a slow leader. It allows a car behind 1 s, but sees at most 2.5 m/s of its gain."""
 
@@ -72,8 +107,13 @@ TUNED: dict[str, tuple[Any, dict[str, float]]] = {
     "hasty": (Overtaker, {"rear": 8, "heed": 0.8}),
     "careful": (Overtaker, {"rear": 12, "heed": 2.5}),
 }
-HELD_OUT: dict[str, tuple[Any, dict[str, float]]] = {
+SUDDEN: dict[str, tuple[Any, dict[str, float]]] = {
     "brakes for nothing": (PhantomBraker, {}),
+    "keeps its lane, and loses a slow leader": (LeaderLoser, {}),
+}
+"""Faults that no close call announces. The search was tuned on these too."""
+HELD_OUT: dict[str, tuple[Any, dict[str, float]]] = {
+    "brakes for a car beside it": (Startled, {}),
     "misjudges a fast car": (Misjudger, {}),
 }
 """Written after the search had been tuned."""

@@ -2,22 +2,28 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from functools import partial
 from typing import Any, NamedTuple
 
 from atscv_framework import evaluate
 from atscv_framework.plugin import normal_quantile
 from atscv_framework.runs.loop import Status
 
-from ..avs.overtaking import HELD_OUT, TUNED
+from ..avs.overtaking import HELD_OUT, SUDDEN, TUNED
 from ..common import remembered, table
 from .brute_force import CHUNK, UNLUCKY, count, spec
 
-_MOST_SEEDS, _SEEDS_A_SIDE_RUN = 30, 2
-_PLAIN_CHUNKS = {"careless": 6, "hasty": 10, "careful": 10} | dict.fromkeys(HELD_OUT, 4)
-_KEEPERS = [("idm", "traffic"), ("idm(desired_speed=30, max_brake=6)", "traffic"), ("idm", "passing")]
+_SEEDS = 30
+_PLAIN_CHUNKS = {"careless": 6, "hasty": 10, "careful": 10} | dict.fromkeys(SUDDEN | HELD_OUT, 4)
+_SOUND = {  # with their seeds
+    ("idm", "traffic"): _SEEDS,
+    ("idm(desired_speed=30, max_brake=6)", "traffic"): _SEEDS,
+    ("idm", "passing"): _SEEDS,
+    ("idm-mobil", "traffic"): 5,
+}
+_SHORT = 1000  # tests at most, where only the bound before the first crash matters
 _ROUGH = 0.2  # an RHW on the way to the default one
 Runs = list[dict[str, Any]]
 
@@ -47,61 +53,72 @@ def run(av: str, seed: int, scenario: str = "traffic", method: str = "adaptive")
         rough, bounds, given = [], set(), spec(av)
 
         def watch(status: Status) -> None:
-            if (found := status.estimate) and found.settled and found.search:
-                if found.rhw <= _ROUGH:
+            if (found := status.estimate) and found.search:
+                if found.settled and found.rhw <= _ROUGH:
                     rough.append((status.tests, found.low, found.high))
                 if found.search.needed_braking is not None:
                     bounds.add(found.search.high)
 
-        result = evaluate(given.target, scenario, av_params=given.params, method=method, seed=seed, progress=watch)
-        return result.to_dict() | {"rough": rough[0] if rough else None, "last_bound": min(bounds, default=None)}
+        options: dict[str, Any] = {"method": method, "seed": seed, "max_tests": _SHORT if av in SUDDEN else None}
+        result = evaluate(given.target, scenario, av_params=given.params, progress=watch, **options)
+        return result.to_dict() | {"rough": rough[0] if rough else None, "least_bound": min(bounds, default=1.0)}
 
     return dict(remembered(f"own crashes {av} {scenario} {method} {seed}", compute))
 
 
-def _row(av: str, runs: Runs, known: Truth) -> list[str]:
-    def of_all(hits: list[bool]) -> str:
-        return f"{sum(hits)} of {len(hits)}" if hits else ""
+def _of_all(hits: Iterable[bool]) -> str:
+    hits = list(hits)
+    return f"{sum(hits)} of {len(hits)}"
 
-    rough = [each["rough"] for each in runs if each["rough"]]
-    tests = statistics.median(each["rough"][0] if each["rough"] else math.inf for each in runs)
+
+def _search(av: str, runs: Runs, known: Truth) -> list[str]:
     return [
-        av,
-        f"{known.whole:.2e} ± {known.half_width:.0%}",
+        f"`{av}`" if av in TUNED else av + " (held out)" * (av in HELD_OUT),
         f"{known.own:.1e} ({known.own_crashes})",
-        of_all([each["unprovoked"]["crashes"] > 0 for each in runs]),
-        f"{statistics.mean(each['estimate'] for each in runs):.2e}",
-        of_all([each["low"] <= known.whole <= each["high"] for each in runs]),
-        f"{statistics.median(each['tests'] for each in runs):,.0f}",
-        f"{statistics.median(each['rhw'] for each in runs):.2f}",
-        f"{tests:,.0f}" if math.isfinite(tests) else "not reached",
-        of_all([low <= known.whole <= high for _, low, high in rough]),
-        of_all([each["last_bound"] >= known.own for each in runs if each["last_bound"] is not None]),
+        _of_all(each["unprovoked"]["crashes"] > 0 for each in runs),
+        _of_all(each["least_bound"] >= known.own for each in runs),
     ]
 
 
+def _rate(runs: Runs, known: Truth) -> list[str]:
+    tests = statistics.median(each["rough"][0] if each["rough"] else math.inf for each in runs)
+    covered_then = _of_all(each["rough"][1] <= known.whole <= each["rough"][2] for each in runs if each["rough"])
+    return [
+        f"{known.whole:.2e} ± {known.half_width:.0%}",
+        f"{statistics.mean(each['estimate'] for each in runs):.2e}",
+        _of_all(each["low"] <= known.whole <= each["high"] for each in runs),
+        f"{_tests(runs):,.0f} ({statistics.median(each['rhw'] for each in runs):.2f})",
+        f"{tests:,.0f} ({covered_then})" if math.isfinite(tests) else "not reached",
+    ]
+
+
+def _tests(runs: Runs) -> float:
+    return float(statistics.median(each["tests"] for each in runs))
+
+
 def report(seeds: int, workers: int) -> Iterator[str]:
-    seeds = min(seeds, _MOST_SEEDS)
-    few = max(seeds // _SEEDS_A_SIDE_RUN, 1)
-    wanted = dict.fromkeys(TUNED, seeds) | dict.fromkeys(HELD_OUT, few)
+    seeds, faulty = min(seeds, _SEEDS), [*TUNED, *HELD_OUT, *SUDDEN]
+    cells = {(av, "traffic", "adaptive"): seeds for av in faulty}
+    cells |= {(*cell, method): min(most, seeds) for cell, most in _SOUND.items() for method in ("provoked", "adaptive")}
     with ProcessPoolExecutor(workers) as pool:
-        truths = dict(zip(wanted, pool.map(truth, wanted), strict=True))
-        runs = {av: list(pool.map(run, [av] * size, range(size))) for av, size in wanted.items()}
-        costs = {
-            (av, scenario, method): list(pool.map(run, [av] * few, range(few), [scenario] * few, [method] * few))
-            for (av, scenario), method in product([*_KEEPERS, ("idm-mobil", "traffic")], ("provoked", "adaptive"))
+        truths = dict(zip(faulty, pool.map(truth, faulty), strict=True))
+        runs = {
+            (av, scenario, method): list(pool.map(partial(run, av, scenario=scenario, method=method), range(size)))
+            for (av, scenario, method), size in cells.items()
         }
-    header = ["AV", "brute force", "own part (crashes)", "found", "mean rate", "covers", "median tests", "median RHW"]
-    header += [f"median tests to an RHW of {_ROUGH}", "covers then", "calibrated bound held"]
-    yield f"Seeds 0 to {seeds - 1}.\n"
-    yield table(header, [_row(f"`{av}`", runs[av], truths[av]) for av in TUNED])
-    worst = sum(max(TUNED, key=lambda av: runs[av][seed]["estimate"]) == "careless" for seed in range(seeds))
-    yield f"`careless` has the highest estimate in {worst} of {seeds} seeds. Held out, seeds 0 to {few - 1}:\n"
-    yield table(header, [_row(av, runs[av], truths[av]) for av in HELD_OUT])
-    medians = {cell: statistics.median(each["tests"] for each in found) for cell, found in costs.items()}
-    pairs = {cell[:2]: (medians[*cell[:2], "provoked"], medians[*cell[:2], "adaptive"]) for cell in medians}
-    yield f"What the search costs AVs that are not known to crash by themselves, seeds 0 to {few - 1}.\n"
+    own = {av: runs[av, "traffic", "adaptive"] for av in faulty}
+    header = ["AV", "own rate (crashes)", "found", "bound held", "whole rate", "mean estimate", "covers"]
+    header += ["median tests (RHW)", f"to an RHW of {_ROUGH} (covers)"]
+    rows = [_search(av, own[av], truths[av]) + _rate(own[av], truths[av]) for av in (*TUNED, *HELD_OUT)]
+    yield table(header, rows)
+    worst = _of_all(max(TUNED, key=lambda av: own[av][seed]["estimate"]) == "careless" for seed in range(seeds))
+    yield f"Of the first three, `careless` has the highest estimate in {worst} seeds. With at most {_SHORT:,} tests:\n"
+    yield table(header[:4], [_search(av, own[av], truths[av]) for av in SUDDEN])
+    medians = {cell: [_tests(runs[*cell, method]) for method in ("provoked", "adaptive")] for cell in _SOUND}
     yield table(
-        ["AV", "scenario", "median tests without it", "with it", "ratio"],
-        [[f"`{av}`", f"`{where}`", f"{a:,.0f}", f"{b:,.0f}", f"{b / a:.2f}"] for (av, where), (a, b) in pairs.items()],
+        ["AV without such a fault", "scenario", "seeds", "median tests without the search", "with it", "ratio"],
+        (
+            [f"`{av}`", f"`{where}`", cells[av, where, "adaptive"], f"{a:,.0f}", f"{b:,.0f}", f"{b / a:.2f}"]
+            for (av, where), (a, b) in medians.items()
+        ),
     )
