@@ -1,9 +1,8 @@
 """Coverage, bias and cost of `nade` and `atscv`, over many seeds, against the exact rate."""
 
-import math
 import statistics
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
@@ -19,18 +18,19 @@ from atscv_framework.plugin import Plan, Records, Register, hookimpl
 from atscv_framework.runs.audit import REPEATS
 from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.studies.calibrate import Repeat, run_once, summarise
+from atscv_framework.studies.calibrate import Repeat, run_once
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World
 
 from .avs.ordinary import HELD_OUT, TUNED
 from .avs.panel import PANEL, UNLIKE
+from .cells import Cell
 from .common import remembered, table
 
 AVS = {**PANEL, **UNLIKE}
 ALL_AVS = {**AVS, **TUNED, **HELD_OUT}
 PRESETS = ("paper", "highway")
-_SEEDS_A_TASK = 20
+SEEDS, _SEEDS_A_TASK = 100, 20
 
 
 class SharedNADE(NADE):
@@ -107,56 +107,39 @@ def truth(preset: str, av: str) -> dict[str, Any]:
     return dict(remembered(f"exact {preset} {av}", lambda: asdict(exact(ALL_AVS[av], preset, **options))))
 
 
-def measure(seeds: int, workers: int) -> dict[tuple[str, str, str], Any]:
-    """A `Calibration` for each preset, variant and AV."""
-    with ProcessPoolExecutor(workers) as pool:
-        truths = {(preset, av): pool.submit(truth, preset, av) for preset in PRESETS for av in AVS}
-        tasks = [
-            (preset, pool.submit(_runs, preset, first, min(first + _SEEDS_A_TASK, seeds)))
-            for first in range(0, seeds, _SEEDS_A_TASK)
-            for preset in PRESETS
-        ]
-    found = {}
-    for preset in PRESETS:
-        by_seed = [runs for own, task in tasks if own == preset for runs in task.result()]
+def measure(pool: Executor, seeds: int) -> dict[tuple[str, str, str], Cell]:
+    """For each preset, variant and AV."""
+    seeds, found = min(seeds, SEEDS), {}
+    truths = {(preset, av): pool.submit(truth, preset, av) for preset in PRESETS for av in AVS}
+    parts = [(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
+    tasks = {preset: [pool.submit(_runs, preset, *part) for part in parts] for preset in PRESETS}
+    for preset, own in tasks.items():
+        by_seed = [runs for task in own for runs in task.result()]
         for at, (variant, av) in enumerate(_cells(preset)):
-            rate, runs = truths[preset, av].result(), [Repeat(**runs[at]) for runs in by_seed]
-            experiment = _experiment(preset, variant, av, 0)
-            found[preset, variant.label, av] = summarise(
-                experiment, variant.goal, runs, rate["estimate"], rate["error"]
-            )
+            rate = truths[preset, av].result()["estimate"]
+            found[preset, variant.label, av] = Cell([Repeat(**runs[at]) for runs in by_seed], rate)
     return found
 
 
+def _with_warnings(cell: Cell) -> str:
+    either = statistics.mean(run.warned or run.low <= cell.rate <= run.high for run in cell.runs)
+    return f"{cell.tests:,.0f} ({cell.coverage:.2f}{f'; {either:.2f}' * (either > cell.coverage)})"
+
+
 def report(seeds: int, workers: int) -> Iterator[str]:
-    cells = measure(seeds, workers)
-
-    def over_panel(preset: str, label: str) -> str:
-        return f"{statistics.geometric_mean(cells[preset, label, av].tests_median - REPEATS for av in PANEL):.0f}"
-
-    def cell(preset: str, label: str, av: str) -> str:
-        found = cells[preset, label, av]
-        warned = f", {found.warned:.0%} warn, {found.covered_or_warned:.2f} either" if found.warned >= 0.005 else ""
-        return f"{found.tests_median - REPEATS:.0f} ({found.coverage:.2f}{warned})"
-
+    with ProcessPoolExecutor(workers) as pool:
+        cells = measure(pool, seeds)
     columns = [(preset, label) for preset in PRESETS for label in ("nade", "atscv")]
-    rows = [[av, *(cell(*column, av) for column in columns)] for av in AVS]
-    rows.append(["**panel, geometric mean**", *(over_panel(*column) for column in columns)])
-    yield f"Median tests (coverage), seeds 0 to {seeds - 1}.\n"
-    yield table(["AV", *(f"{label}, `{preset}`" for preset, label in columns)], rows)
+    rows = [[av, *(_with_warnings(cells[*column, av]) for column in columns)] for av in AVS]
+    yield f"`nade` and `atscv`, {min(seeds, SEEDS)} seeds: tests (coverage; the share of runs that cover or warn).\n"
+    yield table(["AV", *(f"`{label}` on `{preset}`" for preset, label in columns)], rows)
 
-    def gain(preset: str, av: str) -> float:
-        return float(cells[preset, "nade, 200 tests", av].rmse / cells[preset, "atscv, 200 tests", av].rmse) ** 2
+    def squared_error(preset: str, method: str) -> float:
+        errors = (cells[preset, f"{method}, 200 tests", av].errors for av in PANEL)
+        return statistics.geometric_mean(float(np.mean(np.square(each))) for each in errors)
 
-    def shown(ratio: float) -> str:
-        return f"{ratio:.1f}" if ratio < 1000 else f"1e{math.floor(math.log10(ratio))}"
-
-    rows = []
-    for av in PANEL:
-        biases = [f"{cells[p, f'{m}, 200 tests', av].bias:+.1%}" for p in PRESETS for m in ("nade", "atscv")]
-        rows.append([av, *(shown(gain(p, av)) for p in PRESETS), " / ".join(biases[:2]), " / ".join(biases[2:])])
-    means = [shown(statistics.geometric_mean(gain(p, av) for av in PANEL)) for p in PRESETS]
-    rows.append(["**panel**", *means, "", ""])
-    yield "With a fixed number of tests. The gain is nade's mean squared error over atscv's, at 200 tests.\n"
-    header = ["AV", "gain, `paper`", "gain, `highway`", "bias nade / atscv, `paper`", "on `highway`"]
-    yield table(header, rows)
+    paper, highway = (squared_error(preset, "nade") / squared_error(preset, "atscv") for preset in PRESETS)
+    yield (
+        f"After 200 tests of the panel, the mean squared error of `atscv` is {paper:,.0f} times smaller than that of "
+        f"`nade` on `paper`, and {highway:.1f} times on `highway`.\n"
+    )

@@ -1,15 +1,13 @@
 """The section `black-box` of the benchmarks' page."""
 
-import statistics
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict
-
-from scipy import stats
 
 from atscv_framework import evaluate
 from atscv_framework.studies.calibrate import Repeat
 
+from ..cells import Cell, Group
 from ..common import remembered, table
 from .held_out import CORRECTED, HELD_OUT
 from .peers import PEERS, run_peer
@@ -17,7 +15,7 @@ from .problems import given, problem, true_rate
 
 WAYS = ("margins", "verdicts alone", "batches of 32")
 _SEEDS, _SEEDS_A_TASK, _FEWER = 50, 10, 2  # the last in tasks, for problems that take thousands of tests
-Runs = dict[tuple[str, str], list[Repeat]]
+Cells = dict[tuple[str, str], Cell]
 
 
 def run(way: str, name: str, seed: int) -> Repeat:
@@ -34,58 +32,48 @@ def _some(way: str, name: str, seeds: range) -> list[Repeat]:
     return [Repeat(**each) for each in remembered(key, lambda: [asdict(run(way, name, seed)) for seed in seeds])]
 
 
-def _coverage(runs: list[Repeat], name: str) -> float:
-    return statistics.mean(each.low <= true_rate(name) <= each.high for each in runs)
+def measure(pool: Executor, seeds: int) -> Cells:
+    """For each way or peer, and problem."""
+    tuned, seeds = list(given()["PROBLEMS"]), min(seeds, _SEEDS)
+    parts = [range(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
+    wanted = {(WAYS[0], name): parts for name in (*HELD_OUT, *tuned)}
+    wanted |= {(way, name): parts for way in (*WAYS[1:], *PEERS) for name in tuned}
+    wanted |= {(WAYS[0], name): parts[:_FEWER] for name in CORRECTED}
+    tasks = {key: [pool.submit(_some, *key, part) for part in own] for key, own in wanted.items()}
+    return {
+        key: Cell([each for task in own for each in task.result()], true_rate(key[1])) for key, own in tasks.items()
+    }
 
 
-def _tests(runs: list[Repeat]) -> float:
-    return statistics.median(each.tests for each in runs)
+def group(cells: Cells, way: str) -> Group:
+    """Of the problems on which the method was tuned."""
+    return Group(cells[way, name] for name in given()["PROBLEMS"])
 
 
-def _plain_tests(name: str) -> float:
-    return float((stats.norm.ppf(0.95) / 0.1) ** 2 * (1 - true_rate(name)) / true_rate(name))
+def _row(cells: Cells, name: str) -> list[object]:
+    cell = cells[WAYS[0], name]
+    return [f"`{name}`", len(problem(name).parameters), f"{cell.rate:.2e}", cell.bias, cell]
 
 
-def _ours(runs: Runs, names: list[str], ways: tuple[str, ...]) -> str:
-    rows = []
-    for name in names:
-        errors = [each.estimate / true_rate(name) - 1 for each in runs[WAYS[0], name]]
-        bias = f"{statistics.mean(errors):+.1%} ± {1.96 * statistics.stdev(errors) / len(errors) ** 0.5:.1%}"
-        cells = [f"{_tests(runs[way, name]):,.0f} ({_coverage(runs[way, name], name):.2f})" for way in ways]
-        capped = sum(not each.converged for way in ways for each in runs[way, name])
-        rows.append([f"`{name}`", len(problem(name).parameters), f"{true_rate(name):.2e}", bias, *cells, capped])
-    means = [f"{statistics.geometric_mean(_tests(runs[way, name]) for name in names):,.0f}" for way in ways]
-    rows.append(["**geometric mean**", "", "", "", *means, ""])
-    return table(["problem", "parameters", "true rate", "bias", *ways, "runs at the cap"], rows)
-
-
-def _others(runs: Runs, names: list[str]) -> str:
-    def cell(peer: str, name: str) -> str:
-        own = runs[peer, name]
-        error = statistics.quantiles([abs(each.estimate / true_rate(name) - 1) for each in own], n=10)[-1]
-        return f"{_tests(own):,.0f} ({_coverage(own, name):.2f}; {error:.0%})"
-
-    ways = (WAYS[0], *PEERS)
-    rows = [[f"`{name}`", *(cell(way, name) for way in ways), f"{_plain_tests(name):.1e}"] for name in names]
-    means = [f"{statistics.geometric_mean(_tests(runs[way, name]) for name in names):,.0f}" for way in ways]
-    rows.append(["**geometric mean**", *means, f"{statistics.geometric_mean(map(_plain_tests, names)):.1e}"])
-    return table(["problem", "`adaptive`", *PEERS, "plain Monte Carlo"], rows)
+def _capped(cells: Iterable[Cell]) -> str:
+    runs = [run for cell in cells for run in cell.runs]
+    return f"{sum(not run.converged for run in runs)} of {len(runs)}"
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
-    tuned, seeds = list(given()["PROBLEMS"]), min(seeds, _SEEDS)
-    parts = [range(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
-    cells = {(WAYS[0], name): parts for name in (*HELD_OUT, *tuned)}
-    cells |= {(way, name): parts for way in (*WAYS[1:], *PEERS) for name in tuned}
-    cells |= {(WAYS[0], name): parts[:_FEWER] for name in CORRECTED}
     with ProcessPoolExecutor(workers) as pool:
-        tasks = {cell: [pool.submit(_some, *cell, part) for part in own] for cell, own in cells.items()}
-        runs = {cell: [each for task in own for each in task.result()] for cell, own in tasks.items()}
-    yield f"`adaptive`, seeds 0 to {seeds - 1}: median tests (coverage). The bias is that with margins.\n"
-    yield _ours(runs, tuned, WAYS)
-    yield "Held out, on the same seeds.\n"
-    yield _ours(runs, list(HELD_OUT), WAYS[:1])
-    yield f"Problems with a blurred boundary, seeds 0 to {parts[:_FEWER][-1][-1]}.\n"
-    yield _ours(runs, list(CORRECTED), WAYS[:1])
-    yield "Beside other methods: median tests (coverage; the error that 90% of the runs stay within).\n"
-    yield _others(runs, tuned)
+        cells = measure(pool, seeds)
+    header, others = ["problem", "parameters", "true rate", "bias", "`adaptive`"], (WAYS[1], *PEERS)
+    yield f"Tests (coverage), {min(seeds, _SEEDS)} seeds:\n"
+    yield table(
+        [*header, *others],
+        ([*_row(cells, name), *(cells[way, name] for way in others)] for name in given()["PROBLEMS"]),
+    )
+    margins, verdicts, batches = (group(cells, way) for way in WAYS)
+    yield (
+        f"In the geometric mean, verdicts alone take {verdicts.tests:,.0f} tests, and batches of 32 take "
+        f"{batches.tests:,.0f}, with a coverage of {batches.coverage:.2f}. With margins, {_capped(margins.cells)} runs "
+        f"end at the cap, and with verdicts alone {_capped(verdicts.cells)}. The other problems:\n"
+    )
+    rows = [[*_row(cells, name), _capped([cells[WAYS[0], name]])] for name in (*HELD_OUT, *CORRECTED)]
+    yield table([*header, "runs at the cap"], rows)
