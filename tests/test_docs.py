@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 from cli_reference import PAGE, reference
-from helpers import EXAMPLES, REAL_CUT_INS, ROOT, cli, need
+from helpers import REAL_CUT_INS, ROOT, cli, need
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?(?: needs="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -38,7 +38,6 @@ def run_in_this_process(code):
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name)
 @mock.patch.dict(os.environ, PYTHONWARNINGS="error::RuntimeWarning")
 def test_the_examples_run(page):
-    shutil.copytree(EXAMPLES, "examples")
     for language, title, needs, code in BLOCK.findall(page.read_text("utf-8")):
         if title:
             with open(title, "a", encoding="utf-8") as file:

@@ -66,6 +66,8 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path, monkeypatch):
     from_wheel = json.loads(run(atscv, *arguments, "--out", "run", "--workers", "2").stdout)
     assert from_wheel["converged"]
     run(atscv, "report", "run")
+    run(atscv, "examples")
+    assert Path("examples/child/street.xodr").read_bytes() == (ROOT / "examples/child/street.xodr").read_bytes()
 
     with monkeypatch.context() as patch:
         patch.setenv("PATH", str(atscv.parent))

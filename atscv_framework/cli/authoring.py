@@ -51,6 +51,14 @@ def init(name: Path, black_box: bool) -> None:
 
 
 @click.command()
+def examples() -> None:
+    """Write the files that the guides use into the folder `examples`. Existing files are kept."""
+    from ..host.scaffold import write_examples
+
+    click.echo("Wrote the folder examples." if write_examples(Path("examples")) else "The folder examples is complete.")
+
+
+@click.command()
 @click.argument("name", default="paper")
 @shared("plugin")
 def scenario(name: str, plugins: tuple[str, ...]) -> None:
@@ -116,4 +124,4 @@ def list_plugins(plugins: tuple[str, ...], as_json: bool) -> None:
         raise InputError("\n".join(clashes))
 
 
-COMMANDS = (check, init, scenario, list_plugins)
+COMMANDS = (check, init, examples, scenario, list_plugins)

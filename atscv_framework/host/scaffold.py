@@ -1,4 +1,4 @@
-"""Write a new plugin package, or the skeleton of a black box."""
+"""Write a new plugin package, the skeleton of a black box, or the files that the guides use."""
 
 import keyword
 import re
@@ -34,6 +34,19 @@ def write_package(folder: Path) -> str:
 def write_black_box(folder: Path) -> None:
     """Write a scenario, a simulator and a test into a new folder."""
     _write("black_box", _BLACK_BOX, folder, name=folder.resolve().name)
+
+
+def write_examples(folder: Path) -> bool:
+    """Copy those of the examples that the folder lacks, so that no edit is lost. Returns whether there were any."""
+    here, written = Path(__file__).parent, False
+    # The first is in a wheel, and the second in a clone.
+    source = next(each for each in (here / "templates" / "examples", here.parents[1] / "examples") if each.is_dir())
+    for path in source.rglob("*.*"):
+        if path.suffix != ".pyc" and not (target := folder / path.relative_to(source)).exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(path.read_bytes())
+            written = True
+    return written
 
 
 def _write(template: str, layout: dict[str, str], folder: Path, **words: str) -> None:

@@ -127,6 +127,19 @@ def test_init_refuses(name, message):
     assert message in cli("init", name, code=2).stderr
 
 
+def test_the_examples_are_written_without_losing_an_edit(tmp_path):
+    write("examples/my_av.py", "mine")
+    assert "Wrote" in cli("examples").stdout
+    assert (tmp_path / "examples/my_av.py").read_text() == "mine"
+    assert (tmp_path / "examples/child/child.xosc").read_bytes() == (ROOT / "examples/child/child.xosc").read_bytes()
+    assert "is complete" in cli("examples").stdout
+
+
+def test_a_file_in_the_way_of_the_examples_is_named():
+    write("examples", "mine")
+    assert "examples" in cli("examples", code=3).stderr
+
+
 def test_parameters_are_known_before_a_models_first_use():
     write("s.toml", 'preset = "paper"\n[lane_change]\nunsafe_facter = 0.1')
     for arguments, wanted in (
