@@ -24,7 +24,7 @@ from ..statistics.exposure import per_km
 from ..statistics.intervals import clopper_pearson, monte_carlo_tests
 from ..statistics.partial_rates import as_partial_rate, contributions, in_proportion, part_of, rare_part, share_of
 from ..statistics.severity import severe_rate, severity
-from ..worlds.world import Layout
+from ..worlds.layout import Layout
 from .analysis import Analysis
 from .goal import Goal
 from .loop import Campaign, Stop

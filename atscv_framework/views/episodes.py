@@ -10,7 +10,7 @@ from ..base.errors import InputError, unknown
 from ..runs.store.run import Run
 from ..statistics.ranking import KEPT_FIRST, KEPT_TOP, RANKINGS, rank
 from ..worlds.episode import Episode
-from ..worlds.world import Account
+from ..worlds.layout import Account
 
 # Two crashes are alike within these differences in the gap's arcsinh, the closing speed, the AV's speed, the impact
 # speed and the sort.

@@ -13,7 +13,7 @@ from ...host.design import Design
 from ...scenario.schema import BaseScenario
 from ...statistics.blind_spots import Audit
 from ...worlds.catalogue import world_of
-from ...worlds.world import Layout
+from ...worlds.layout import Layout
 from ..goal import Goal
 
 FORMAT_VERSION = 2

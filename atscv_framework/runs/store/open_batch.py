@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from ...base.files import write_atomically
 from ...worlds.exchange import OpenBatch
-from ...worlds.world import Layout
+from ...worlds.layout import Layout
 from .manifest import damaged
 from .parts import from_table, to_table
 

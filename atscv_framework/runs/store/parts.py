@@ -14,7 +14,7 @@ from ...base.columns import Floats, Ragged
 from ...base.errors import InputError
 from ...base.files import write_atomically
 from ...base.records import Decisions, Records
-from ...worlds.world import Layout
+from ...worlds.layout import Layout
 from .manifest import damaged
 
 FOLDER = "tests"

@@ -12,7 +12,7 @@ from ...statistics.influence import Variable
 from ...statistics.regions import Findings
 from ..chart import Chart
 from ..episode import Episode
-from ..world import Layout, SituationColumn
+from ..layout import Layout, SituationColumn
 from .calling import seeds_of
 from .crash_regions import RegionFinder
 from .parameters import Parameters

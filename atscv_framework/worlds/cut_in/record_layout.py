@@ -7,8 +7,8 @@ import numpy as np
 from ...base.columns import Bools, from_named, named
 from ...base.records import Records
 from ..episode import Episode
+from ..layout import Layout, SituationColumn
 from ..preventive_braking import with_preventive_braking
-from ..world import Layout, SituationColumn
 from .records import TRACE_COLUMNS, Outcomes, Plan
 from .simulation.avoidability import unavoidable
 from .state import CutIn, State

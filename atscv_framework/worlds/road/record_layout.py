@@ -8,8 +8,8 @@ import numpy as np
 from ...base.columns import Bools, Floats, Ints, from_named, named
 from ...base.records import Records
 from ..episode import Episode, Mover
+from ..layout import Account, Layout, SituationColumn
 from ..preventive_braking import with_preventive_braking
-from ..world import Account, Layout, SituationColumn
 from .crash_patterns import crash_patterns
 from .map_trace import MAPPED, straightened
 from .records import ACTIONS, CRASH_TYPES, NONE, RoadOutcomes, RoadPlan, Threats
