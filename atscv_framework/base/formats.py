@@ -16,6 +16,10 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
+def two_digit_percent(fraction: float) -> str:
+    return percent(float(f"{fraction:.2g}"))
+
+
 def plural(unit: str) -> str:
     return unit if unit == "km" else unit + ("es" if unit.endswith("ch") else "s")
 

@@ -6,7 +6,7 @@ The terminal and the top of the report say the same. `wording.py` has all other 
 import math
 from collections.abc import Sequence
 
-from ..base.formats import aligned, percent, plural, rate
+from ..base.formats import aligned, percent, plural, rate, two_digit_percent
 from .figures import CrashPattern, Figures
 from .wording import gate_sentence, is_exact, left_out_own_crashes, rough_percent
 
@@ -51,6 +51,11 @@ def how_sure(result: Figures) -> str:
     )
 
 
+def _up_to(share: float, things: str) -> str:
+    once = float(f"{1 / share:.2g}")
+    return f"up to 1 of {once:,.0f} {things}" if once >= 2 else f"up to {share:.0%} of the {things}"
+
+
 def not_ruled_out(result: Figures) -> str:
     """One sentence on the largest thing that the interval does not allow for."""
     if is_exact(result.stopped, result.low, result.high):
@@ -64,22 +69,18 @@ def not_ruled_out(result: Figures) -> str:
     escapes = {each.kind: each for each in result.escapes if not each.covered}
     if (search := result.search) and search.needed_braking is not None:
         unit, (_, _, high) = _in_unit(result)
-        return (
-            f"A rare fault. A search found no crash that the AV causes itself, which puts those below about "
-            f"{rate(search.high * high / result.high)} per {unit}; that is calibrated, not strict."
-        )
+        bound = f"are probably below {rate(search.high * high / result.high)} per {unit}"
+        beside = "as the interval allows" if search.in_interval else "on top of this rate"
+        return f"A rare fault, or crashes that the AV causes itself. A search found none, so they {bound}, {beside}."
     if search and "unprovoked" in escapes:
         return "A rare fault, or further crashes that the AV causes itself, in scenes that looked harmless."
     if left_out_own_crashes(result):
-        unit, (_, _, high) = _in_unit(result)
-        bound = f"{rate(escapes['unprovoked'].adds * high / result.high)} per {unit}"
-        return f"A rare fault, or crashes that the AV causes itself: none was seen, but they could add {bound}."
+        often = _up_to(escapes["unprovoked"].adds, plural(result.unit_name))
+        return f"A rare fault, or crashes that the AV causes itself in {often}. None was seen."
     if region := escapes.get("region anywhere"):
-        return f"Crashes that no test hinted at, in up to {100 * region.adds:.2g}% of all cases."
+        return f"Crashes that no test hinted at, in up to {two_digit_percent(region.adds)} of all cases."
     if (lapses := escapes.get("lapses")) and lapses.adds:
-        once = float(f"{1 / lapses.frequency:.2g}")
-        often = f"in up to 1 of {once:,.0f} tests" if once >= 2 else f"in up to {lapses.frequency:.0%} of the tests"
-        return f"A rare fault, such as a failure to react {often}."
+        return f"A rare fault, such as a failure to react in {_up_to(lapses.frequency, 'tests')}."
     return "A fault that shows only in rare or harmless-looking cases."
 
 

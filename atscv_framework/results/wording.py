@@ -2,7 +2,7 @@
 
 import math
 
-from ..base.formats import aligned, percent, plural, rate
+from ..base.formats import aligned, percent, plural, rate, two_digit_percent
 from .figures import Escape, Figures, PartialRate, Region, Search, SevereRate
 
 _STOPPED = {
@@ -163,7 +163,7 @@ def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
     sizes = {each.kind: each.adds for each in result.escapes}
     if not result.crashes or "region anywhere" not in sizes:
         return []
-    lines = [f"anywhere, if no test hints at it: up to {100 * sizes['region anywhere']:.2g}% of all cases"]
+    lines = [f"anywhere, if no test hints at it: up to {two_digit_percent(sizes['region anywhere'])} of all cases"]
     if "region nearby" in sizes and result.estimate > 0:
         share = sizes["region nearby"] / result.estimate
         lines.insert(0, f"among the closest calls: up to {share:.0%} of the rate, which the interval allows for")

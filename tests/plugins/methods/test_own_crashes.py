@@ -94,7 +94,8 @@ def test_an_av_that_stays_far_from_a_crash_is_only_probed(scenario):
     # However mild its close calls, the bound cannot be below what testing every one of the scenes would show.
     assert 2.3 / result.search.scenes < result.search.high < result.unprovoked.high / 20
     assert "calibrated, not strict" in details(result)
-    assert "calibrated, not strict" in repr(result)
+    assert "A search found none, so they are probably below" in repr(result)
+    assert "on top of this rate" in repr(result)
 
 
 def test_the_search_ends_early_for_an_av_that_changes_lanes_far_from_any_crash(monkeypatch):
