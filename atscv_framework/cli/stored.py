@@ -1,5 +1,6 @@
 """Commands that show a stored run."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -79,7 +80,7 @@ def _replay_from_above(
     return gif
 
 
-def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
+def _show_cases(run: "Run", place: str, by: str | None, top: int, as_json: bool) -> None:
     from ..results.wording import region_share
     from ..views.cases import findings_of, list_cases
 
@@ -97,8 +98,8 @@ def _show_cases(run: "Run", by: str | None, top: int, as_json: bool) -> None:
     )
     table = aligned(map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)])
     order = "Each region's likeliest crash comes first. " * bool(regions and not by)
-    advice = f"{order}Near misses are ranked by their margin. To repeat a case: atscv export DIR --episode N"
-    advice += ". To watch it: atscv replay DIR --episode N" * ("crash_type" in columns)
+    advice = f"{order}Near misses are ranked by their margin. To repeat a case: atscv export {place} --episode N"
+    advice += f". To watch it: atscv replay {place} --episode N" * ("crash_type" in columns)
     text = "\n\n".join(filter(None, [table, regions, advice]))
     emit(as_json, {"episodes": listed}, text if listed else "The run has no such episode.", _limits(run))
 
@@ -113,9 +114,9 @@ def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], a
     from ..views.episodes import list_episodes
     from ..views.text import figure, printable
 
-    run = _open(folder, plugins)
+    run, place = _open(folder, plugins), shlex.quote(str(folder))
     if run.layout.has_parameters:
-        _show_cases(run, by, top, as_json)
+        _show_cases(run, place, by, top, as_json)
         return
     found, shown = list_episodes(run, by, top), run.layout.shown
     headings = (*(found[0].account.cells if found else ()), *(each.heading for each in shown))
@@ -128,7 +129,7 @@ def episodes(folder: Path, by: str | None, top: int, plugins: tuple[str, ...], a
         situation = (figure(e.situation[each.name], each.decimals) for each in shown)
         rows.append((str(e.episode), *outcome, *map(printable, e.account.cells.values()), *situation))
     text = f"{aligned(rows)}\n\nThe last three columns hold at the {run.layout.words['event']}."
-    text += " Watch one: atscv replay DIR --episode N"
+    text += f" Watch one: atscv replay {place} --episode N"
     nested = ("situation", "account")
     listed = [{k: v for k, v in vars(e).items() if k not in nested} | e.situation | e.account.fields for e in found]
     emit(as_json, {"episodes": listed}, text if found else "The run has no such episode.", _limits(run))

@@ -1,5 +1,6 @@
 """The result of running several AVs on the same tests."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from ..base.formats import aligned, percent, rate, with_warnings
@@ -18,6 +19,11 @@ class Difference:
     high: float
     rhw: float
     """Half the interval's length over the larger of the two rates."""
+
+
+def _safer(difference: Difference) -> str | None:
+    """The AV that crashes less, if the interval tells."""
+    return difference.first if difference.high < 0 else difference.second if difference.low > 0 else None
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,8 +51,7 @@ class Comparison:
             rates = [row[:-1] for row in rates]
         differences: list[tuple[str, ...]] = [("Difference", "estimate", f"paired {interval}", "")]
         for each in self.differences:
-            safer = each.first if each.high < 0 else each.second if each.low > 0 else None
-            said = f"{safer} crashes less" if safer else "no clear difference"
+            said = f"{safer} crashes less" if (safer := _safer(each)) else "no clear difference"
             name = f"{each.first} minus {each.second}"
             differences.append((name, rate(each.estimate), f"{rate(each.low)} to {rate(each.high)}", said))
         return rates, differences
@@ -57,10 +62,18 @@ class Comparison:
         first, *others = self.results
         return [first.meaning, *(note for note in first.notes if all(note in other.notes for other in others))]
 
+    def _verdict(self) -> str:
+        wins = Counter(filter(None, map(_safer, self.differences)))
+        best, others = next((av for av, count in wins.items() if count == len(self.results) - 1), None), "the others"
+        if len(self.results) == 2:
+            others = next((each.av for each in self.results if each.av != best), others)
+        found = f"{best} crashes less than {others}" if best else "No AV clearly crashes least"
+        return f"{found} in the scenario {self.results[0].scenario}."
+
     def summary(self) -> str:
         """All but the warnings."""
         ending = [f"The same {self.tests:,} tests for each AV. Seed {self.seed}.", *self.notes]
-        return "\n\n".join([*map(aligned, self.tables()), "\n".join(ending)])
+        return "\n\n".join([self._verdict(), *map(aligned, self.tables()), "\n".join(ending)])
 
     def __repr__(self) -> str:
         return with_warnings(self.summary(), self.warnings)

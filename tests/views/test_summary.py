@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from helpers import cli
 
-from atscv_framework import evaluate, open_run
+from atscv_framework import compare, evaluate, open_run
+from atscv_framework.base.formats import two_digit_percent
 from atscv_framework.results.summary import summary
 from atscv_framework.views.report.run import render_run
 
@@ -72,3 +73,26 @@ def test_the_report_of_an_earlier_release_finds_the_patterns_anew():
     old = open_run(Path(__file__).parents[1] / "data" / "run-v1")
     assert not old.result.crash_patterns
     assert "<svg" in render_run(old).partition("All figures")[0]
+
+
+def test_what_a_short_run_cannot_rule_out_is_given_as_a_frequency(on_the_road):
+    once = round(float(f"{1 / on_the_road.result.unprovoked.high:.2g}"))
+    assert f"causes itself in up to 1 of {once} drives. None was seen." in summary(on_the_road.result)
+
+
+@pytest.mark.parametrize(("fraction", "text"), [(1.0, "100%"), (0.996, "100%"), (0.2149, "21%"), (3.14e-5, "0.0031%")])
+def test_a_percentage_of_two_digits_is_written_out(fraction, text):
+    assert two_digit_percent(fraction) == text
+
+
+def test_a_comparison_opens_with_its_verdict():
+    weak, strong = "idm(max_brake=3)", "idm(max_brake=9)"
+    assert str(compare([weak, strong], seed=0)).startswith(f"{strong} crashes less than {weak} in the scenario paper.")
+    assert str(compare([weak, "idm", strong], seed=0)).startswith(f"{strong} crashes less than the others")
+    assert str(compare([strong, "idm(max_brake=9.001)"], seed=0)).startswith("No AV clearly crashes least")
+
+
+def test_the_list_of_episodes_ends_with_a_command_for_this_run(on_the_road):
+    assert (
+        f"atscv replay {shlex.quote(str(on_the_road.folder))} --episode" in cli("episodes", on_the_road.folder).stdout
+    )
