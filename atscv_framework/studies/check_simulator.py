@@ -23,8 +23,10 @@ def check_simulator(experiment: Experiment, timeout: float) -> tuple[list[Findin
         try:
             started = time.perf_counter()
             records = runner.run([Job(0, _CASES, plan)])
-            seconds = (time.perf_counter() - started) / _CASES
+            between = time.perf_counter()
             again = runner.run([Job(0, 2, plan.take(np.array([0, 0])), numbers=(0, _CASES))])
+            # The first cases may have paid for a compilation or a start.
+            seconds = min((between - started) / _CASES, (time.perf_counter() - between) / 2)
         except AVError as error:
             return [Finding("error", "runs", str(error))], None
     ran = Finding("ok", "runs", f"It ran {_CASES} natural cases, of which {records.crashed.sum()} crashed.")
