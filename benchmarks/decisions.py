@@ -1,4 +1,4 @@
-"""What users decide on: the safety gate, avoidable crashes, paired differences and the rate of severe crashes."""
+"""What users decide on: the safety gate, paired differences and the rate of severe crashes."""
 
 import statistics
 from collections.abc import Iterator
@@ -15,12 +15,11 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import Traffic
 from atscv_framework.worlds.cut_in.simulation.following import follow_all
 
-from .avs.panel import FullBrake, Lapsing, NoReaction
+from .avs.panel import Lapsing, NoReaction
 from .common import remembered, table
 
 _JUST_ABOVE = 1.005
 _SEVERE = 2.5
-_LONG, _RHW_OF_A_PART = 60_000, 0.2
 
 
 def severe_truth(av: str, preset: str, impact_speed: float) -> float:
@@ -54,27 +53,6 @@ def _lapses(lapses: float, limit: float, seeds: int) -> list[object]:
     return [f"{lapses:g}", f"{truth:.2e}", f"{limit:g}", *shares, f"{tests:,.0f}"]
 
 
-def _avoidable(preset: str, av: str, seeds: int) -> list[object]:
-    """On the road the unavoidable rate depends on the AV's own driving, so a long run of nade stands for the truth."""
-    if preset == "passing":
-        long = evaluate(av, preset, method="nade", tests=_LONG, seed=1_000_000)
-        assert long.unavoidable is not None
-        whole, sure = long.estimate, long.unavoidable.estimate
-    else:
-        whole, sure = (exact(each, preset, tolerance=0.005).estimate for each in (av, FullBrake))
-    runs = [evaluate(av, preset, rate="avoidable", rhw=_RHW_OF_A_PART, seed=seed) for seed in range(seeds)]
-    parts = ([run.avoidable for run in runs], whole - sure), ([run.unavoidable for run in runs], sure)
-    covered = [sum(each.low <= rate <= each.high for each in found if each) for found, rate in parts]
-    tests = statistics.median(run.tests for run in runs)
-    return [
-        f"`{preset}`",
-        av,
-        f"{1 - sure / whole:.0%}",
-        *(f"{count} of {seeds}" for count in covered),
-        f"{tests:,.0f}",
-    ]
-
-
 def _paired(preset: str, first: str, second: str, method: str, seeds: int) -> list[object]:
     truth = exact(first, preset).estimate - exact(second, preset).estimate
     runs = [compare([first, second], preset, method=method, seed=seed) for seed in range(seeds)]
@@ -94,7 +72,7 @@ def _paired(preset: str, first: str, second: str, method: str, seeds: int) -> li
 
 
 def _cell(kind: str, *arguments: object) -> list[object]:
-    compute = {"gate": _gate, "lapses": _lapses, "avoidable": _avoidable, "paired": _paired}[kind]
+    compute = {"gate": _gate, "lapses": _lapses, "paired": _paired}[kind]
     return list(remembered(" ".join(map(str, (kind, *arguments))), lambda: compute(*arguments)))  # type: ignore[operator]
 
 
@@ -110,8 +88,6 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     with ProcessPoolExecutor(workers) as pool:
         gate_rows = [pool.submit(_cell, "gate", *cell, seeds) for cell in gates]
         lapse_rows = [pool.submit(_cell, "lapses", share, 2e-5, seeds) for share in (0.01, 0.001, 0.0)]
-        parts = [("highway", "idm", seeds), ("highway", "idm(max_brake=8)", seeds), ("passing", "idm", seeds // 2)]
-        part_rows = [pool.submit(_cell, "avoidable", *cell) for cell in parts]
         pair_rows = [pool.submit(_cell, "paired", *cell, seeds) for cell in pairs]
     yield (
         f"The gate for an AV whose exact rate is {_JUST_ABOVE - 1:.1%} above the limit, and the coverage of the rate "
@@ -121,12 +97,6 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     yield f"The gate on `highway` for an AV that brakes at 9 m/s², but lapses in a share of its tests; {seeds} seeds.\n"
     header = ["lapses", "true rate", "limit", "pass", "undecided", "too high", "median tests"]
     yield table(header, (row.result() for row in lapse_rows))
-    yield (
-        f"`adaptive` with `--rate avoidable --rhw {_RHW_OF_A_PART}`. The truth is exact, and on `passing` from "
-        f"{_LONG:,} tests of `nade`.\n"
-    )
-    header = ["preset", "AV", "avoidable share", "covers avoidable", "covers unavoidable", "median tests"]
-    yield table(header, (row.result() for row in part_rows))
     yield (
         f"`atscv compare`: coverage of the exact difference over {seeds} seeds, and the median tests of both AVs "
         "together. The separate runs (20 seeds) reach the same precision of the difference.\n"

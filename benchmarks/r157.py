@@ -20,13 +20,15 @@ from .common import REAL_CUT_INS, remembered, table
 JRC, APPROACHES = REAL_CUT_INS.with_name("jrc"), REAL_CUT_INS.with_name("real_approaches.csv")
 _DRIVERS = {"r157": "r157", "fsm": "fsm", "careful-driver": "careful", "rss": "rss"}
 _KINDS = ("cut-in", "cut-out", "braking")
-_REAL, _THEIRS, _FAST = "real approaches", "their ACC", "fast cut-ins"
+_REAL, _THEIRS, FAST = "real approaches", "their ACC", "fast cut-ins"
+FAST_BRAKING = "fast brakings"
+_FAST_KINDS = {FAST: "r157-cut-in", FAST_BRAKING: "r157-braking"}
 _FAST_RANGES = {"av_speed": (22, 30), "bv_speed": (12, 26), "gap": (8, 120)}
 _OWN = {_THEIRS: TheirACC, "shy": Shy}
 _CELLS = {  # with the most tests of `exact`
     (_REAL, _THEIRS): 140_000,
     ("r157-cut-in", "rss"): 560_000,
-    **{(_FAST, av): 560_000 for av in ("rss", "fsm", "aeb", "r157", "careful-driver", "shy")},
+    **{(FAST, av): 560_000 for av in ("rss", "fsm", "aeb", "r157", "careful-driver", "shy")},
     ("r157-cut-out", "aeb"): 140_000,
     ("r157-braking", "careful-driver(max_brake=5)"): 140_000,
 }
@@ -47,11 +49,11 @@ def agreement(kind: str, driver: str) -> str:
     return str(remembered(f"r157 jrc {kind} {driver}", compute))
 
 
-def _scenario(name: str) -> Any:
-    if name == _FAST:
+def scenario(name: str) -> Any:
+    if name in _FAST_KINDS:
         uniform = {"distribution": "uniform"}
         ranges = {f"initial.{key}": uniform | {"low": low, "high": high} for key, (low, high) in _FAST_RANGES.items()}
-        return load_scenario("r157-cut-in", ranges | {"step": 0.1, "duration": 14})
+        return load_scenario(_FAST_KINDS[name], ranges | {"step": 0.1, "duration": 14})
     if name != _REAL:
         return name
     with tempfile.TemporaryDirectory() as folder:
@@ -63,7 +65,7 @@ def _scenario(name: str) -> Any:
 
 def run(name: str, av: str, method: str, seed: int) -> dict[str, Any]:
     def compute() -> dict[str, Any]:
-        parts = _OWN.get(av, av), _scenario(name)
+        parts = _OWN.get(av, av), scenario(name)
         if method == "exact":
             return vars(exact(*parts, max_tests=_CELLS[name, av]))
         goal: dict[str, Any] = {"tests": _PLAIN} if method == "nde" else {}

@@ -1,6 +1,7 @@
 """Brute force on `traffic`: natural tests, with nothing twisted and no surrogate."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
@@ -23,6 +24,7 @@ UNLUCKY = 0.024
 this: in each of 40 decisions, 1e-4 for each of the six places near the AV."""
 CHUNK = 100_000
 _PRECISION = 0.05
+_CHUNKS_FOR_PARTS = 4
 _CRASHES = 2500  # among the unlucky tests: ±3.3% at 90%
 
 
@@ -36,20 +38,32 @@ def spec(av: str) -> AVSpec:
     return as_spec(*(TUNED | SUDDEN | HELD_OUT).get(av, (av,)))
 
 
+def _drive(av: str, below: float, chunk: int) -> Iterator[Any]:
+    """The outcomes in a chunk of the tests whose random number is below a limit."""
+    registry, road = _loaded()
+    plan = road.natural(CHUNK, np.random.default_rng([crc32(f"{av} {below}".encode()), chunk]))
+    plan, done = replace(plan, luck=plan.luck * below), 0
+    for part in drive(road, Driver(load_av(spec(av), registry), road.scenario, chunk), plan, np.arange(CHUNK)):
+        assert (plan.luck[done : done + len(part)][part.manoeuvre >= 0] < UNLUCKY).all()
+        done += len(part)
+        yield part
+
+
 def count(av: str, below: float, chunk: int) -> list[int]:
-    """Provoked and unprovoked crashes in a chunk of the tests whose random number is below a limit."""
+    """Provoked and unprovoked crashes."""
 
     def run() -> list[int]:
-        (registry, road), counts = _loaded(), np.zeros(2, int)
-        plan = road.natural(CHUNK, np.random.default_rng([crc32(f"{av} {below}".encode()), chunk]))
-        plan, done = replace(plan, luck=plan.luck * below), 0
-        for part in drive(road, Driver(load_av(spec(av), registry), road.scenario, chunk), plan, np.arange(CHUNK)):
-            assert (plan.luck[done : done + len(part)][part.manoeuvre >= 0] < UNLUCKY).all()
-            counts += np.bincount(part.manoeuvre[part.crashed] < 0, minlength=2)
-            done += len(part)
-        return [int(each) for each in counts]
+        own = np.concatenate([part.manoeuvre[part.crashed] < 0 for part in _drive(av, below, chunk)])
+        return [int((~own).sum()), int(own.sum())]
 
     return list(remembered(f"traffic brute force {av} {below} {chunk}", run))
+
+
+def provoked_parts(av: str) -> list[float]:
+    """The avoidable and the unavoidable rate of an AV that does not crash by itself."""
+    parts = (part for chunk in range(_CHUNKS_FOR_PARTS) for part in _drive(av, UNLUCKY, chunk))
+    sure = np.concatenate([part.unavoidable[part.crashed] > 0 for part in parts])
+    return [UNLUCKY * int(each.sum()) / (_CHUNKS_FOR_PARTS * CHUNK) for each in (~sure, sure)]
 
 
 def unlucky(av: str) -> tuple[int, int]:
