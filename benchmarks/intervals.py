@@ -30,7 +30,7 @@ from .common import remembered, table
 AVS = {**PANEL, **UNLIKE}
 ALL_AVS = {**AVS, **TUNED, **HELD_OUT}
 PRESETS = ("paper", "highway")
-SEEDS, _SEEDS_A_TASK = 100, 20
+SEEDS, _SEEDS_A_TASK = 40, 20
 
 
 class SharedNADE(NADE):

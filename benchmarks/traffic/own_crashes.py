@@ -3,19 +3,21 @@
 import math
 import statistics
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
 from atscv_framework import evaluate
 from atscv_framework.plugin import normal_quantile
 from atscv_framework.runs.loop import Status
+from atscv_framework.studies.calibrate import Repeat
 
 from ..avs.overtaking import HELD_OUT, SUDDEN, TUNED
+from ..cells import Cell
 from ..common import remembered, table
 from .brute_force import CHUNK, UNLUCKY, count, spec
 
-_SEEDS = 30
+_SEEDS, _SEEDS_OF_THE_OTHERS = 30, 10
 _PLAIN_CHUNKS = {"careless": 6, "hasty": 10, "careful": 10} | dict.fromkeys(SUDDEN | HELD_OUT, 4)
 _SOUND = {  # with their seeds
     ("idm", "traffic"): _SEEDS,
@@ -24,7 +26,7 @@ _SOUND = {  # with their seeds
     ("idm-mobil", "traffic"): 5,
 }
 _SHORT = 1000  # tests at most, where only the bound before the first crash matters
-_ROUGH = 0.2  # an RHW on the way to the default one
+ROUGH = 0.2  # an RHW on the way to the default one
 Runs = list[dict[str, Any]]
 
 
@@ -54,7 +56,7 @@ def run(av: str, seed: int, scenario: str = "traffic", method: str = "adaptive")
 
         def watch(status: Status) -> None:
             if (found := status.estimate) and found.search:
-                if found.settled and found.rhw <= _ROUGH:
+                if found.settled and found.rhw <= ROUGH:
                     rough.append((status.tests, found.low, found.high))
                 if found.search.needed_braking is not None:
                     bounds.add(found.search.high)
@@ -64,6 +66,15 @@ def run(av: str, seed: int, scenario: str = "traffic", method: str = "adaptive")
         return result.to_dict() | {"rough": rough[0] if rough else None, "least_bound": min(bounds, default=1.0)}
 
     return dict(remembered(f"own crashes {av} {scenario} {method} {seed}", compute))
+
+
+def to_a_rough_rate(pool: Executor, av: str, seeds: int) -> Cell:
+    """Each run as it stood when it first had the RHW `ROUGH`, or at its end."""
+    runs = pool.map(partial(run, av), range(min(seeds, _SEEDS)))
+    stands = [each["rough"] or (each["tests"], each["low"], each["high"]) for each in runs]
+    return Cell(
+        [Repeat((low + high) / 2, low, high, tests, True, False) for tests, low, high in stands], truth(av).whole
+    )
 
 
 def _of_all(hits: Iterable[bool]) -> str:
@@ -98,7 +109,7 @@ def _tests(runs: Runs) -> float:
 
 def report(seeds: int, workers: int) -> Iterator[str]:
     seeds, faulty = min(seeds, _SEEDS), [*TUNED, *HELD_OUT, *SUDDEN]
-    cells = {(av, "traffic", "adaptive"): seeds for av in faulty}
+    cells = {(av, "traffic", "adaptive"): seeds if av in TUNED else min(seeds, _SEEDS_OF_THE_OTHERS) for av in faulty}
     cells |= {(*cell, method): min(most, seeds) for cell, most in _SOUND.items() for method in ("provoked", "adaptive")}
     with ProcessPoolExecutor(workers) as pool:
         truths = dict(zip(faulty, pool.map(truth, faulty), strict=True))
@@ -108,7 +119,7 @@ def report(seeds: int, workers: int) -> Iterator[str]:
         }
     own = {av: runs[av, "traffic", "adaptive"] for av in faulty}
     header = ["AV", "own rate (crashes)", "found", "bound held", "whole rate", "mean estimate", "covers"]
-    header += ["median tests (RHW)", f"to an RHW of {_ROUGH} (covers)"]
+    header += ["median tests (RHW)", f"to an RHW of {ROUGH} (covers)"]
     rows = [_search(av, own[av], truths[av]) + _rate(own[av], truths[av]) for av in (*TUNED, *HELD_OUT)]
     yield table(header, rows)
     worst = _of_all(max(TUNED, key=lambda av: own[av][seed]["estimate"]) == "careless" for seed in range(seeds))
