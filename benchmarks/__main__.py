@@ -10,6 +10,7 @@ from .common import ROOT, machine
 
 DOCS = ROOT / "docs"
 SECTIONS = (
+    "peers",
     "road",
     "road-nade",
     "traffic",
@@ -21,6 +22,7 @@ SECTIONS = (
     "faults",
     "intervals",
     "decisions",
+    "avoidable",
     "highway",
     "real",
     "study",
@@ -48,7 +50,20 @@ def _study(workers: int) -> Iterator[str]:
 def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> None:
     """Run SECTIONS, by default all. Statistical results are kept in build/benchmarks; delete it to start anew."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core each, set before numpy loads
-    from . import adaptive, brute_force, decisions, faults, intervals, network, r157, road, speed, sumo
+    from . import (
+        adaptive,
+        avoidable,
+        brute_force,
+        decisions,
+        faults,
+        intervals,
+        network,
+        peers,
+        r157,
+        road,
+        speed,
+        sumo,
+    )
     from .black_box import report as black_box
     from .black_box import speed as black_box_speed
     from .openscenario import report as openscenario
@@ -56,6 +71,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     from .traffic import report as traffic
 
     reports: dict[str, Callable[[], Iterator[str]]] = {
+        "peers": lambda: peers.report(seeds, workers, DOCS / "images" / "peers.png"),
         "road": lambda: road.report(seeds, workers),
         "road-nade": lambda: road.nade_report(seeds, workers),
         "traffic": lambda: traffic.report(seeds, workers, plain),
@@ -67,6 +83,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
         "faults": lambda: faults.report(seeds, workers),
         "intervals": lambda: intervals.report(seeds, workers),
         "decisions": lambda: decisions.report(seeds, workers),
+        "avoidable": lambda: avoidable.report(seeds, workers),
         "highway": lambda: brute_force.highway(workers),
         "real": lambda: brute_force.real_cut_ins(seeds, workers),
         "study": lambda: _study(workers),
@@ -79,7 +96,7 @@ def main(sections: tuple[str, ...], seeds: int, workers: int, plain: int) -> Non
     for name in sections or SECTIONS:
         text = "\n".join(reports[name]())
         text += f"\nMeasured on {machine()}.\n" * (
-            name in ("network", "black-box-speed", "openscenario", "speed", "sumo")
+            name in ("peers", "network", "black-box-speed", "openscenario", "speed", "sumo")
         )
         click.echo(text)
         page = DOCS / ("methods/paper.md" if name == "study" else "benchmarks.md")

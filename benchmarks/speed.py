@@ -89,20 +89,14 @@ def highway_env_rate(episodes: int = 300) -> float:
     return episodes / seconds(run)
 
 
-def _against_highway_env() -> list[object]:
+def _paper_against_highway_env() -> list[float]:
     tests = 5_000_000
     evaluate(method="nde", tests=1000)
     pairs = [(tests / seconds(lambda: evaluate(method="nde", tests=tests)), highway_env_rate()) for _ in range(3)]
-    ours, theirs = (statistics.median(side) for side in zip(*pairs, strict=True))
-    return [
-        "nde on `paper` against highway-env",
-        f"{ours:,.0f} / {theirs:,.0f} episodes a second",
-        f"{ours / theirs:,.0f}",
-        "≥ 2,000",
-    ]
+    return [statistics.median(side) for side in zip(*pairs, strict=True)]
 
 
-def _traffic_against_highway_env() -> list[object]:
+def _traffic_against_highway_env() -> list[float]:
     """Its bare road again, with the cars of some natural scenes, which follow by IDM and change lanes by MOBIL."""
     from highway_env.road.road import Road, RoadNetwork
     from highway_env.vehicle.behavior import IDMVehicle
@@ -124,9 +118,12 @@ def _traffic_against_highway_env() -> list[object]:
 
     evaluate("idm", "traffic", method="nde", tests=10)
     pairs = [(tests / seconds(ours), len(cars) / seconds(theirs)) for _ in range(3)]
-    fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
-    measured = f"{fast:,.0f} / {slow:.2f} episodes a second"
-    return ["nde on `traffic` against highway-env", measured, f"{fast / slow:,.0f}", "≥ 1,500"]
+    return [statistics.median(side) for side in zip(*pairs, strict=True)]
+
+
+def against_highway_env() -> dict[str, list[float]]:
+    """For each preset, our natural tests a second and its episodes a second."""
+    return {"paper": _paper_against_highway_env(), "traffic": _traffic_against_highway_env()}
 
 
 def _many_cars() -> Iterator[list[object]]:
@@ -209,6 +206,6 @@ def _long_run(folder: Path) -> Iterator[list[object]]:
 def report() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        rows = [_against_highway_env(), _traffic_against_highway_env(), *_start_up(), *_workers(folder), *_scaling()]
+        rows = [*_start_up(), *_workers(folder), *_scaling()]
         rows += [*_many_cars(), *_control_steps(folder), *_long_run(folder)]
     yield table(["what", "measured", "ratio", "target"], rows)
