@@ -74,8 +74,8 @@ def not_ruled_out(result: Figures) -> str:
         return f"A rare fault, or crashes that the AV causes itself. A search found none, so they {bound}, {beside}."
     if search and "unprovoked" in escapes:
         return "A rare fault, or further crashes that the AV causes itself, in scenes that looked harmless."
-    if left_out_own_crashes(result):
-        often = _up_to(escapes["unprovoked"].adds, plural(result.unit_name))
+    if left_out_own_crashes(result) and (adds := escapes["unprovoked"].adds):
+        often = _up_to(adds, plural(result.unit_name))
         return f"A rare fault, or crashes that the AV causes itself in {often}. None was seen."
     if region := escapes.get("region anywhere"):
         return f"Crashes that no test hinted at, in up to {two_digit_percent(region.adds)} of all cases."

@@ -10,9 +10,7 @@ import numpy as np
 
 from atscv_framework.plugin import Floats, Ints
 
-_TOP = (
-    1 / 8
-)  # times the share of the pool that is tested: before any crash, interest is even up to that rank, and falls
+_TOP = 1 / 8  # times the tested share of the pool: before any crash, interest is even up to that rank, and falls
 _FALL = 1.5  # as this power of the rank. A higher one trusts the stand-in more
 _LIKELY = 5  # times that rank: down to there a first crash is expected, which sets the bound while none is found
 _LEARNT, _HALF_LEARNT = 0.75, 2  # the share of tests that go to the ranks of known crashes, and crashes for half of it
