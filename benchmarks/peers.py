@@ -5,6 +5,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from atscv_framework.base.formats import two_digit_count
 from atscv_framework.views.palette import BLUE, GREY, ORANGE
 from atscv_framework.views.plots.run import new_figure
 
@@ -43,13 +44,9 @@ def _tasks(pool: Executor, seeds: int) -> dict[str, _Task]:
     return tasks | {f"A careless overtaker, to ±{own_crashes.ROUGH:.0%}": _Task(careless, {}, own_crashes.ROUGH)}
 
 
-def _roughly(number: float) -> str:
-    return f"{float(f'{number:.2g}'):,.0f}"
-
-
 def _test_rows(name: str, task: _Task) -> Iterator[list[object]]:
     theirs = [(peer, str(group), group.tests) for peer, group in task.peers.items()]
-    theirs.append((_PLAIN, _roughly(plain := task.ours.plain_tests(task.rhw)), plain))
+    theirs.append((_PLAIN, two_digit_count(plain := task.ours.plain_tests(task.rhw)), plain))
     for at, (peer, shown, tests) in enumerate(theirs):
         ratio = tests / task.ours.tests
         yield [
@@ -57,14 +54,14 @@ def _test_rows(name: str, task: _Task) -> Iterator[list[object]]:
             str(task.ours) * (not at),
             peer,
             shown,
-            f"{ratio:.1f}" if ratio < 10 else _roughly(ratio),
+            f"{ratio:.1f}" if ratio < 10 else two_digit_count(ratio),
         ]
 
 
 def _other_rows() -> Iterator[list[object]]:
     for preset, (ours, theirs) in remembered("highway-env", speed.against_highway_env).items():
         task = f"Natural tests a second, preset `{preset}`"
-        yield [task, f"{ours:,.0f}", "highway-env", f"{theirs:.3g}", _roughly(ours / theirs)]
+        yield [task, f"{ours:,.0f}", "highway-env", f"{theirs:.3g}", two_digit_count(ours / theirs)]
     agrees = remembered("esmini", lambda: [each.agrees for each in against_esmini()])
     yield ["OpenSCENARIO cases", f"{sum(agrees)} end alike", "esmini", f"{len(agrees)} played", ""]
 
@@ -77,7 +74,7 @@ def _plot(tasks: dict[str, _Task], path: Path) -> None:
         axes.text(11, place, name.replace("`", ""), weight="bold", va="center")
         bars = [("adaptive (default)", task.ours.tests, str(task.ours), BLUE)]
         bars += [(peer.replace("`", ""), each.tests, str(each), ORANGE) for peer, each in task.peers.items()]
-        bars.append((_PLAIN, plain := task.ours.plain_tests(task.rhw), _roughly(plain), GREY))
+        bars.append((_PLAIN, plain := task.ours.plain_tests(task.rhw), two_digit_count(plain), GREY))
         for label, tests, shown, colour in bars:
             place += 1
             labels[place] = label

@@ -20,6 +20,10 @@ def two_digit_percent(fraction: float) -> str:
     return percent(float(f"{fraction:.2g}"))
 
 
+def two_digit_count(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.0f}"
+
+
 def plural(unit: str) -> str:
     return unit if unit == "km" else unit + ("es" if unit.endswith("ch") else "s")
 

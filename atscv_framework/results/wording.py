@@ -2,7 +2,7 @@
 
 import math
 
-from ..base.formats import aligned, percent, plural, rate, two_digit_percent
+from ..base.formats import aligned, percent, plural, rate, two_digit_count, two_digit_percent
 from .figures import Escape, Figures, PartialRate, Region, Search, SevereRate
 
 _STOPPED = {
@@ -128,9 +128,7 @@ def _unseen_lapses(escape: Escape) -> str:
     if escape.covered:
         return "the interval allows for a failure to react, however rare"
     once = 1 / escape.frequency
-    often = (
-        f"1 of {float(f'{once:.2g}'):,.0f} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
-    )
+    often = f"1 of {two_digit_count(once)} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
     return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 from ..base.errors import blaming
+from ..base.formats import two_digit_count
 from ..base.records import Planned, Records
 from ..base.seeds import Stream, generator
 from ..statistics.blind_spots import Audit
@@ -231,7 +232,7 @@ def draw_batch(campaigns: list[Campaign]) -> list[Planned | None]:
 def _cost_forecast(estimate: Estimate, tests: int, needed: float, goal: Goal) -> str:
     fewer = max(expected_tests(estimate, tests, 2 * goal.rhw, goal.confidence), tests)
     return (
-        f"After {tests:,} tests, an RHW of {goal.rhw:g} looks to take about {float(f'{needed:.2g}'):,.0f} in all, and "
-        f"--rhw {2 * goal.rhw:g} about {float(f'{fewer:.2g}'):,.0f}. Crashes that are scattered over common cases, or "
+        f"After {tests:,} tests, an RHW of {goal.rhw:g} looks to take about {two_digit_count(needed)} in all, and "
+        f"--rhw {2 * goal.rhw:g} about {two_digit_count(fewer)}. Crashes that are scattered over common cases, or "
         "are a small part of all, take many tests."
     )
