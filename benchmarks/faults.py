@@ -16,6 +16,7 @@ from atscv_framework.studies.calibrate import Repeat, run_once
 from .avs.faulty import CORNERS, FAULTS, HELD_OUT, SCATTERED, Faulty
 from .avs.panel import PANEL
 from .avs.road import REFERENCE
+from .cells import Cell, Group
 from .common import remembered, table
 from .intervals import loaded
 from .traffic.report import PANEL as IN_TRAFFIC
@@ -64,20 +65,13 @@ def _runs(pool: Executor, preset: str, avs: list[str], seeds: int) -> dict[str, 
 
 
 def _rows(pool: Executor, preset: str, avs: list[str], seeds: int, label: str) -> Iterator[list[str]]:
-    truths, pooled = {av: pool.submit(truth, preset, av) for av in (_SOUND, *avs)}, []
+    truths, cells = {av: pool.submit(truth, preset, av) for av in (_SOUND, *avs)}, []
     for av, runs in _runs(pool, preset, avs, seeds).items():
         rate, error = _of(truths[av].result())
-        errors, covered = [run.estimate / rate - 1 for run in runs], [run.low <= rate <= run.high for run in runs]
-        pooled += covered
-        yield [
-            av,
-            f"{rate:.2e} ± {error / rate:.1%}",
-            f"{rate / _of(truths[_SOUND].result())[0] - 1:.0%}" * (av in FAULTS),
-            f"{statistics.mean(errors):+.1%} ± {1.96 * statistics.stdev(errors) / seeds**0.5:.1%}",
-            f"{statistics.mean(covered):.2f}",
-            f"{statistics.median(run.tests for run in runs):,.0f}",
-        ]
-    yield [f"**{label}, pooled over {seeds} seeds**", "", "", "", f"{statistics.mean(pooled):.3f}", ""]
+        cells.append(cell := Cell(runs, rate))
+        adds = f"{rate / _of(truths[_SOUND].result())[0] - 1:.0%}" * (av in FAULTS)
+        yield [av, f"{rate:.2e} ± {error / rate:.1%}", adds, cell.bias, f"{cell.coverage:.2f}", f"{cell.tests:,.0f}"]
+    yield [f"**{label}, pooled over {seeds} seeds**", "", "", "", f"{Group(cells).coverage:.3f}", ""]
 
 
 def _of(found: dict[str, Any]) -> tuple[float, float]:
