@@ -14,6 +14,7 @@ from networks import QUICK, ROUTES, network
 from atscv_framework import Command, RunError, evaluate, load_scenario, open_run
 from atscv_framework.plugin import run_program
 from atscv_framework.views.episodes import most_critical
+from atscv_framework.worlds.road.records import FRONT
 from atscv_framework.worlds.sumo.clients import libsumo
 
 NATURAL = QUICK | {"hard_braking.rate": 0, "lane_change.unsafe_factor": 0}
@@ -88,6 +89,17 @@ def test_a_ramming_av_crashes_although_the_files_ignore_accidents(monkeypatch):
     )
     with pytest.raises(RunError, match="but SUMO reports no collision"):
         evaluate(lambda obs: 3.0, load_scenario(config, NATURAL | {"duration": 12}), method="nde", tests=8, seed=0)
+
+
+def test_a_gentle_touch_of_the_car_ahead_while_braking_is_a_front_crash():
+    def law(obs):
+        closing = max(-obs.relative_speed, 0.0)
+        return -(closing**2) / (2 * (obs.gap + 0.05)) if closing**2 > 8 * obs.gap else 2.0
+
+    in_line = '<vType id="t" maxSpeed="15" sigma="0" lcSpeedGain="0" lcKeepRight="0"/><flow type="t" '
+    result = watched(network(routes=EVEN.replace("<flow ", in_line)), lambda *_: 0, 24, {"duration": 12}, law)[1]
+    assert result.crashes > 12
+    assert set(open_run("run").records.outcomes.crash_type) <= {0, FRONT}
 
 
 @pytest.mark.parametrize("begin", [0, 57])

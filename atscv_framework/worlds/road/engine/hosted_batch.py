@@ -34,15 +34,15 @@ class HostedBatch(Batch):
         return RoadObservation.of(seven, lane, lanes, obs.lateral_speed, lambda: obs.others, offset)
 
     def _move(self, accelerations: Floats, step: int) -> None:
-        cars, speed = self._cars, float(self._cars.speed[0, 0])
+        cars, speed = self._cars, self._cars.speed.copy()
         stepped = self._physics.advance(cars, accelerations)
-        self._distance += self._counts * (speed + float(cars.speed[0, 0])) / 2 * self._scenario.step
+        travelled = (speed + cars.speed) / 2 * self._scenario.step
+        self._distance += self._counts * float(travelled[0, 0])
         self._counts = stepped.counts
         self._ignored[0] += stepped.ignored
         self._detector.measure(cars)
         if stepped.partner is not None:
-            before = cars.x - cars.speed * self._scenario.step
-            self._detector.note(cars, before, np.zeros(1, np.int64), np.array([stepped.partner]))
+            self._detector.note(cars, cars.x - travelled, np.zeros(1, np.int64), np.array([stepped.partner]))
             self._avoidability.crashed(np.zeros(1, np.int64), cars, accelerations, step + 1, self._last)
         if stepped.partner is not None or stepped.over or not (stepped.counts or self._manoeuvres[0, 0, 0] >= 0):
             self._last[0] = step + 1
