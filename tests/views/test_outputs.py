@@ -17,6 +17,7 @@ from helpers import EXAMPLES, cli, cli_json, need, numbers, write
 from PIL import Image
 
 from atscv_framework import evaluate, open_run, plots
+from atscv_framework.base.formats import rate
 from atscv_framework.views.episodes import load_episode
 from atscv_framework.worlds.sumo.install import find_program
 
@@ -47,6 +48,7 @@ def test_the_report_in_a_browser(tmp_path):
     page = chromium("--dump-dom", address)
     verdict = html.unescape(re.search('id="verdict">(.*?)</p>', page)[1])
     assert verdict.count(HOSTILE) == 2
+    assert f'<span class="rate">{rate(result.estimate)}</span>' in verdict
     assert "<script" not in page
     assert all(source.startswith("data:") for source in re.findall('(?:src|href)="([^"]*)"', page))
     assert "not to be trusted" in page
