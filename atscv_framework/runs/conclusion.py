@@ -296,7 +296,7 @@ def _shortfall(records: Records, estimate: Estimate, goal: Goal, stopped: Stop, 
         plain = clopper_pearson(0, records.tests, goal.confidence)[1]
         found.append(
             f"No crash was seen in {tests:,} tests. That does not make the rate 0: all that is known is "
-            f"the upper bound, {estimate.high:.3g}."
+            f"the upper bound, {estimate.high:.3g} for each test."
             + " With so few tests, --method nde gives a lower one. Use that, or run more."
             * bool(estimate.high > 2 * plain and (records.weight != 1).any())
         )

@@ -40,8 +40,8 @@ from .studies.traffic_statistics import natural_traffic
 
 _MOST_COMPARED = 1000
 _NOT_SEARCHED = (
-    "On a network, no search looks for crashes that the AV causes itself, since no stand-in can screen its scenes. "
-    "Only the tests without a rare manoeuvre show those."
+    "On a SUMO network, no search looks for crashes that the AV causes itself. "
+    "Only the tests without a rare manoeuvre can show those."
 )
 _SHORTEST = 4.0  # s after a manoeuvre; a rate from tests that have less is doubted
 

@@ -48,14 +48,17 @@ def remark(remarks: Any, records: Records, warm_ups: WarmUps, scenario: NetworkK
             f"SUMO ran with ballistic steps of {scenario.step:g} s, lane changes of {scenario.lane_change_time:g} s "
             "without sublanes, the run's own seeds and no TraCI script of yours, which may give other traffic."
         )
-    remarks.notes[:] = [
+    ends = (
+        f"{early:.0%} of natural drives end early, where the AV's lane ends, leaves its route, or meets a traffic "
+        "light or a junction without right of way, or where SUMO removes the car. The rate says nothing about those."
+    )
+    remarks.notes[:] = [  # a summary shows the last ones first
+        f"Teleports: {teleports:,} in the tests and {earlier[0]:,} in the warm-ups. Collisions among other vehicles: "
+        f"{collisions:,} and {earlier[1]:,}; they drive on.",
         *remarks.notes,
         f"The traffic is SUMO's from {start:g} to {end:g} s, in {scenario.warm_ups} warm-ups, for which the interval "
         "allows. The frequencies of the rare manoeuvres are the scenario's, and by default synthetic.",
-        f"Teleports: {teleports:,} in the tests and {earlier[0]:,} in the warm-ups. Collisions among other vehicles: "
-        f"{collisions:,} and {earlier[1]:,}; they drive on.",
-        f"{early:.0%} of natural drives end early, where the AV's lane ends, leaves its route, or meets a traffic "
-        "light or a junction without right of way, or where SUMO removes the car. The rate says nothing about those.",
+        *[ends] * (early > 0),
         *review.notes(),
     ]
     if (near := records.crashed & (tallies["to_a_line"] < _NEAR)).any():
