@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from atscv_plugins.methods.adaptive.own_crashes import sampler
+from atscv_plugins.methods.adaptive.own_crashes.estimator import own_estimate, searching
 from atscv_plugins.methods.adaptive.own_crashes.screening import choose, focused_points, ranks
 from atscv_plugins.methods.adaptive.own_crashes.stand_in import StandIn
 from atscv_plugins.methods.adaptive.own_crashes.trees import Trees
@@ -61,6 +62,21 @@ def test_the_headline_is_the_whole_rate(scenario, searched):
     assert result.crash_causes["unprovoked"].estimate == pytest.approx(result.unprovoked.estimate, rel=0.02)
     assert result.nde_tests > 5 * result.tests == 5 * 640
     assert result.search.scenes > 50 * result.search.tests
+
+
+@pytest.mark.parametrize(
+    ("action", "room"), [("brakes hard in front of a car", True), ("changes lanes into a car", False)]
+)
+def test_a_ranking_that_looks_perfect_may_still_miss_needless_brakings(searched, action, room):
+    records = open_run(searched[1]).records
+    crashed = searching(records) & (np.arange(len(records)) % 2 == 0)
+    flawless = {"surprise_up": np.zeros(len(records)), "needed_braking": np.zeros(len(records))}
+    plan = replace(records.plan, weight=np.full(len(records), 1e-4), extras=records.plan.extras | flawless)
+    none, did = (np.full(len(records), value) for value in (-1, ACTIONS.index(action)))
+    outcomes = replace(records.outcomes, crashed=crashed, manoeuvre=none, action=did)
+    found = own_estimate(replace(records, plan=plan, outcomes=outcomes), 0.9)
+    assert found.low > 0.85 * found.estimate
+    assert (found.high > found.estimate / 0.7) == room
 
 
 def test_the_views_show_its_own_crashes_first_with_what_it_did(searched):

@@ -11,9 +11,13 @@ from ..estimator import adaptive_estimate
 
 FEWEST_TESTS, _ENOUGH_CRASHES = 400, 20  # of a search, one of which it needs before the run may stop
 _CLOSE_CALLS = 10
+_BRAKED = 2  # the action of an AV that has braked hard in front of a car
 # An AV is far from any crash if nobody has needed this share of the hardest braking. Two cars that merge give little
 # warning, so an AV that changes lanes has a lower limit, and has to keep it for some share of a full search.
 _ALARMING, _ALARMING_IF_IT_TURNS, _SHORT_SEARCH = 0.6, 0.4, 0.4
+# The stand-in seldom knows what sets off a needless braking. It ranks a part of those crashes as harmless, and no close
+# call shows that. So one that was not drawn may stand for this share of them, but for no more than this weight.
+_MISRANKED, _MISRANKED_WEIGHT = 0.2, 1 / 3
 
 
 def own_crashes(records: Records) -> Bools:
@@ -61,7 +65,9 @@ def own_estimate(records: Records, confidence: float) -> Estimate:
     closest = np.argsort(-np.where(terms > 0, 0.0, extras["needed_braking"][rows]))[:_CLOSE_CALLS]
     overlooked = float((shares * records.weight[rows])[closest].mean()) * _closeness(records) ** 2
     likely, seen = float(shares**2 @ extras["surprise_up"][rows]), float(parts @ parts) / (float(parts.sum()) or 1.0)
-    surprise = max(likely, seen, overlooked)
+    after_braking = float(parts[records.outcomes.action[rows] == _BRAKED].sum())
+    misranked = min(_MISRANKED * after_braking, _MISRANKED_WEIGHT * float(shares @ shares))
+    surprise = max(likely, seen, overlooked, misranked)
     values = mean_interval(terms, shares, records.count[rows], (0.0, surprise), 0.0, confidence)
     estimate, low, high = np.clip(values, 0.0, 1.0).tolist()
     settled = len(terms) >= FEWEST_TESTS or int(np.count_nonzero(terms)) >= _ENOUGH_CRASHES
