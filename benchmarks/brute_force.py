@@ -62,7 +62,7 @@ def real_cut_ins(seeds: int, workers: int) -> Iterator[str]:
         raise SystemExit(
             "The table of real cut-ins is missing. Set ATSCV_REAL_CUT_INS; docs/guides/measured-traffic.md has a link."
         )
-    seeds = min(seeds, 100)
+    seeds = min(seeds, 40)
     with ProcessPoolExecutor(workers) as pool:
         rows = list(pool.map(_real, ("acc", "careful-driver"), (seeds, seeds)))
     yield f"The smoothed table with a step of 0.01 s; adaptive over {seeds} seeds, to an RHW of 0.1.\n"
