@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from atscv_plugins.methods.adaptive.own_crashes import sampler
-from atscv_plugins.methods.adaptive.own_crashes.estimator import own_estimate, searching
+from atscv_plugins.methods.adaptive.own_crashes.estimator import own_estimate, poor_ranking, searching
 from atscv_plugins.methods.adaptive.own_crashes.screening import choose, focused_points, ranks
 from atscv_plugins.methods.adaptive.own_crashes.stand_in import StandIn
 from atscv_plugins.methods.adaptive.own_crashes.trees import Trees
@@ -74,7 +74,10 @@ def test_a_ranking_that_looks_perfect_may_still_miss_needless_brakings(searched,
     plan = replace(records.plan, weight=np.full(len(records), 1e-4), extras=records.plan.extras | flawless)
     none, did = (np.full(len(records), value) for value in (-1, ACTIONS.index(action)))
     outcomes = replace(records.outcomes, crashed=crashed, manoeuvre=none, action=did)
-    found = own_estimate(replace(records, plan=plan, outcomes=outcomes), 0.9)
+    records = replace(records, plan=plan, outcomes=outcomes)
+    found, early = own_estimate(records, 0.9), records.take(slice(np.flatnonzero(crashed)[12]))
+    assert not poor_ranking(records)
+    assert ["found only 12" in warning for warning in poor_ranking(early)] == [True] * room
     assert found.low > 0.85 * found.estimate
     assert (found.high > found.estimate / 0.7) == room
 

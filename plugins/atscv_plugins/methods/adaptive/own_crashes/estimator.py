@@ -18,6 +18,7 @@ _ALARMING, _ALARMING_IF_IT_TURNS, _SHORT_SEARCH = 0.6, 0.4, 0.4
 # The stand-in seldom knows what sets off a needless braking. It ranks a part of those crashes as harmless, and no close
 # call shows that. So one that was not drawn may stand for this share of them, but for no more than this weight.
 _MISRANKED, _MISRANKED_WEIGHT = 0.2, 1 / 3
+_IMITATED = 40  # such crashes: a search that finds fewer may misrank most of them
 
 
 def own_crashes(records: Records) -> Bools:
@@ -72,6 +73,18 @@ def own_estimate(records: Records, confidence: float) -> Estimate:
     estimate, low, high = np.clip(values, 0.0, 1.0).tolist()
     settled = len(terms) >= FEWEST_TESTS or int(np.count_nonzero(terms)) >= _ENOUGH_CRASHES
     return Estimate(estimate, low, high, terms, shares, (0.0, surprise), settled=settled)
+
+
+def poor_ranking(records: Records) -> list[str]:
+    """A warning if the search has found a needless braking, but too seldom to have learnt what sets it off."""
+    found = searching(records) & own_crashes(records) & (records.weight != 1)
+    braked = found & (records.outcomes.action == _BRAKED)
+    if braked.sum() >= _IMITATED or records.weight @ braked <= records.weight @ found / 2:
+        return []
+    return [
+        f"The AV causes crashes by braking hard, and the search has found only {braked.sum()} of those. It may "
+        "overlook most, so the rate may lie above the interval. Run more tests, or measure them with --method nde."
+    ]
 
 
 def whole_estimate(records: Records, known: Known, confidence: float) -> Estimate:

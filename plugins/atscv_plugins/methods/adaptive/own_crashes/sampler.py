@@ -9,7 +9,7 @@ from atscv_framework.plugin import Cars, Floats, Guide, HostedKind, Records, Roa
 
 from ..estimator import adaptive_estimate
 from ..road.sampler import RoadAdaptive
-from .estimator import FEWEST_TESTS, may_crash, own_crashes, own_estimate, provoking, searching
+from .estimator import FEWEST_TESTS, may_crash, own_crashes, own_estimate, poor_ranking, provoking, searching
 from .screening import Choice, choose, focused_points, ranks
 from .stand_in import StandIn, scenes_of
 
@@ -109,6 +109,9 @@ class SearchingAdaptive(RoadAdaptive):
         if _has_searched(pasts[0]) and all(map(_is_mostly_its_own_doing, pasts)):
             return False
         return super().suspicious([provoking(past) for past in pasts])
+
+    def warnings(self, records: Records) -> list[str]:
+        return [*super().warnings(records), *poor_ranking(records)]
 
     def belief(self, past: Records, situations: Any) -> Floats:
         return super().belief(provoking(past), situations)
