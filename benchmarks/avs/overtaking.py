@@ -85,6 +85,21 @@ class Startled:
         return Command(np.where(self._braking, -10.0, self._idm.act(obs)), 1 * moves)
 
 
+class Flincher(Overtaker):
+    """It takes a car that changes lanes ahead, however far aside, for a cut-in, and brakes for 3 s."""
+
+    def __init__(self) -> None:
+        super().__init__(12, 1.5)
+        self._until: Any = -1.0
+
+    def act(self, obs: Any) -> Command:
+        cars, usual = obs.others, super().act(obs)
+        moving = (cars.present & (cars.dx > 0) & (cars.dx < 60) & (cars.lateral_speed != 0)).any(axis=-1)
+        self._until = np.where(moving & (obs.time > self._until), obs.time + 3, self._until)
+        braking = obs.time < self._until
+        return Command(np.where(braking, -10.0, usual.acceleration), usual.lane_change * ~braking)
+
+
 class Misjudger:
     """IDM that moves left behind a slow leader. It allows a car behind 1 s, but sees at most 2.5 m/s of its gain."""
 
@@ -107,13 +122,15 @@ TUNED: dict[str, tuple[Any, dict[str, float]]] = {
     "hasty": (Overtaker, {"rear": 8, "heed": 0.8}),
     "careful": (Overtaker, {"rear": 12, "heed": 2.5}),
 }
+MISRANKED: dict[str, tuple[Any, dict[str, float]]] = {"brakes for a car beside it": (Startled, {})}
+"""The stand-in ranks a fifth of its crashes as harmless. The interval's allowance for that was set with it."""
 SUDDEN: dict[str, tuple[Any, dict[str, float]]] = {
     "brakes for nothing": (PhantomBraker, {}),
     "keeps its lane, and loses a slow leader": (LeaderLoser, {}),
 }
 """Faults that no close call announces. The search was tuned on these too."""
 HELD_OUT: dict[str, tuple[Any, dict[str, float]]] = {
-    "brakes for a car beside it": (Startled, {}),
+    "brakes for a lane change ahead": (Flincher, {}),
     "misjudges a fast car": (Misjudger, {}),
 }
 """Written after the search had been tuned."""

@@ -16,7 +16,7 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.plugin import drive, normal_quantile
 from atscv_framework.worlds.catalogue import load_world
 
-from ..avs.overtaking import HELD_OUT, SUDDEN, TUNED
+from ..avs.overtaking import HELD_OUT, MISRANKED, SUDDEN, TUNED
 from ..common import remembered
 
 UNLUCKY = 0.024
@@ -35,7 +35,7 @@ def _loaded() -> tuple[Registry, Any]:
 
 
 def spec(av: str) -> AVSpec:
-    return as_spec(*(TUNED | SUDDEN | HELD_OUT).get(av, (av,)))
+    return as_spec(*(TUNED | MISRANKED | SUDDEN | HELD_OUT).get(av, (av,)))
 
 
 def _drive(av: str, below: float, chunk: int) -> Iterator[Any]:

@@ -12,13 +12,13 @@ from atscv_framework.plugin import normal_quantile
 from atscv_framework.runs.loop import Status
 from atscv_framework.studies.calibrate import Repeat
 
-from ..avs.overtaking import HELD_OUT, SUDDEN, TUNED
+from ..avs.overtaking import HELD_OUT, MISRANKED, SUDDEN, TUNED
 from ..cells import Cell
 from ..common import remembered, table
 from .brute_force import CHUNK, UNLUCKY, count, spec
 
-_SEEDS, _SEEDS_OF_THE_OTHERS = 30, 10
-_PLAIN_CHUNKS = {"careless": 6, "hasty": 10, "careful": 10} | dict.fromkeys(SUDDEN | HELD_OUT, 4)
+_SEEDS, _SEEDS_FOR_THE_BOUND = 30, 10
+_PLAIN_CHUNKS = {"careless": 6, "hasty": 10, "careful": 10} | dict.fromkeys(MISRANKED | SUDDEN | HELD_OUT, 4)
 _SOUND = {  # with their seeds
     ("idm", "traffic"): _SEEDS,
     ("idm(desired_speed=30, max_brake=6)", "traffic"): _SEEDS,
@@ -108,8 +108,8 @@ def _tests(runs: Runs) -> float:
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
-    seeds, faulty = min(seeds, _SEEDS), [*TUNED, *HELD_OUT, *SUDDEN]
-    cells = {(av, "traffic", "adaptive"): seeds if av in TUNED else min(seeds, _SEEDS_OF_THE_OTHERS) for av in faulty}
+    seeds, faulty = min(seeds, _SEEDS), [*TUNED, *MISRANKED, *HELD_OUT, *SUDDEN]
+    cells = {(av, "traffic", "adaptive"): min(seeds, _SEEDS_FOR_THE_BOUND) if av in SUDDEN else seeds for av in faulty}
     cells |= {(*cell, method): min(most, seeds) for cell, most in _SOUND.items() for method in ("provoked", "adaptive")}
     with ProcessPoolExecutor(workers) as pool:
         truths = dict(zip(faulty, pool.map(truth, faulty), strict=True))
@@ -120,7 +120,7 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     own = {av: runs[av, "traffic", "adaptive"] for av in faulty}
     header = ["AV", "own rate (crashes)", "found", "bound held", "whole rate", "mean estimate", "covers"]
     header += ["median tests (RHW)", f"to an RHW of {ROUGH} (covers)"]
-    rows = [_search(av, own[av], truths[av]) + _rate(own[av], truths[av]) for av in (*TUNED, *HELD_OUT)]
+    rows = [_search(av, own[av], truths[av]) + _rate(own[av], truths[av]) for av in faulty if av not in SUDDEN]
     yield table(header, rows)
     worst = _of_all(max(TUNED, key=lambda av: own[av][seed]["estimate"]) == "careless" for seed in range(seeds))
     yield f"Of the first three, `careless` has the highest estimate in {worst} seeds. With at most {_SHORT:,} tests:\n"
