@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from atscv_framework.statistics.intervals import monte_carlo_tests
 from atscv_framework.studies.calibrate import Repeat
@@ -14,6 +15,14 @@ class Cell:
 
     runs: list[Repeat]
     rate: float
+
+    @classmethod
+    def of(cls, results: Iterable[dict[str, Any]], rate: float) -> "Cell":
+        """From results as `to_dict` gives them."""
+        keys = ("estimate", "low", "high", "tests", "converged")
+        return cls(
+            [Repeat(**{key: each[key] for key in keys}, warned=bool(each["warnings"])) for each in results], rate
+        )
 
     @property
     def tests(self) -> float:

@@ -1,10 +1,10 @@
 """The scripted kinds: the JRC's verdicts, real approaches, and the methods on the presets."""
 
 import json
-import statistics
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from atscv_framework.statistics.intervals import monte_carlo_tests
 
 from .avs.r157 import TheirACC
 from .avs.road import Shy
+from .cells import Cell
 from .common import REAL_CUT_INS, remembered, table
 
 JRC, APPROACHES = REAL_CUT_INS.with_name("jrc"), REAL_CUT_INS.with_name("real_approaches.csv")
@@ -27,12 +28,13 @@ _FAST_RANGES = {"av_speed": (22, 30), "bv_speed": (12, 26), "gap": (8, 120)}
 _OWN = {_THEIRS: TheirACC, "shy": Shy}
 _CELLS = {  # with the most tests of `exact`
     (_REAL, _THEIRS): 140_000,
-    ("r157-cut-in", "rss"): 560_000,
+    ("r157-cut-in", "rss"): 280_000,
     **{(FAST, av): 560_000 for av in ("rss", "fsm", "aeb", "r157", "careful-driver", "shy")},
     ("r157-cut-out", "aeb"): 140_000,
     ("r157-braking", "careful-driver(max_brake=5)"): 140_000,
 }
 _PLAIN = 200_000  # tests
+_SEEDS = 30
 
 
 def agreement(kind: str, driver: str) -> str:
@@ -74,27 +76,16 @@ def run(name: str, av: str, method: str, seed: int) -> dict[str, Any]:
     return dict(remembered(f"r157 {name} {av} {method} {seed}", compute))
 
 
-def _row(pool: Executor, name: str, av: str, seeds: int) -> list[str]:
-    tasks = [("exact", 0), *(("adaptive", seed) for seed in range(seeds))]
-    truth, *runs = (each.result() for each in [pool.submit(run, name, av, *task) for task in tasks])
-    rate, tests = truth["estimate"], statistics.median(each["tests"] for each in runs)
-    errors = [each["estimate"] / rate - 1 for each in runs]
-    bias = f"{statistics.mean(errors):+.1%} ± {statistics.stdev(errors) / seeds**0.5:.1%}"
-    covered, gain = sum(each["low"] <= rate <= each["high"] for each in runs), monte_carlo_tests(rate, 0.1, 0.9) / tests
-    known = f"{rate:.3e} ± {truth['error'] / rate:.1%}"
-    return [
-        name,
-        av if av in _OWN else f"`{av}`",
-        known,
-        bias,
-        f"{covered} of {seeds}",
-        f"{tests:,.0f}",
-        f"{gain:,.0f}",
-    ]
+def _row(pool: Executor, name: str, av: str, seeds: int) -> list[object]:
+    truth, runs = pool.submit(run, name, av, "exact", 0), pool.map(partial(run, name, av, "adaptive"), range(seeds))
+    cell = Cell.of(runs, truth.result()["estimate"])
+    known = f"{cell.rate:.2e} ± {truth.result()['error'] / cell.rate:.1%}"
+    gain = monte_carlo_tests(cell.rate, 0.1, 0.9) / cell.tests
+    return [name, av if av in _OWN else f"`{av}`", known, cell.bias, cell, f"{gain:,.0f}"]
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
-    seeds, data = min(seeds, 50), JRC.exists() and APPROACHES.exists()
+    seeds, data = max(min(seeds, _SEEDS), 2), JRC.exists() and APPROACHES.exists()
     with ProcessPoolExecutor(workers) as pool:
         if data:
             cells = {driver: [pool.submit(agreement, kind, driver) for kind in _KINDS] for driver in _DRIVERS}
@@ -102,9 +93,9 @@ def report(seeds: int, workers: int) -> Iterator[str]:
             yield table(
                 ["driver", *_KINDS], ([f"`{name}`", *(task.result() for task in row)] for name, row in cells.items())
             )
-        rows = [_row(pool, name, av, max(seeds, 2)) for name, av in _CELLS if data or name != _REAL]
-        yield "`adaptive` to an RHW of 0.1, from seed 0 on, against `exact` with its 99% bound.\n"
-        yield table(["scenario", "AV", "exact rate", "bias", "covers", "median tests", "times fewer than nde"], rows)
+        rows = [_row(pool, name, av, seeds) for name, av in _CELLS if data or name != _REAL]
+        yield f"`adaptive` over {seeds} seeds, against `exact` with its 99% bound:\n"
+        yield table(["scenario", "AV", "exact rate", "bias", "tests (coverage)", "times fewer than `nde`"], rows)
         if data:
             plain = pool.submit(run, _REAL, _THEIRS, "nde", 0).result()
             found = f"{plain['estimate']:.3e} ({plain['low']:.3e} to {plain['high']:.3e})"
