@@ -229,3 +229,9 @@ def test_the_tests_before_a_malformed_command_are_kept_when_tests_run_side_by_si
     kept = open_run("run").records.tests
     assert f"in test {kept} " in str(failure.value)
     assert kept > 0
+
+
+def test_exact_takes_a_random_av():
+    from benchmarks.avs.road import Moody
+
+    assert exact(Moody, "passing", max_tests=20_000).estimate == pytest.approx(2.06e-5, rel=0.3)

@@ -82,9 +82,8 @@ class SumOverManoeuvres(_SumOnTheRoad):
         """The scenes, steps and manoeuvres to test, and how many each stands for."""
         scenario = self._road.scenario
         # A random AV takes another path the second time, on which other moments are possible.
-        every = np.full(
-            (scenes, len(scenario.manoeuvres), scenario.steps), self._mild if self._may_be_random else np.inf
-        )
+        unmet = self._mild if self._may_be_random else np.inf
+        every = np.full((scenes, len(scenario.manoeuvres), scenario.steps), unmet, float)
         slowed = np.array([-m.acceleration * min(m.duration or np.inf, _URGENT_SECONDS) for m in scenario.manoeuvres])
         closing = found.threat.closing_speed + slowed[found.manoeuvre]
         urgent = found.threat.gap < _URGENT_SECONDS * closing + scenario.car_length
