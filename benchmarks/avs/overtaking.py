@@ -35,19 +35,34 @@ class Overtaker:
         return Command(np.where(obs.gap < -2.5 * obs.relative_speed, -7.0, usual), side)
 
 
-class PhantomBraker(Overtaker):
-    """While it changes lanes, it takes a slower car just ahead in any lane for an obstacle, and brakes for 2 s."""
+class _NeedlessBraker(Overtaker):
+    """Brakes fully for some seconds whenever it `_takes_fright`."""
+
+    _seconds: float
 
     def __init__(self) -> None:
         super().__init__(12, 1.5)
         self._until: Any = -1.0
 
+    def _takes_fright(self, obs: Any) -> Any:
+        raise NotImplementedError
+
     def act(self, obs: Any) -> Command:
-        cars, usual = obs.others, super().act(obs)
-        ghost = (cars.present & (cars.dx > 8) & (cars.dx < 14) & (cars.relative_speed < -1)).any(axis=-1)
-        self._until = np.where(ghost & (obs.lateral_speed != 0) & (obs.time > self._until), obs.time + 2, self._until)
+        usual, begins = super().act(obs), self._takes_fright(obs) & (obs.time > self._until)
+        self._until = np.where(begins, obs.time + self._seconds, self._until)
         braking = obs.time < self._until
         return Command(np.where(braking, -10.0, usual.acceleration), usual.lane_change * ~braking)
+
+
+class PhantomBraker(_NeedlessBraker):
+    """While it changes lanes, it takes a slower car just ahead in any lane for an obstacle."""
+
+    _seconds = 2
+
+    def _takes_fright(self, obs: Any) -> Any:
+        cars = obs.others
+        ghost = (cars.present & (cars.dx > 8) & (cars.dx < 14) & (cars.relative_speed < -1)).any(axis=-1)
+        return ghost & (obs.lateral_speed != 0)
 
 
 class LeaderLoser:
@@ -85,19 +100,14 @@ class Startled:
         return Command(np.where(self._braking, -10.0, self._idm.act(obs)), 1 * moves)
 
 
-class Flincher(Overtaker):
-    """It takes a car that changes lanes ahead, however far aside, for a cut-in, and brakes for 3 s."""
+class Flincher(_NeedlessBraker):
+    """It takes a car that changes lanes ahead, however far aside, for a cut-in."""
 
-    def __init__(self) -> None:
-        super().__init__(12, 1.5)
-        self._until: Any = -1.0
+    _seconds = 3
 
-    def act(self, obs: Any) -> Command:
-        cars, usual = obs.others, super().act(obs)
-        moving = (cars.present & (cars.dx > 0) & (cars.dx < 60) & (cars.lateral_speed != 0)).any(axis=-1)
-        self._until = np.where(moving & (obs.time > self._until), obs.time + 3, self._until)
-        braking = obs.time < self._until
-        return Command(np.where(braking, -10.0, usual.acceleration), usual.lane_change * ~braking)
+    def _takes_fright(self, obs: Any) -> Any:
+        cars = obs.others
+        return (cars.present & (cars.dx > 0) & (cars.dx < 60) & (cars.lateral_speed != 0)).any(axis=-1)
 
 
 class Misjudger:
