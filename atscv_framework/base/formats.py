@@ -16,6 +16,12 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
+def rough_percent(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%"
+    return f"{share:.1%}" if share < 0.0095 else f"{share:.0%}"
+
+
 def two_digit_percent(fraction: float) -> str:
     return percent(float(f"{fraction:.2g}"))
 

@@ -6,9 +6,9 @@ The terminal and the top of the report say the same. `wording.py` has all other 
 import math
 from collections.abc import Sequence
 
-from ..base.formats import aligned, percent, plural, rate, two_digit_percent
+from ..base.formats import aligned, percent, plural, rate, rough_percent, two_digit_percent
 from .figures import CrashPattern, Figures
-from .wording import gate_sentence, is_exact, left_out_own_crashes, rough_percent
+from .wording import gate_sentence, is_exact, left_out_own_crashes
 
 _MOST_LINES, _WIDTH = 12, 120  # a longer line counts as the lines that it wraps to
 _MOST_PATTERNS, _MOSTLY = 3, 0.5

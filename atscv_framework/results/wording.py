@@ -2,7 +2,7 @@
 
 import math
 
-from ..base.formats import aligned, percent, plural, rate, two_digit_count, two_digit_percent
+from ..base.formats import aligned, percent, plural, rate, rough_percent, two_digit_count, two_digit_percent
 from .figures import Escape, Figures, PartialRate, Region, Search, SevereRate
 
 _STOPPED = {
@@ -130,12 +130,6 @@ def _unseen_lapses(escape: Escape) -> str:
     once = 1 / escape.frequency
     often = f"1 of {two_digit_count(once)} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
     return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
-
-
-def rough_percent(share: float) -> str:
-    if share < 0.001:
-        return "under 0.1%"
-    return f"{share:.1%}" if share < 0.0095 else f"{share:.0%}"
 
 
 def region_share(region: Region) -> str:

@@ -9,8 +9,10 @@ from helpers import cli
 
 from atscv_framework import compare, evaluate, open_run
 from atscv_framework.base.formats import two_digit_percent
+from atscv_framework.host.registry import Registry
 from atscv_framework.results.summary import summary
 from atscv_framework.views.report.run import render_run
+from atscv_framework.worlds.catalogue import load_world
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +31,14 @@ def test_it_answers_in_order_in_twelve_lines_and_per_km(on_the_road):
     assert lines[0].endswith("per km.")
     assert lines[-1].startswith("Safety gate (per drive) failed")
     assert not any(word in line for line in lines for word in ("unprovoked", "lapse", "encounter", "calibrated"))
+
+
+def test_a_rare_collision_of_other_cars_is_not_called_zero_and_hides_no_other_note(on_the_road):
+    records = on_the_road.records
+    touched = replace(records.outcomes, others_touched=records.weight == records.weight.min())
+    notes = load_world("traffic", Registry()).remarks(1e-4, replace(records, outcomes=touched)).notes
+    assert "Two other cars collide in under 0.1% of natural tests" in notes[0]
+    assert "The defaults of traffic are synthetic" in summary(replace(on_the_road.result, notes=notes))
 
 
 def test_the_patterns_add_up_and_each_example_is_one_of_its_kind(on_the_road):

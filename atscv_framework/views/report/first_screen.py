@@ -3,10 +3,10 @@
 import shlex
 from typing import Any
 
+from ...base.formats import rough_percent
 from ...base.records import Records
 from ...results import summary
 from ...results.figures import CrashPattern
-from ...results.wording import rough_percent
 from ...runs.store.run import Run
 from ..cases import findings_of
 from ..episodes import find_episode, loading_problem

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...base.columns import Bools
-from ...base.formats import cell
-from ...results.wording import region_share, rough_percent
+from ...base.formats import cell, rough_percent
+from ...results.wording import region_share
 from ...runs.store.run import Run
 from ...statistics.regions import Findings
 from ..cases import findings_of, likeliest_first

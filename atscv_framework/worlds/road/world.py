@@ -11,6 +11,7 @@ from ...av.driver import Driver
 from ...av.trials import Trial
 from ...base.columns import Bools, Floats
 from ...base.errors import InputError, RunError, blaming
+from ...base.formats import rough_percent
 from ...base.records import Records
 from ...host.registry import Registry
 from ...results.figures import SurrogateFit
@@ -152,14 +153,14 @@ class RoadWorld(World):
             outcomes = records.outcomes
             touched = max(touched, float(records.weight @ outcomes.others_touched) / records.tests)
             found.fields["ignored_requests"] = int(outcomes.ignored.sum())
+        share = rough_percent(min(touched, 1))
         if touched and road.kind.collisions:
-            found.notes.append(
-                f"Two other cars collide in about {min(touched, 1):.2%} of natural tests. {road.kind.collisions}"
-            )
+            # The summary shows the last notes first, and this one matters least.
+            found.notes.insert(0, f"Two other cars collide in {share} of natural tests. {road.kind.collisions}")
         elif touched:
             found.doubts.append(
-                f"Other cars drive through each other in about {min(touched, 1):.2%} of natural tests, which cannot "
-                "happen on a road. Give them more room at the start, or stronger brakes."
+                f"Other cars drive through each other in {share} of natural tests, which cannot happen on a road. "
+                "Give them more room at the start, or stronger brakes."
             )
         return found
 

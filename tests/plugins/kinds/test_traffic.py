@@ -1,5 +1,6 @@
 """The kind traffic: its scenes, its cars' conduct, its behaviours and its keys."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -95,7 +96,7 @@ def test_two_other_cars_that_collide_do_not_pass_through_each_other():
     for row in np.flatnonzero(outcomes.others_touched):
         assert (np.diff(outcomes.trace.row(row)[:, 3::3], axis=1) > 0).all()
     result = evaluate("idm", load_scenario("traffic", changes), method="nde", tests=50, seed=0)
-    assert any("Two other cars collide in about" in note for note in result.notes)
+    assert any(re.match(r"Two other cars collide in \d+% of natural tests", note) for note in result.notes)
     assert not any("through each other" in warning for warning in result.warnings)
 
 
