@@ -23,7 +23,7 @@ _MORE_TESTS = {
 }
 """How to get them in a run that has stopped before its target."""
 _MOST_REGIONS = 4
-_BLINDSPOTS = {"lapses": "the AV may be random, and rare lapses", "unprovoked": "crashes that nobody provoked"}
+_BLINDSPOTS = {"lapses": "the AV may be random, and rare lapses", "unprovoked": "crashes that the AV causes itself"}
 """What a gate calls each."""
 
 
@@ -72,7 +72,7 @@ def caveat(result: Figures) -> str:
         return "The interval is the exact binomial one" + ", widened for the warm-ups" * on_a_network + "."
     method = result.guaranteed_method
     return (
-        f"The interval is calibrated on known AVs, not guaranteed: a rare fault can escape {result.tests:,} tests."
+        f"The interval was checked on known AVs, and is not proven: a rare fault can escape {result.tests:,} tests."
         + f" See {f'--method {method} ' * (result.method != method)}--interval guaranteed." * bool(method)
     )
 
@@ -94,7 +94,7 @@ def gate_sentence(result: Figures) -> str:
     if gate.verdict == "pass":
         waived = f" Waived: {', '.join(gate.waived)}." if gate.waived else ""
         if "unprovoked" in gate.waived and result.search and result.search.in_interval:
-            waived += " For the AV's own crashes, the pass rests on the search's calibrated bound, not on a strict one."
+            waived += " For the AV's own crashes, the pass rests on the search's bound, which is not proven."
         return f"{name} passed: the upper bound {high} is below {limit}.{waived}"
     if gate.verdict == "too high":
         return f"{name} failed, rate too high: even the lower bound {low} is above {limit}."
@@ -124,12 +124,12 @@ def _room_for(checks: int, result: Figures, rhw: float) -> str:
 
 def _unseen_lapses(escape: Escape) -> str:
     if escape.frequency >= 1 and not escape.adds:
-        return "a failure to react would add nothing here"
+        return "a failure to react, which would add nothing here"
     if escape.covered:
-        return "the interval allows for a failure to react, however rare"
+        return "a rare failure to react, which the interval allows for"
     once = 1 / escape.frequency
     often = f"1 of {two_digit_count(once)} tests or fewer" if once >= 2 else f"up to {escape.frequency:.0%} of tests"
-    return f"a failure to react in {often} could go unnoticed, and would add up to {rate(escape.adds)}"
+    return f"a failure to react in {often}, which would add up to {rate(escape.adds)}"
 
 
 def region_share(region: Region) -> str:
@@ -155,11 +155,11 @@ def _unseen_region_lines(result: Figures) -> list[tuple[str, str]]:
     sizes = {each.kind: each.adds for each in result.escapes}
     if not result.crashes or "region anywhere" not in sizes:
         return []
-    lines = [f"anywhere, if no test hints at it: up to {two_digit_percent(sizes['region anywhere'])} of all cases"]
+    lines = [f"crashes that no test hints at, in up to {two_digit_percent(sizes['region anywhere'])} of all cases"]
     if "region nearby" in sizes and result.estimate > 0:
         share = sizes["region nearby"] / result.estimate
-        lines.insert(0, f"among the closest calls: up to {share:.0%} of the rate, which the interval allows for")
-    return [("Unseen region" * (not at), line) for at, line in enumerate(lines)]
+        lines.insert(0, f"crashes among close calls, up to {share:.0%} of the rate, which the interval allows for")
+    return [("Could be missed" * (not at), line) for at, line in enumerate(lines)]
 
 
 def left_out_own_crashes(result: Figures) -> bool:
@@ -175,7 +175,7 @@ def search_extent(search: Search) -> str:
         return tests
     return (
         f"{tests}, in which nobody had to brake harder than {search.needed_braking:.1f} m/s²; that puts the AV's own "
-        f"crashes below about {rate(search.high)} (calibrated, not strict)"
+        f"crashes below about {rate(search.high)} (likely, but not proven)"
     )
 
 
@@ -201,10 +201,10 @@ def _part_lines(result: Figures) -> list[tuple[str, str]]:
         return []
     own, search = part_figures(result.unprovoked), [("Search", search_extent(result.search))] if result.search else []
     if left_out_own_crashes(result):
-        return [("Unprovoked", f"{own}, which the interval leaves out"), *search]
+        return [("AV's own crashes", f"{own}, which the interval leaves out"), *search]
     if search and not result.unprovoked.crashes:
         own += " strictly, and the interval allows for the search's bound"
-    return [("Provoked", part_figures(result.provoked)), ("Unprovoked", own), *search]
+    return [("After a manoeuvre", part_figures(result.provoked)), ("AV's own crashes", own), *search]
 
 
 def _avoidable_lines(result: Figures) -> list[tuple[str, str]]:
@@ -248,7 +248,7 @@ def _rate_lines(result: Figures) -> list[tuple[str, str]]:
 def facts(result: Figures, with_regions: bool = True) -> list[tuple[str, str]]:
     """Labelled lines with the figures."""
     lines = _rate_lines(result) + _avoidable_lines(result) + _part_lines(result)
-    lines += [("Unseen lapses", _unseen_lapses(escape)) for escape in result.escapes if escape.kind == "lapses"]
+    lines += [("Could be missed", _unseen_lapses(escape)) for escape in result.escapes if escape.kind == "lapses"]
     lines += _failure_lines(result) * with_regions + _unseen_region_lines(result)
     checks = f" and {result.checks:,} were checks" if result.checks else ""
     stopped = _STOPPED[result.stopped]

@@ -43,7 +43,7 @@ def test_an_interval_of_those_tests_is_not_called_exact():
 def test_lapses_that_the_interval_allows_for_add_no_more_than_its_bound(scenario):
     result = evaluate(scenario=scenario, method="nde", tests=1000, seed=1)
     assert all(each.covered and each.adds <= result.high for each in result.escapes)
-    assert "the interval allows for a failure to react" in result.summary(verbose=True)
+    assert "a rare failure to react, which the interval allows for" in result.summary(verbose=True)
     assert "would add up to" not in result.summary(verbose=True)
 
 

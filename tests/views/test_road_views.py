@@ -103,7 +103,7 @@ def test_the_plots_of_unprovoked_crashes_and_lane_changes(motorway, crashes):
     *_, speeds, _, lanes = plots.episode(run, crashes["side"].test).axes
     assert lanes.lines[1].get_ydata()[[0, 15, -1]] == pytest.approx([0, 0.875, 1.75])
     assert [text.get_text() for text in speeds.get_legend().texts] == ["AV", "Zoë"]
-    assert plots.crash_map(run).get_supxlabel() == "Not on this map: 5 unprovoked crashes, 22.7% of the rate."
+    assert plots.crash_map(run).get_supxlabel() == "Not on this map: 5 of the AV's own crashes, 22.7% of the rate."
 
 
 def test_the_report_shows_every_sort_of_crash_and_repeats(motorway):

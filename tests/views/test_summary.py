@@ -33,6 +33,12 @@ def test_it_answers_in_order_in_twelve_lines_and_per_km(on_the_road):
     assert not any(word in line for line in lines for word in ("unprovoked", "lapse", "encounter", "calibrated"))
 
 
+def test_the_verbose_summary_has_no_words_of_our_own_either(on_the_road):
+    text = on_the_road.result.summary(verbose=True).lower()
+    assert "av's own crashes  " in text
+    assert not any(word in text for word in ("provoked", "lapse", "encounter", "calibrated"))
+
+
 def test_a_rare_collision_of_other_cars_is_not_called_zero_and_hides_no_other_note(on_the_road):
     records = on_the_road.records
     touched = replace(records.outcomes, others_touched=records.weight == records.weight.min())

@@ -42,8 +42,9 @@ def crash_map(run: Run) -> Figure:
     }
     figure.legend(entries.values(), entries, frameon=False, ncols=2 * len(charts), loc="outside upper center")
     if count := int((left_out := records.crashed & ~np.any([chart.tests for chart in charts], axis=0)).sum()):
-        sort = "unprovoked" if run.layout.unprovoked(records)[left_out].all() else "other"
-        crashes = f"{count:,} {sort} crash{'es' * (count > 1)}, {shares[left_out].sum():.1%} of the rate"
+        own = run.layout.unprovoked(records)[left_out].all()
+        sort = "of the AV's own crashes" if own else f"other crash{'es' * (count > 1)}"
+        crashes = f"{count:,} {sort}, {shares[left_out].sum():.1%} of the rate"
         figure.supxlabel(f"Not on this map: {crashes}.", color=RED, fontsize="medium")
     return figure
 

@@ -112,7 +112,7 @@ def test_an_av_that_stays_far_from_a_crash_is_only_probed(scenario):
     assert not result.search.in_interval
     # However mild its close calls, the bound cannot be below what testing every one of the scenes would show.
     assert 2.3 / result.search.scenes < result.search.high < result.unprovoked.high / 20
-    assert "calibrated, not strict" in details(result)
+    assert "likely, but not proven" in details(result)
     assert "A search found none, so they are probably below" in repr(result)
     assert "on top of this rate" in repr(result)
 
@@ -129,7 +129,7 @@ def test_a_gate_that_rests_on_the_search_says_so(searched):
     result = searched[0]
     assert not next(each for each in result.escapes if each.kind == "unprovoked").covered
     waived = replace(result, gate=Gate(1.0, "pass", {}, ("unprovoked",)))
-    assert "rests on the search's calibrated bound" in gate_sentence(waived)
+    assert "rests on the search's bound, which is not proven" in gate_sentence(waived)
     assert "rests on" not in gate_sentence(replace(result, gate=Gate(1.0, "pass")))
 
 
