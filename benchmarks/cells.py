@@ -1,7 +1,8 @@
 """Repeated runs beside the true rate, and the figures that the tables give of them."""
 
+import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,11 @@ class Cell:
         return [run.estimate / self.rate - 1 for run in self.runs]
 
     @property
+    def true_error(self) -> float:
+        """The root mean square, relative to the rate."""
+        return math.sqrt(statistics.mean(error**2 for error in self.errors))
+
+    @property
     def bias(self) -> str:
         """With its 95% interval."""
         half_width = 1.96 * statistics.stdev(self.errors) / len(self.runs) ** 0.5
@@ -70,3 +76,9 @@ class Group:
 
     def __str__(self) -> str:
         return f"{self.tests:,.0f} ({self.coverage:.2f})"
+
+
+def low_coverage(cells: Mapping[str, Cell]) -> str:
+    """A sentence that names each cell whose intervals hold the rate less often than they should."""
+    low = [f"{name} ({cell.coverage:.2f})" for name, cell in cells.items() if cell.coverage < 0.9]
+    return f"The coverage is below 0.90 for: {'; '.join(low)}." if low else "No AV's coverage is below 0.90."

@@ -1,6 +1,5 @@
 """Coverage and cost of `provoked` for the provoked crashes on `traffic`, with AVs that are not IDM."""
 
-import statistics
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from atscv_framework.studies.calibrate import Repeat, run_once
 
 from ..avs.faulty import Faulty
 from ..avs.motorway import HELD_OUT, SLOW, VARIED
+from ..cells import Cell, Group, low_coverage
 from ..common import remembered, table
 from ..intervals import loaded
 from .provoked_rate import provoked_rate
@@ -47,23 +47,21 @@ def runs(av: str, seeds: range) -> list[Repeat]:
     return [Repeat(**each) for each in remembered(name, lambda: [asdict(run(seed)) for seed in seeds])]
 
 
-def _rows(pool: Executor, label: str, avs: list[str], seeds: int) -> Iterator[list[str]]:
+def _cells(pool: Executor, avs: Iterable[str], seeds: int) -> dict[str, Cell]:
     parts = [range(at, min(at + _SEEDS_A_TASK, seeds)) for at in range(0, seeds, _SEEDS_A_TASK)]
     tasks = {av: (pool.submit(truth, av), [pool.submit(runs, av, part) for part in parts]) for av in avs}
-    medians, covered = [], []
-    for av, (reference, chunks) in tasks.items():
-        rate, error = reference.result()["rate"], reference.result()["error"]
-        found = [run for chunk in chunks for run in chunk.result()]
-        errors = [run.estimate / rate - 1 for run in found]
-        medians.append(statistics.median(run.tests for run in found))
-        covered.append(sum(run.low <= rate <= run.high for run in found))
-        bias = f"{statistics.mean(errors):+.1%} ± {statistics.stdev(errors) / seeds**0.5:.1%}"
-        yield [av, f"{rate:.2e} ± {error / rate:.1%}", bias, f"{covered[-1]} of {seeds}", f"{medians[-1]:,.0f}"]
-    overall = f"{sum(covered)} of {seeds * len(avs)}", f"{statistics.geometric_mean(medians):,.0f}"
-    yield [f"**{label}: all, and the geometric mean**", "", "", *overall]
+    return {
+        av: Cell([run for chunk in chunks for run in chunk.result()], reference.result()["rate"])
+        for av, (reference, chunks) in tasks.items()
+    }
 
 
 def report(seeds: int, workers: int) -> Iterator[str]:
+    rows, cells = [], dict[str, Cell]()
     with ProcessPoolExecutor(workers) as pool:
-        rows = [row for name, (avs, most) in _GROUPS.items() for row in _rows(pool, name, [*avs], min(seeds, most))]
-    yield table(["AV", "provoked rate", "bias", "covers", "median tests"], rows)
+        for name, (avs, most) in _GROUPS.items():
+            cells |= (own := _cells(pool, avs, min(seeds, most)))
+            rows.append([name, len(own), min(seeds, most), *Group(own.values()).columns()])
+    yield table(["AVs", "how many", "seeds", *Group.HEADER], rows)
+    error = max(truth(av)["error"] / cell.rate for av, cell in cells.items())
+    yield f"The references have standard errors of up to {error:.1%}. {low_coverage(cells)}\n"
