@@ -1,11 +1,13 @@
 """Methods, figures and commands on traffic. The manoeuvres are frequent enough for brute force."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from atscv_plugins.methods.adaptive.drivers.posterior import Posterior
+from atscv_plugins.methods.adaptive.estimator import adaptive_estimate
 from atscv_plugins.models.car_following import IDM
 from helpers import cli
 
@@ -15,6 +17,7 @@ from atscv_framework.plugin import Guide, Records, RoadImportanceFunction, Twist
 from atscv_framework.statistics.exposure import per_km
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.road.engine.drive import drive_all
+from benchmarks.avs.traffic import Faulty
 
 RISKY = {"hard_braking.rate": 0.01, "hard_braking.shares": [0.5, 0.2, 0.3], "lane_change.unsafe_factor": 0.1}
 RISKY |= {"duration": 6, "cars_per_lane": 4, "surrogates": [{"model": "fvdm-1"}]}
@@ -129,6 +132,25 @@ class WakesUpWrong:
 
     def act(self, obs):
         return 4.0 if self.faulty and obs.time > 2 else self.idm.act(obs)
+
+
+def test_the_interval_allows_for_a_pool_with_too_many_or_too_few_scenes_of_own_crashes():
+    scenario = load_scenario("traffic", {"duration": 16})
+    evaluate(
+        Faulty, scenario, av_params={"fault": "throttle", "share": 0.5}, method="provoked", tests=128, seed=0, out="r"
+    )
+    records = open_run("r").records
+
+    def with_pool_of(scenes):
+        extras = records.plan.extras | {"pool": np.zeros(len(records)), "pool_error": np.zeros(len(records))}
+        extras |= {"pool_scenes": np.full(len(records), scenes)}
+        return adaptive_estimate(replace(records, plan=replace(records.plan, extras=extras)), {}, 0.9)
+
+    small, endless = with_pool_of(50), with_pool_of(np.inf)
+    assert small.estimate == endless.estimate > 0.1
+    assert small.known_error == pytest.approx(math.sqrt(small.estimate * (1 - small.estimate) / 50), rel=0.02)
+    assert small.low < endless.low < endless.high < small.high
+    assert records.plan.extras["pool_scenes"].min() >= 128
 
 
 class Eager(Guide):

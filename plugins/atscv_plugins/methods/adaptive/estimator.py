@@ -33,6 +33,16 @@ def _certain_bounds(records: Records) -> tuple[float, float]:
     return least, min(least + float(records.plan.extras["untested"][-1]), 1.0)
 
 
+def _pool_doubt(records: Records, shares: Floats) -> Floats | float:
+    """For each test, the error of its pool's mean that the prediction does not show."""
+    extras = records.plan.extras
+    if "pool_scenes" not in extras:
+        return extras.get("pool_doubt", 0.0)
+    # The AV's own crashes hang on the scene. However often a pool is tested, it has too many or too few such scenes.
+    own = min(float(shares @ (records.weighted * (records.outcomes.manoeuvre < 0))), 1.0)
+    return np.sqrt(own * (1 - own) / extras["pool_scenes"])
+
+
 def adaptive_estimate(records: Records, known: Known, confidence: float) -> Estimate:
     """The weighted mean of `mu_c + W (crash - c)`, with c the crash probability predicted before each batch."""
     extras = records.plan.extras
@@ -65,7 +75,7 @@ def adaptive_estimate(records: Records, known: Known, confidence: float) -> Esti
 
     def of_the_pools(name: str) -> float:
         """Tests from one pool share its error; those of different pools are independent."""
-        error = np.hypot(extras[name], extras.get("pool_doubt", 0.0) if name != "unavoidable_error" else 0.0)
+        error = np.hypot(extras[name], _pool_doubt(records, shares) if name != "unavoidable_error" else 0.0)
         return math.hypot(*np.bincount(pool, shares * error))
 
     def interval(terms: Floats, error: str) -> tuple[float, float, float]:

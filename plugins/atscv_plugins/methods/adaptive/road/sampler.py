@@ -133,6 +133,8 @@ class RoadAdaptive(Learner[Pool, RoadPlan], RoadImportanceFunction):
                 more["timing"] = np.hstack(timing).astype(np.float32)
             if (clustered := self.traffic.cluster_error(pool.initial, risk)) is not None:
                 more["cluster_error"] = clustered
+            else:  # tests of one scene would share a cluster too
+                more["pool_scenes"] = len(appeal)
             extras = self.extras(size, past, lesson, risk.reshape(REPLICATES, -1).mean(axis=1), heavy, **more)
             for side in ("surprise_down", "surprise_up") * (_unprovoked(past) > 0):
                 extras[side] = np.maximum(extras[side], appeal.mean() / quiet)
