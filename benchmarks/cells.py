@@ -46,7 +46,7 @@ class Cell:
     def bias(self) -> str:
         """With its 95% interval."""
         half_width = 1.96 * statistics.stdev(self.errors) / len(self.runs) ** 0.5
-        return f"{statistics.mean(self.errors):+.1%} ± {half_width:.1%}"
+        return f"{statistics.mean(self.errors):+z.1%} ± {half_width:.1%}"
 
     def __str__(self) -> str:
         return f"{self.tests:,.0f} ({self.coverage:.2f})"

@@ -11,6 +11,7 @@ from atscv_framework import evaluate, load_scenario
 from atscv_framework.statistics.intervals import clopper_pearson
 
 from ..avs.traffic import POLICY, POLICY_KEYS, Faulty, network
+from ..cells import Cell, Group
 from ..common import remembered, table
 from . import eager
 from .brute_force import Truth, truth
@@ -35,7 +36,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "capped": {"method": "provoked", "max_tests": 1000},
     "plain": {"method": "nde", "tests": 50_000},
 }
-_SEEDS_A_SIDE_RUN = 20  # all but the panel with `provoked` get one seed for so many
+_SEEDS_A_SIDE_RUN = 20  # the other methods and the variants get one seed for so many
+_SEEDS_WITH_OWN_CRASHES = 30
 Runs = list[dict[str, Any]]
 
 
@@ -60,46 +62,33 @@ def _mean(runs: Runs) -> str:
     return f"{mean:.2e} ± {statistics.stdev(values) / len(values) ** 0.5 / mean:.1%}"
 
 
-def _tests(runs: Runs) -> float:
-    return float(statistics.median(run["tests"] for run in runs))
+def _panel(pool: Executor, seeds: int, few: int, truths: dict[str, Truth]) -> Iterator[str]:
+    def cells(method: str, seeds: int) -> list[Cell]:
+        return [Cell.of(_runs(pool, av, method, seeds), known.rate) for av, known in truths.items()]
+
+    ours, nade, rows = cells("provoked", seeds), cells("nade", few), []
+    for (av, known), cell, theirs in zip(truths.items(), ours, nade, strict=True):
+        low, high = clopper_pearson(known.provoked + known.unprovoked, known.tests, 0.9)
+        plain = f"{low:.1e} to {high:.1e}" + f" ({known.unprovoked} own)" * bool(known.unprovoked)
+        rows.append([f"`{av}`", f"{known.rate:.2e} ± {known.half_width:.1%}", plain, cell.bias, cell, theirs])
+    rows.append(["**all**", "", "", "", Group(ours), Group(nade)])
+    yield f"Tests (coverage) over {seeds} seeds for `provoked`, and {few} for `nade`:\n"
+    yield table(["AV", "brute force", "plain tests", "bias of `provoked`", "`provoked`", "`nade`"], rows)
 
 
-def _covers(runs: Runs, rate: float) -> int:
-    return sum(run["low"] <= rate <= run["high"] for run in runs)
-
-
-def _panel(pool: Executor, seeds: int, truths: dict[str, Truth]) -> Iterator[str]:
-    rows, medians = [], []
-    for av, known in truths.items():
-        runs, crashes = _runs(pool, av, "provoked", seeds), known.provoked + known.unprovoked
-        low, high = clopper_pearson(crashes, known.tests, 0.9)
-        plain = f"{crashes} ({known.unprovoked}) in {known.tests:,}: {low:.1e} to {high:.1e}"
-        medians.append(_tests(runs))
-        rate, coverage = f"{known.rate:.2e} ± {known.half_width:.1%}", f"{_covers(runs, known.rate) / seeds:.2f}"
-        rows.append([f"`{av}`", rate, plain, _mean(runs), coverage, f"{medians[-1]:,.0f}"])
-    rows.append(["**geometric mean**", *[""] * 4, f"{statistics.geometric_mean(medians):,.0f}"])
-    yield f"`provoked`, seeds 0 to {seeds - 1}.\n"
-    plain = "crashes (unprovoked) in plain tests"
-    yield table(["AV", "brute force", plain, "mean rate", "coverage", "median tests"], rows)
-
-
-def _others(pool: Executor, seeds: int, truths: dict[str, Truth]) -> Iterator[str]:
-    cells = [(av, "nade") for av in PANEL] + [("idm", "atscv"), ("idm", "eager")]
-    found = {cell: _runs(pool, *cell, seeds) for cell in cells}
-    rows = [
-        [f"`{av}`", method, _mean(runs), f"{_covers(runs, truths[av].rate)} of {seeds}", f"{_tests(runs):,.0f}"]
-        for (av, method), runs in found.items()
-    ]
-    overall = statistics.geometric_mean(_tests(found[av, "nade"]) for av in PANEL)
-    rows.insert(len(PANEL), ["**geometric mean**", "nade", "", "", f"{overall:,.0f}"])
-    rhw = statistics.median(run["rhw"] for run in found["idm", "eager"])
-    rows[-1][1], rows[-1][-1] = "at every critical moment", f"{rows[-1][-1]} for an RHW of {rhw:.2f}"
-    yield f"The other methods, seeds 0 to {seeds - 1}.\n"
-    yield table(["AV", "method", "mean rate", "covers", "median tests"], rows)
+def _others(pool: Executor, seeds: int, rate: float) -> Iterator[str]:
+    adjusted, eager = (Cell.of(_runs(pool, "idm", method, seeds), rate) for method in ("atscv", "eager"))
+    found = statistics.mean(run.estimate for run in eager.runs) / rate
+    yield (
+        f"With `idm` and {seeds} seeds, `atscv` takes {adjusted}. NADE that provokes at every critical moment finds "
+        f"{found:.0%} of the rate in {eager.tests:,.0f} tests. `provoked` in other traffic, with as many seeds:\n"
+    )
     changed = {variant: _runs(pool, "idm", "provoked", seeds, variant) for variant in VARIANTS}
-    yield f"`provoked` and `idm` in other traffic, seeds 0 to {seeds - 1}.\n"
-    rows = [[variant, _mean(runs), f"{_tests(runs):,.0f}"] for variant, runs in changed.items()]
-    yield table(["scenario", "mean rate", "median tests"], rows)
+    rows = (
+        [variant, _mean(runs), f"{statistics.median(run['tests'] for run in runs):,.0f}"]
+        for variant, runs in changed.items()
+    )
+    yield table(["scenario", "mean rate of `idm`", "tests"], rows)
 
 
 def _own_crashes(pool: Executor, seeds: int) -> Iterator[str]:
@@ -109,10 +98,11 @@ def _own_crashes(pool: Executor, seeds: int) -> Iterator[str]:
         runs, rate = _runs(pool, av, "capped", seeds), plain.result()["estimate"]
         seen = [run for run in runs if run["unprovoked"]["crashes"]]
         bounded = [run["high"] + run["unprovoked"]["high"] >= rate for run in runs if run not in seen]
-        found = f"{_covers(seen, rate)} of {len(seen)}", f"{sum(bounded)} of {len(bounded)}"
+        covered = [run["low"] <= rate <= run["high"] for run in seen]
+        found = f"{sum(covered)} of {len(seen)}", f"{sum(bounded)} of {len(bounded)}"
         rows.append([av, f"{rate:.2e} ± {plain.result()['rhw']:.0%}", *found])
-    yield f"AVs that crash by themselves: `provoked` with at most 1,000 tests, seeds 0 to {seeds - 1}.\n"
-    yield table(["AV", "nde", "saw such a crash: the interval covers", "saw none: the bound holds"], rows)
+    yield f"`provoked` with at most 1,000 tests and {seeds} seeds, on AVs that crash by themselves:\n"
+    yield table(["AV", "nde", "saw such a crash: covers", "saw none: bound holds"], rows)
 
 
 def report(seeds: int, workers: int, brute_force: int) -> Iterator[str]:
@@ -120,6 +110,6 @@ def report(seeds: int, workers: int, brute_force: int) -> Iterator[str]:
     few = max(seeds // _SEEDS_A_SIDE_RUN, 2)
     with ProcessPoolExecutor(workers) as pool:
         truths = {av: truth(pool, av, brute_force) for av in PANEL}
-        yield from _panel(pool, seeds, truths)
-        yield from _others(pool, few, truths)
-        yield from _own_crashes(pool, few)
+        yield from _panel(pool, seeds, few, truths)
+        yield from _others(pool, few, truths["idm"].rate)
+        yield from _own_crashes(pool, min(seeds, _SEEDS_WITH_OWN_CRASHES))
