@@ -33,14 +33,14 @@ def _certain_bounds(records: Records) -> tuple[float, float]:
     return least, min(least + float(records.plan.extras["untested"][-1]), 1.0)
 
 
-def _pool_doubt(records: Records, shares: Floats) -> Floats | float:
+def _pool_doubt(records: Records, shares: Floats) -> Floats:
     """For each test, the error of its pool's mean that the prediction does not show."""
     extras = records.plan.extras
     if "pool_scenes" not in extras:
-        return extras.get("pool_doubt", 0.0)
+        return np.asarray(extras.get("pool_doubt", 0.0), float)
     # The AV's own crashes hang on the scene. However often a pool is tested, it has too many or too few such scenes.
     own = min(float(shares @ (records.weighted * (records.outcomes.manoeuvre < 0))), 1.0)
-    return np.sqrt(own * (1 - own) / extras["pool_scenes"])
+    return np.asarray(np.sqrt(own * (1 - own) / extras["pool_scenes"]), float)
 
 
 def adaptive_estimate(records: Records, known: Known, confidence: float) -> Estimate:
