@@ -1,11 +1,13 @@
 """Bias, coverage and cost of each method on `passing`, under its real stopping rule."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import asdict
 from functools import cache
+from itertools import starmap
 from typing import Any
 
 from atscv_framework import exact
@@ -15,16 +17,17 @@ from atscv_framework.host.registry import Registry
 from atscv_framework.runs.audit import REPEATS
 from atscv_framework.runs.experiment import Experiment
 from atscv_framework.runs.goal import Goal
-from atscv_framework.studies.calibrate import Calibration, PrefetchingRunner, Repeat, run_on, run_once, summarise
+from atscv_framework.studies.calibrate import PrefetchingRunner, Repeat, run_on, run_once
 from atscv_framework.worlds.catalogue import load_world
 from atscv_framework.worlds.world import World
 
 from .avs.road import HELD_OUT, OWN, REFERENCE
+from .cells import Cell, Group
 from .common import remembered, table
 
 AVS = {name: av for name, (av, _) in REFERENCE.items()} | OWN | HELD_OUT
-_SEEDS_A_TASK = 10
-_CAP, _FIXED = 512, 256  # tests of nade and atscv: at most, and for their bias and true error
+_SEEDS, _SEEDS_A_TASK = 200, 10
+_CAP, _FIXED = 512, 256  # tests of nade and atscv: at most, and for their true error
 _EXACT_TESTS = {"cruises at 22 m/s": 1_500_000, "random": 400_000}
 
 
@@ -65,57 +68,45 @@ def _truth(av: str) -> dict[str, Any]:
     return dict(remembered(f"road exact {av}", lambda: asdict(exact(AVS[av], "passing", max_tests=most))))
 
 
-def _cells(run: Callable[[str, int], Any], seeds: int, workers: int) -> dict[tuple[str, str], Calibration]:
+def _cells(run: Callable[[str, int], Any], seeds: int, workers: int) -> dict[str, dict[str, Cell]]:
+    """For each label of a run, and each AV."""
     with ProcessPoolExecutor(workers) as pool:
         truths = {av: pool.submit(_truth, av) for av in AVS}
         starts = range(0, seeds, _SEEDS_A_TASK)
         tasks = [(av, pool.submit(_runs, run, av, at, min(at + _SEEDS_A_TASK, seeds))) for at in starts for av in AVS]
-    cells = {}
+    cells = defaultdict[str, dict[str, Cell]](dict)
     for av in AVS:
-        runs, truth = [seed for name, task in tasks if name == av for seed in task.result()], truths[av].result()
+        runs = [seed for name, task in tasks if name == av for seed in task.result()]
         for label in runs[0]:
-            repeats = [Repeat(**seed[label]) for seed in runs]
-            experiment = _experiment(av, label.partition(",")[0], 0)
-            cells[av, label] = summarise(experiment, Goal(), repeats, truth["estimate"], truth["error"])
+            cells[label][av] = Cell([Repeat(**seed[label]) for seed in runs], truths[av].result()["estimate"])
     return cells
 
 
-def _name(av: str) -> str:
-    return av + " (held out)" * (av in HELD_OUT)
-
-
-def _bias(found: Calibration) -> str:
-    return f"{found.bias:+.1%} ± {found.bias_error:.1%}"
-
-
 def report(seeds: int, workers: int) -> Iterator[str]:
-    cells = _cells(_adaptive, seeds := min(seeds, 200), workers)
+    cells = _cells(_adaptive, seeds := min(seeds, _SEEDS), workers)["adaptive"]
 
-    def row(av: str) -> list[str]:
-        found = cells[av, "adaptive"]
-        truth = f"{found.truth:.3e} ± {found.truth_error / found.truth:.1%}"
-        given = f"{found.truth / REFERENCE[av][1] - 1:+.1%}" if av in REFERENCE else ""
-        tests = f"{found.tests_median:,.0f} ({found.tests_p10:,.0f} to {found.tests_p90:,.0f})"
-        return [_name(av), truth, given, tests, f"{found.coverage:.2f}", _bias(found)]
+    def row(av: str, cell: Cell) -> list[object]:
+        rate = f"{cell.rate:.2e} ± {_truth(av)['error'] / cell.rate:.1%}"
+        dear = statistics.quantiles((run.tests for run in cell.runs), n=10, method="inclusive")[-1]
+        return [av + " (held out)" * (av in HELD_OUT), rate, cell.bias, cell, f"{dear:,.0f}"]
 
-    yield f"`adaptive`, seeds 0 to {seeds - 1}. The tests include a run's two checks.\n"
-    rows = [row(av) for av in AVS]
-    for label, group in (("the first four", list(REFERENCE)), ("our own", [*OWN, *HELD_OUT])):
-        mean = statistics.geometric_mean(cells[av, "adaptive"].tests_median for av in group)
-        rows.append([f"**{label}, geometric mean**", "", "", f"{mean:.0f}", "", ""])
-    yield table(["AV", "exact rate", "against the reference", "median tests (10% to 90%)", "coverage", "bias"], rows)
+    yield f"`adaptive`, {seeds} seeds:\n"
+    yield table(["AV", "exact rate", "bias", "tests (coverage)", "90% take at most"], starmap(row, cells.items()))
+    apart = max(abs(cells[av].rate / rate - 1) for av, (_, rate) in REFERENCE.items())
+    yield (
+        f"The first four take {Group(cells[av] for av in REFERENCE).tests:.0f} tests in the geometric mean. "
+        f"An independent implementation gives their exact rates to within {apart:.1%}.\n"
+    )
 
 
 def nade_report(seeds: int, workers: int) -> Iterator[str]:
-    cells = _cells(_twisted, seeds := min(seeds, 200), workers)
-
-    def row(av: str) -> list[str]:
-        stopped, fixed = ([cells[av, method + end] for method in ("nade", "atscv")] for end in ("", ", fixed"))
-        runs = [f"{each.tests_median:.0f} ({each.coverage:.2f}, {each.covered_or_warned:.2f})" for each in stopped]
-        return [_name(av), *runs, *map(_bias, fixed), " / ".join(f"{each.rmse:.1%}" for each in fixed)]
-
-    yield (
-        f"`nade` and `atscv`, seeds 0 to {seeds - 1}: median tests (coverage, covers or warns), capped at {_CAP} and "
-        f"the checks. Bias and true error are those after {_FIXED} tests.\n"
+    cells, methods = _cells(_twisted, seeds := min(seeds, _SEEDS), workers), ("nade", "atscv")
+    errors = {method: [cell.true_error for cell in cells[f"{method}, fixed"].values()] for method in methods}
+    rows = (
+        [f"`{method}`", *Group(cells[method].values()).columns(), f"{min(own):.1%} to {max(own):.1%}"]
+        for method, own in errors.items()
     )
-    yield table(["AV", "nade", "atscv", "bias of nade", "bias of atscv", "true error, nade / atscv"], map(row, AVS))
+    yield f"The paper's methods on the same AVs, {seeds} seeds, with a cap of {_CAP} tests and the checks:\n"
+    yield table(["method", *Group.HEADER, f"true error after {_FIXED} tests"], rows)
+    better = sum(adjusted < plain for plain, adjusted in zip(*errors.values(), strict=True))
+    yield f"`atscv` has the smaller true error for {better} of the {len(AVS)} AVs.\n"
