@@ -135,8 +135,7 @@ def report(seeds: int, workers: int) -> Iterator[str]:
     yield table(["AV", *(f"`{label}` on `{preset}`" for preset, label in columns)], rows)
 
     def squared_error(preset: str, method: str) -> float:
-        errors = (cells[preset, f"{method}, 200 tests", av].errors for av in PANEL)
-        return statistics.geometric_mean(float(np.mean(np.square(each))) for each in errors)
+        return statistics.geometric_mean(cells[preset, f"{method}, 200 tests", av].true_error ** 2 for av in PANEL)
 
     paper, highway = (squared_error(preset, "nade") / squared_error(preset, "atscv") for preset in PRESETS)
     yield (
